@@ -1,0 +1,1 @@
+"""One module per suite; see scripts/benchmark.py."""

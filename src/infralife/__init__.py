@@ -1,0 +1,11 @@
+"""Deterioration, retrofit and risk for infrastructure: neural answers, checked by exact methods."""
+
+from infralife import lazy as _lazy
+
+__getattr__, __all__ = _lazy.exports(
+    __name__,
+    {
+        ".errors": ["InputError"],
+        ".parallel": ["cluster"],
+    },
+)

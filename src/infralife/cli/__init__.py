@@ -1,0 +1,1 @@
+"""The `infralife` command: one thin module per subcommand."""

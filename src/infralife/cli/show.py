@@ -1,0 +1,57 @@
+"""Print a result, as tables or JSON, and write its page."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from infralife.files.output import strict_json
+from infralife.reports.document import Document, Heading, Table
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def show(document: Document, payload: Any, *, as_json: bool, report: Path | None = None) -> None:
+    """Results go to standard output and warnings to standard error. `payload` is what `--json` prints."""
+    if report is not None:
+        from infralife.reports.page import write_page
+
+        write_page(report, document)
+    if as_json:
+        print(strict_json(payload))
+    else:
+        _print_blocks(document)
+    for warning in document.warnings:
+        print(f"warning: {_printable(warning)}", file=sys.stderr)
+
+
+def _print_blocks(document: Document) -> None:
+    print(_printable(document.title))
+    for block in document.blocks:
+        if isinstance(block, str):
+            print(_printable(block))
+        elif isinstance(block, Heading):
+            print(f"\n{_printable(block.text)}")
+        elif isinstance(block, Table):
+            _print_table(block)
+
+
+def _print_table(table: Table) -> None:
+    # Padded here rather than by rich.table, which crops cells to the terminal and is slow on thousands of rows.
+    from rich.cells import cell_len
+
+    rows = [[_printable(cell).replace("\n", " ") for cell in row] for row in [table.header, *table.rows]]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    print()
+    for row in rows:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [
+            gap + cell if numeric else cell + gap for cell, gap, numeric in zip(row, gaps, table.numeric, strict=True)
+        ]
+        print(("  " + "   ".join(cells)).rstrip())
+    print()
+
+
+def _printable(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub("?", text)

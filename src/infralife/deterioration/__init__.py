@@ -1,0 +1,1 @@
+"""Markov deterioration: probabilities, likelihoods, exact fits, simulation and forecasts."""

@@ -1,0 +1,33 @@
+"""The prior that the shipped network is trained under, and that `bayes` and `auto` share."""
+
+import math
+from dataclasses import dataclass
+
+Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class LifetimePrior:
+    """Independent log-normal lifetimes, 95 % of them between `low` and `high` typical intervals.
+
+    A set's typical interval is the geometric mean of its intervals, so the prior has no time unit.
+    """
+
+    low: float = 0.1
+    high: float = 200.0
+
+    @property
+    def log_rate_mean(self) -> float:
+        """Of ln(rate * typical interval)."""
+        return -0.5 * math.log(self.low * self.high)
+
+    @property
+    def log_rate_sd(self) -> float:
+        return math.log(self.high / self.low) / (2 * Z_95)
+
+    def describe(self, typical_interval: float) -> str:
+        low, high = (float(f"{bound * typical_interval:.3g}") for bound in (self.low, self.high))
+        return (
+            f"log-normal lifetimes, 95 % between {low:g} and {high:g} "
+            f"({self.low:g} to {self.high:g} times the typical interval)"
+        )

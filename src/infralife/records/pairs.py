@@ -1,0 +1,70 @@
+"""Validated inspection pairs: what every reader produces and every estimator takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+MAX_GRADES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A text column: row r reads `names[codes[r]]`."""
+
+    codes: np.ndarray
+    names: tuple[str, ...]
+
+    def __getitem__(self, rows: np.ndarray) -> "Labels":
+        return Labels(self.codes[rows], self.names)
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Each row is an asset seen in grade `start`, and in grade `end` after `interval`.
+
+    Grades count from 0, the best. Every row has `start <= end`, `start` before the last grade and `interval > 0`.
+    """
+
+    grades: tuple[str, ...]
+    """The user's labels, best first."""
+    start: np.ndarray
+    end: np.ndarray
+    interval: np.ndarray
+    count: np.ndarray | None = None
+    """How many pairs a row stands for; None means one each."""
+    asset: Labels | None = None
+    age: np.ndarray | None = None
+    """Age at the earlier inspection, in the interval's unit."""
+    group: Labels | None = None
+    covariates: Mapping[str, np.ndarray | Labels] = field(default_factory=dict)
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.start) if self.count is None else round(float(self.count.sum()))
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.ones(len(self.start)) if self.count is None else self.count
+
+    def take(self, rows: np.ndarray) -> "Pairs":
+        """The rows that an index array or a mask selects."""
+        columns = ("start", "end", "interval", "count", "asset", "age", "group")
+        chosen = {name: column[rows] for name in columns if (column := getattr(self, name)) is not None}
+        return replace(self, **chosen, covariates={name: column[rows] for name, column in self.covariates.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """Each asset as it was last seen, including assets that gave no usable pair."""
+
+    assets: tuple[str, ...]
+    grade: np.ndarray
+    count: np.ndarray | None = None
+    """How many assets an entry stands for; None means one each."""
+    year: np.ndarray | None = None
+    """Decimal year of the last inspection, where the records have dates."""
+    age: np.ndarray | None = None
+    """Age at the last inspection."""
+    group: Labels | None = None
+    covariates: Mapping[str, np.ndarray | Labels] = field(default_factory=dict)

@@ -1,0 +1,68 @@
+"""The common look of figures, and saving them. No pyplot, so no window or global state."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+
+from infralife.errors import InputError
+from infralife.files.output import replacing
+
+_JAPANESE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic", "IPAGothic")
+_FORMATS = ("png", "svg", "pdf")
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw inside this; as a decorator, write `@styled()`."""
+    settings: Any = {
+        "font.family": _font_families(),
+        "font.size": 10,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "svg.hashsalt": "infralife",
+    }
+    with matplotlib.rc_context(settings):
+        yield
+
+
+def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def label(text: object) -> str:
+    """A user's text, kept from being read as mathematics or hidden from a legend."""
+    shown = str(text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def save_figure(path: str | Path, figure: Figure) -> None:
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in _FORMATS:
+        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
+    with replacing(path) as temporary, styled():
+        figure.savefig(temporary, format=kind, dpi=130)
+
+
+def svg_data_uri(figure: Figure) -> str:
+    """Text stays text in the SVG, so the reader's own fonts draw Japanese labels."""
+    buffer = io.BytesIO()
+    with styled(), matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+@cache
+def _font_families() -> list[str]:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return ["DejaVu Sans", *(name for name in _JAPANESE_FONTS if name in installed), "sans-serif"]

@@ -1,0 +1,1 @@
+"""Checkpoints and inference in NumPy. Nothing here imports torch."""

@@ -1,0 +1,1 @@
+"""Training with PyTorch, Lightning and Hydra. Needs the `train` extra."""
