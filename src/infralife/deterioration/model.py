@@ -13,6 +13,8 @@ class Term:
     level: str | None = None
     mean: float = 0.0
     """Over the fitted pairs, for forecasts of a typical asset."""
+    reference: str | None = None
+    """Of a categorical covariate: the level that has no term, with which this one is compared."""
 
     @property
     def name(self) -> str:
