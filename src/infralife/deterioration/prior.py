@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 Z_95 = 1.959963984540054
 
 
@@ -24,6 +26,10 @@ class LifetimePrior:
     @property
     def log_rate_sd(self) -> float:
         return math.log(self.high / self.low) / (2 * Z_95)
+
+    def log_density(self, log_rates: np.ndarray) -> np.ndarray:
+        """Up to a constant, summed over the last axis."""
+        return -0.5 * (((log_rates - self.log_rate_mean) / self.log_rate_sd) ** 2).sum(axis=-1)
 
     def describe(self, typical_interval: float) -> str:
         low, high = (float(f"{bound * typical_interval:.3g}") for bound in (self.low, self.high))

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import lightning
 import numpy as np
+import safetensors.numpy
 import torch
 from torch.utils.data import DataLoader, IterableDataset
 
+from infralife import parallel
+from infralife.files.output import replacing
 from infralife.surrogates.checkpoint import Checkpoint
 
 
@@ -19,6 +23,7 @@ class SurrogateTask(lightning.LightningModule):
     """
 
     network: torch.nn.Module
+    scheduler: str | None = None
 
     def __init__(self, seed: int, learning_rate: float, weight_decay: float = 0.0) -> None:
         super().__init__()
@@ -42,10 +47,18 @@ class SurrogateTask(lightning.LightningModule):
         return {name: tensor.detach().cpu().numpy() for name, tensor in self.network.state_dict().items()}
 
     def train_dataloader(self) -> DataLoader:
-        from infralife.training.labels import labelled_data
+        return DataLoader(_Batches(self, self._labelled_data()), batch_size=None, collate_fn=lambda batch: batch)
 
-        data = labelled_data(self, self.trainer.default_root_dir, self.global_rank)
-        return DataLoader(_Batches(self, data), batch_size=None, collate_fn=lambda batch: batch)
+    def _labelled_data(self) -> dict[str, np.ndarray]:
+        """Each DDP process simulates its own data."""
+        path = Path(self.trainer.default_root_dir) / f"labels-{self.global_rank}.safetensors"
+        if path.exists():
+            return safetensors.numpy.load_file(path)
+        with parallel.cluster(self.scheduler):
+            data = self.simulate(np.random.SeedSequence([self.seed, self.global_rank]))
+        with replacing(path) as temporary:
+            safetensors.numpy.save_file({name: np.asarray(array, order="C") for name, array in data.items()}, temporary)
+        return data
 
     def configure_optimizers(self) -> Any:
         optimizer = torch.optim.AdamW(

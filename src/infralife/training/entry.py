@@ -1,0 +1,41 @@
+"""The Hydra entry: overrides -> config -> one training run, or a sweep of them."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from infralife import bundled
+from infralife.errors import InputError
+
+
+def run_hydra(arguments: Sequence[str]) -> None:
+    if not arguments:
+        names = sorted(path.stem for path in (bundled.folder("conf") / "experiment").glob("*.yaml"))
+        raise InputError(f"name an experiment, as in: infralife train experiment=smoke. There are: {', '.join(names)}")
+    command_line = sys.argv
+
+    @hydra.main(config_path=str(bundled.folder("conf")), config_name="config", version_base="1.3")
+    def job(config: DictConfig) -> None:
+        from infralife.training.run import train
+
+        # Lightning starts its other DDP processes by repeating the real command line.
+        sys.argv = command_line
+        print(f"Wrote {train(config, Path(HydraConfig.get().runtime.output_dir))}")
+
+    # Hydra reads its arguments from sys.argv, and hides errors from its caller unless this variable is set.
+    sys.argv = [command_line[0], *arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        job()
+    except (HydraException, OmegaConfBaseException) as error:
+        cause = error.__cause__ if isinstance(error.__cause__, InputError) else error
+        raise InputError(str(cause).split("Config search path")[0].strip()) from None
+    finally:
+        sys.argv = command_line
