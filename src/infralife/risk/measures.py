@@ -42,7 +42,7 @@ def exceedance_curve(losses: ArrayLike, weights: ArrayLike | None = None) -> tup
 
 @dataclass(frozen=True)
 class RiskMeasure:
-    """mean_weight * mean + (1 - mean_weight) * the measure `kind`: "mean", "var", "cvar" or "evar"."""
+    """`kind` is "mean", "var", "cvar" or "evar". A `mean_weight` w turns CVaR into w mean + (1 - w) CVaR."""
 
     kind: str = "cvar"
     level: float = 0.9
@@ -57,6 +57,8 @@ class RiskMeasure:
             raise InputError(f"the level must lie strictly between 0 and 1, like 0.9, not {self.level!r}")
         if not isinstance(self.mean_weight, Real) or not 0 <= self.mean_weight <= 1:
             raise InputError(f"the weight of the mean must lie from 0 to 1, not {self.mean_weight!r}")
+        if self.mean_weight and self.kind != "cvar":
+            raise InputError(f"a weight of the mean mixes with cvar only, not with {self.kind}")
 
     def __str__(self) -> str:
         if self.kind == "mean":
@@ -149,7 +151,7 @@ def _evar_rows(losses: np.ndarray, probabilities: np.ndarray, share: float) -> n
             break
         slope = (tilted * (exponent - centre[:, None]) ** 2).sum(axis=1) / total
         low, high = np.where(miss < 0, log_tilt, low), np.where(miss < 0, high, log_tilt)
-        newton = log_tilt - np.clip(miss / np.maximum(slope, 1e-200), -4, 4)
-        log_tilt = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        reach = np.minimum((high - low) / 2, 4)
+        log_tilt = log_tilt - np.clip(miss / np.maximum(slope, 1e-200), -reach, reach)
     largest[open_rows] += spread * bound
     return largest
