@@ -41,7 +41,10 @@ def save_model(path: str | Path, saved: SavedModel | Mapping[str, SavedModel]) -
     """Write one model, or one for each group label."""
     groups: Mapping[Any, SavedModel] = {None: saved} if isinstance(saved, SavedModel) else saved
     models = [_store(group, one) for group, one in groups.items()]
-    write_text(path, _lay_out({"format": FORMAT, "format_version": FORMAT_VERSION, "models": models}) + "\n")
+    document = {"format": FORMAT, "format_version": FORMAT_VERSION, "models": models}
+    # Better refused now than found unreadable when the records are gone.
+    validate(StoredFile, document, f"{path}: cannot be saved")
+    write_text(path, _lay_out(document) + "\n")
 
 
 def load_model(path: str | Path, *, group: str | None = None) -> SavedModel:
@@ -146,9 +149,9 @@ def _restore(stored: StoredModel) -> SavedModel:
         if effects is None
         else AssetEffects(
             tuple(effects.assets),
-            np.array(effects.mean),
-            np.array(effects.sd),
-            np.column_stack([effects.low, effects.high]),
+            np.array(effects.mean, float),
+            np.array(effects.sd, float),
+            np.array([effects.low, effects.high], float).T,
         ),
     )
     stock = None if stored.stock is None else _restore_stock(stored.stock)

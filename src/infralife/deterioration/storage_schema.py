@@ -55,10 +55,10 @@ class StoredStock(_Strict):
 
 class StoredEffects(_Strict):
     assets: list[str]
-    mean: list[Positive]
-    sd: list[NotNegative]
-    low: list[NotNegative]
-    high: list[NotNegative]
+    mean: list[NotNegative | None]
+    sd: list[NotNegative | None]
+    low: list[NotNegative | None]
+    high: list[NotNegative | None]
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,8 @@ from infralife.files.output import replacing
 
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic", "IPAGothic")
 _FORMATS = ("png", "svg", "pdf")
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
+_LAST_FONT = re.compile(r'(<text style="[^"]*)sans-serif')
 
 
 @contextmanager
@@ -40,8 +43,8 @@ def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
 
 
 def label(text: object) -> str:
-    """A user's text, kept from being read as mathematics or hidden from a legend."""
-    shown = str(text).replace("$", r"\$")
+    """A user's text, kept from being read as mathematics, hidden from a legend or breaking an SVG."""
+    shown = _NOT_IN_XML.sub("?", str(text)).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
 
 
@@ -59,7 +62,10 @@ def svg_data_uri(figure: Figure) -> str:
     with styled(), matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+    # Matplotlib names only this machine's fonts. The reader's browser would then pick Chinese forms of some kanji.
+    fonts = "".join(f"'{name}', " for name in _JAPANESE_FONTS)
+    svg = _LAST_FONT.sub(rf"\1{fonts}sans-serif", buffer.getvalue().decode())
+    return "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
 
 
 @cache

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from infralife.deterioration.forecast_covariates import design_row
+from infralife.deterioration.forecast.covariates import design_row
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import shares, survival
 from infralife.errors import InputError
@@ -58,11 +58,11 @@ def operational_time(age: np.ndarray, years: np.ndarray, exponent: float | np.nd
 
 
 def rates_at(rates: np.ndarray, coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """(..., rows, grades - 1), for rates (..., grades - 1), coefficients (..., terms, grades - 1), design (rows, terms).
+    """(..., rows, steps), for rates (..., steps), coefficients (..., terms, steps) and a design (rows, terms).
 
-    A coefficient that could not be estimated belongs to a grade without a finite rate, and has no effect.
+    A coefficient that could not be estimated has no effect.
     """
-    shift = design @ np.nan_to_num(coefficients) if design.shape[1] else np.zeros((len(design), 1))
+    shift = design @ np.nan_to_num(coefficients, posinf=0, neginf=0) if design.shape[1] else np.zeros((len(design), 1))
     with np.errstate(divide="ignore"):
         logs = np.log(rates)[..., None, :] + shift
     return np.exp(np.where(np.isfinite(logs), np.clip(logs, -200, 200), logs))
