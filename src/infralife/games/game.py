@@ -1,0 +1,141 @@
+"""A cooperative game, and how to make one from whatever a caller has."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from infralife.errors import InputError, suggest
+from infralife.games.replicates import Effort, Replicates, relative_error, replicate
+from infralife.games.sampling import Flips, sample_differences, walk_permutations
+from infralife.games.table import MAX_TABLE_PLAYERS, Subset, all_coalitions, table_indices, table_positions
+
+AUTO_EXACT_PLAYERS = 16
+_MAX_EVALUATIONS = 2**23
+
+
+class Game:
+    """Players, and one batched function from a (coalitions, players) boolean matrix to their values."""
+
+    def __init__(self, players: Iterable[Hashable], evaluate: Callable[[np.ndarray], Any]) -> None:
+        self.players = tuple(players)
+        self._evaluate = evaluate
+        if not self.players or len(set(self.players)) < len(self.players):
+            raise InputError("a game needs at least one player, and no player twice")
+
+    @property
+    def n_players(self) -> int:
+        return len(self.players)
+
+    def evaluate(self, coalitions: np.ndarray) -> np.ndarray:
+        coalitions = np.asarray(coalitions, dtype=bool)
+        if coalitions.ndim != 2 or coalitions.shape[1] != self.n_players:
+            raise InputError(f"coalitions must be a matrix with {self.n_players} columns, not {coalitions.shape}")
+        values = np.asarray(self._evaluate(coalitions), dtype=float).ravel()
+        if len(values) != len(coalitions) or not np.isfinite(values).all():
+            raise InputError("a game must give one finite number for each coalition")
+        return values
+
+    def payoff(self, coalition: Iterable[Hashable] = ()) -> float:
+        """The value of one coalition, given by its players."""
+        return float(self.evaluate(membership(self.players, coalition)[None])[0])
+
+    def _choose(self, method: str) -> str:
+        if method not in ("auto", "exact", "sampling"):
+            raise InputError(f"the method must be auto, exact or sampling, not {method!r}")
+        return self._automatic_method() if method == "auto" else method
+
+    def _automatic_method(self) -> str:
+        return "exact" if self.n_players <= AUTO_EXACT_PLAYERS else "sampling"
+
+    def _indices(self, subsets: Sequence[Subset], method: str, effort: Effort) -> Replicates:
+        """The interaction index of each subset. A game with structure to use overrides this."""
+        if method == "exact":
+            return Replicates(table_indices(self._table, subsets)[None], len(self._table))
+        if list(subsets) == [(player,) for player in range(self.n_players)]:
+            run, calls = partial(walk_permutations, self.evaluate, self.n_players), 2 * (self.n_players + 1)
+        else:
+            flips = Flips(subsets, self.n_players)
+            run, calls = partial(sample_differences, self.evaluate, flips), len(flips.matrix)
+        return replicate(
+            run,
+            effort,
+            first=8,
+            default_limit=_MAX_EVALUATIONS // max(calls, 32),
+            error=lambda rows: relative_error(rows) if rows.any() else 0.0,
+        )
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        if self.n_players > MAX_TABLE_PLAYERS:
+            raise InputError(
+                f"the exact method takes at most {MAX_TABLE_PLAYERS} players, not {self.n_players}; "
+                "use the method 'sampling'"
+            )
+        return self.evaluate(all_coalitions(self.n_players))
+
+
+def membership(players: Sequence[Hashable], coalition: Any, noun: str = "player") -> np.ndarray:
+    """Which players are in the coalition. The player "7" may also be given as 7, and the reverse."""
+    if isinstance(coalition, np.ndarray) and coalition.dtype == bool and coalition.shape == (len(players),):
+        return coalition
+    places: dict[Hashable, int] = {str(player): place for place, player in enumerate(players)}
+    places |= {player: place for place, player in enumerate(players)}
+    members = np.zeros(len(players), dtype=bool)
+    for member in [coalition] if isinstance(coalition, str | Integral) else coalition:
+        place = places.get(member, places.get(str(member)))
+        if place is None or isinstance(member, bool | np.bool_):
+            raise InputError(f"unknown {noun} {str(member)!r}" + suggest(str(member), map(str, players)))
+        members[place] = True
+    return members
+
+
+def as_game(game: Any, players: int | Iterable[Hashable] | None = None) -> Game:
+    """A Game from a Game, a shapiq game, an object with `payoff`, a function of a set, a dict of sets, or a table."""
+    if isinstance(game, Game):
+        return game
+    if players is None:
+        known = (getattr(game, name, None) for name in ("players", "nodes", "n_players", "n"))
+        players = next((found for found in known if found is not None), None)
+    names = None if players is None else tuple(range(players) if isinstance(players, Integral) else players)  # type: ignore[arg-type]
+    if isinstance(game, Mapping):
+        return _from_mapping(game, names)
+    if isinstance(game, np.ndarray | list | tuple):
+        return _from_table(np.asarray(game, dtype=float), names)
+    payoff = getattr(game, "payoff", game)
+    if not callable(payoff):
+        raise InputError(f"a game is a function, a table, or an object with `payoff`, not {type(game).__name__}")
+    if names is None:
+        raise InputError("say who plays: pass players=[...] or players=N with the game")
+    return Game(names, game) if hasattr(game, "value_function") else _from_function(payoff, names)
+
+
+def _from_function(payoff: Callable[[frozenset], float], players: tuple[Hashable, ...]) -> Game:
+    def evaluate(coalitions: np.ndarray) -> list[float]:
+        rows = coalitions.tolist()
+        return [payoff(frozenset(player for player, joins in zip(players, row, strict=True) if joins)) for row in rows]
+
+    return Game(players, evaluate)
+
+
+def _from_mapping(game: Mapping, players: tuple[Hashable, ...] | None) -> Game:
+    values = {frozenset(): 0.0} | {frozenset(coalition): value for coalition, value in game.items()}
+
+    def payoff(coalition: frozenset) -> float:
+        if coalition not in values:
+            raise InputError(f"the game has no value for the coalition {set(coalition)}")
+        return values[coalition]
+
+    return _from_function(payoff, players or tuple(dict.fromkeys(player for key in game for player in key)))
+
+
+def _from_table(table: np.ndarray, players: tuple[Hashable, ...] | None) -> Game:
+    players = players or tuple(range(round(math.log2(max(table.size, 2)))))
+    if table.shape != (2 ** len(players),) or not np.isfinite(table).all():
+        raise InputError(f"a table of {len(players)} players holds {2 ** len(players):,} finite numbers in one row")
+    game = Game(players, lambda coalitions: table[table_positions(coalitions)])
+    game._table = table
+    return game

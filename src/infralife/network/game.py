@@ -1,0 +1,173 @@
+"""The retrofit game: v(S) = P_sys(none) - P_sys(S)."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from infralife.games.game import AUTO_EXACT_PLAYERS, Game
+from infralife.games.replicates import T_95, Effort, Replicates, relative_error, standard_error
+from infralife.games.sampling import Flips
+from infralife.games.table import Subset
+from infralife.network import connectivity
+from infralife.network.attribution import Attribution, interacting_pairs
+from infralife.network.differences import sample_differences
+from infralife.network.exact import CoalitionTable
+from infralife.network.monte_carlo import DIRECT_TOLERANCE, unseen_bound
+from infralife.network.pivotal import enforce_efficiency, sample_pivots
+from infralife.network.reading import load_network
+from infralife.network.sampler import WORD, Sampler
+from infralife.network.threshold import sample_thresholds, split_field
+
+INTERACTION_TOLERANCE = 0.05
+_MAX_THRESHOLD_NODES = 40
+_LEAST_COMMON_SIGMA = 0.1
+_STORED_CELLS = 2**25
+_WORDS_PER_CALL = 2**22
+_FLIPPED_CELLS = 2**37
+
+
+class ResilienceGame(Game):
+    """The players are the node ids, as text; numbers are accepted for them too.
+
+    See `load_network` for `network` and `changes`. With the method "exact", values come from the table of all
+    coalitions. With "sampling", every coalition meets the same stored earthquakes, at most `max_samples` of them.
+    "auto" is exact for up to 16 nodes that can fail. With `critical_sets` the game is v_crit: a failure counts only
+    while all the nodes of one of those sets are down.
+    """
+
+    def __init__(
+        self,
+        network: Any,
+        *,
+        method: str = "auto",
+        tolerance: float = DIRECT_TOLERANCE,
+        max_samples: int | None = None,
+        seed: int = 0,
+        critical_sets: Sequence[Iterable[Hashable]] | None = None,
+        **changes: Any,
+    ) -> None:
+        self.network = load_network(network, **changes)
+        super().__init__(self.network.ids, self._payoffs)
+        self._effort = Effort(tolerance, max_samples, seed)
+        self._sampler = Sampler(self.network, critical_sets=critical_sets)
+        self.method = "exact" if len(self._sampler.fallible) <= AUTO_EXACT_PLAYERS else "sampling"
+        self.method = self._choose(method)
+
+    def p_sys(self, coalition: Iterable[Hashable] = ()) -> float:
+        """The system's failure probability with these nodes retrofitted."""
+        return float(self._p_sys(self.network.members(coalition)[None])[0])
+
+    def attribute(self, *, interactions: bool = False) -> Attribution:
+        """The Shapley values, P_sys with no retrofit and with all, and on request the interactions of pairs."""
+        singles = [(node,) for node in range(self.n_players)]
+        found, estimator = self._solve(singles, self.method, self._effort)
+        means, errors, warnings = found.rows.mean(axis=0), standard_error(found.rows), found.warnings
+        if self.method == "sampling" and not means[:2].all():
+            bound = unseen_bound(found.samples)
+            errors[:2] = np.where(means[:2] == 0, bound / T_95, errors[:2])
+            which = "P_sys and every Shapley value are" if means[0] == 0 else "P_sys with every node retrofitted is"
+            warnings += (f"no failure in {found.samples:,} samples: {which} below {bound:.2g} with 95 % confidence",)
+        ids, (none, everything) = self.network.ids, means[:2].tolist()
+        result = Attribution(
+            self.method, estimator, ids, none, everything, means[2:], errors[:2], errors[2:], found.samples
+        )
+        if not interactions:
+            return replace(result, warnings=warnings)
+        pairs, left_out = interacting_pairs(result.shapley)
+        effort = replace(
+            self._effort, tolerance=self._effort.tolerance and max(self._effort.tolerance, INTERACTION_TOLERANCE)
+        )
+        found = self._indices(pairs, self.method, effort)
+        names = [(ids[one], ids[other]) for one, other in pairs]
+        return replace(
+            result,
+            interactions=dict(zip(names, found.rows.mean(axis=0).tolist(), strict=True)),
+            interaction_standard_errors=dict(zip(names, standard_error(found.rows).tolist(), strict=True)),
+            warnings=warnings
+            + left_out
+            + tuple(f"interactions: {text}" for text in found.warnings if text not in warnings),
+        )
+
+    def _automatic_method(self) -> str:
+        return self.method
+
+    def _payoffs(self, coalitions: np.ndarray) -> np.ndarray:
+        return self._unretrofitted - self._p_sys(coalitions)
+
+    @cached_property
+    def _unretrofitted(self) -> float:
+        return self.p_sys()
+
+    def _p_sys(self, coalitions: np.ndarray) -> np.ndarray:
+        if coalitions.any():
+            self.network.require_retrofit()
+        coalitions = coalitions[:, self._sampler.nodes]
+        if self.method == "exact":
+            return self._coalition_table.mean_p_sys(coalitions)
+        words = self._earthquakes.shape[2]
+        parts = np.array_split(coalitions, 1 + len(coalitions) * words // _WORDS_PER_CALL)
+        counts = [connectivity.count(self._sampler.failures(self._earthquakes, part)) for part in parts]
+        return np.concatenate(counts) / (words * WORD)
+
+    @cached_property
+    def _coalition_table(self) -> CoalitionTable:
+        return CoalitionTable(self._sampler, self._effort, self.network.name)
+
+    @cached_property
+    def _earthquakes(self) -> np.ndarray:
+        wanted = self._effort.max_samples or _STORED_CELLS // max(len(self._sampler.nodes), 32)
+        return self._sampler.store(np.random.default_rng(self._effort.seed), wanted)
+
+    def _indices(self, subsets: Sequence[Subset], method: str, effort: Effort) -> Replicates:
+        found, _ = self._solve(subsets, method, effort)
+        return replace(found, rows=found.rows[:, 2:])
+
+    def _solve(self, subsets: Sequence[Subset], method: str, effort: Effort) -> tuple[Replicates, str]:
+        """Replicates of P_sys with none and with all, then of each subset's index; and the estimator's name."""
+        self.network.require_retrofit()
+        sampler = self._sampler
+        places = dict(zip(sampler.nodes[sampler.players].tolist(), sampler.players.tolist(), strict=True))
+        # A subset that holds a null player has the index 0.
+        live = [number for number, subset in enumerate(subsets) if all(node in places for node in subset)]
+        renumbered = [tuple(places[node] for node in subsets[number]) for number in live]
+        if method == "exact":
+            table = self._coalition_table
+            rows = np.hstack([table.found.rows[:, [0, -1]], table.indices(renumbered)])
+            found, estimator = replace(table.found, rows=rows), "all coalitions"
+        else:
+            found, estimator = sample_indices(sampler, renumbered, effort)
+        rows = np.zeros((len(found.rows), 2 + len(subsets)))
+        rows[:, [0, 1, *(2 + number for number in live)]] = found.rows
+        return replace(found, rows=rows), estimator
+
+
+def sample_indices(
+    sampler: Sampler, subsets: Sequence[Subset], effort: Effort, estimator: str | None = None
+) -> tuple[Replicates, str]:
+    """As `ResilienceGame._solve`, for subsets of the sampler's players, by the estimator that suits the network."""
+
+    def error(rows: np.ndarray) -> float:
+        return relative_error(rows[:, 2:] if subsets else rows)
+
+    singles = all(len(subset) == 1 for subset in subsets)
+    if subsets and not (singles and sampler.critical_sets is None):
+        flips = Flips(subsets, len(sampler.nodes))
+        limit = min(2**24, _FLIPPED_CELLS // (len(sampler.nodes) * max(len(flips.matrix), 256)))
+        found = sampler.replicate(partial(sample_differences, sampler, flips), effort, error=error, default_limit=limit)
+        complete = singles and len(subsets) == len(sampler.players)
+        return replace(found, rows=enforce_efficiency(found.rows)) if complete else found, "differences"
+    estimator = estimator or ("threshold" if _suits_thresholds(sampler) else "pivotal")
+    columns = [0, 1, *(2 + node for (node,) in subsets)]
+    run = partial(sample_thresholds if estimator == "threshold" else sample_pivots, sampler)
+    found = sampler.replicate(run, effort, error=lambda rows: error(rows[:, columns]))
+    rows = found.rows if estimator == "threshold" else enforce_efficiency(found.rows)
+    return replace(found, rows=rows[:, columns]), estimator
+
+
+def _suits_thresholds(sampler: Sampler) -> bool:
+    if sampler.critical_sets is not None or len(sampler.nodes) > _MAX_THRESHOLD_NODES:
+        return False
+    return bool(sampler.field.factor.size) and split_field(sampler.field)[0] >= _LEAST_COMMON_SIGMA

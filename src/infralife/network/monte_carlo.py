@@ -1,0 +1,113 @@
+"""P_sys(S) by counting failed systems, with the same earthquakes for every S."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from infralife.games.replicates import T_95, Effort, Replicates, relative_error, standard_error
+from infralife.network import connectivity
+from infralife.network.model import Network
+from infralife.network.reading import load_network
+from infralife.network.sampler import WORD, Sampler
+
+DIRECT_TOLERANCE = 0.005
+
+
+@dataclass(frozen=True)
+class Reliability:
+    method: str
+    p_sys: float
+    standard_error: float | None
+    """None for the surrogate."""
+    interval: tuple[float, float] | None
+    """95 %; one-sided where no failure, or no survival, was sampled."""
+    samples: int
+    upper_bound: float | None = None
+    """Given only where no failure was sampled."""
+    warnings: tuple[str, ...] = ()
+
+    def __float__(self) -> float:
+        return self.p_sys
+
+    @classmethod
+    def from_rows(cls, method: str, rows: np.ndarray, samples: int, warnings: tuple[str, ...] = ()) -> "Reliability":
+        mean, error = float(rows.mean()), float(standard_error(rows))
+        interval = (max(0.0, mean - T_95 * error), min(1.0, mean + T_95 * error))
+        return cls(method, mean, error, interval, samples, None, warnings)
+
+
+def estimate_system_failure_probability(
+    network: Any,
+    retrofit: Iterable[Hashable] = (),
+    *,
+    tolerance: float = DIRECT_TOLERANCE,
+    max_samples: int | None = None,
+    sobol: bool = False,
+    seed: int = 0,
+    **changes: Any,
+) -> Reliability:
+    """P_sys with the nodes in `retrofit` strengthened, by Monte Carlo. See `load_network` for `network` and `changes`.
+
+    Sampling stops when the relative error is under `tolerance` with 95 % confidence, or at `max_samples`. Calls with
+    `tolerance=0` and the same `max_samples` and `seed` share their random numbers, so their differences are precise.
+    """
+    network = load_network(network, **changes)
+    return simulate(network, network.members(retrofit)[None], Effort(tolerance, max_samples, seed), sobol=sobol)[0]
+
+
+def simulate(
+    network: Network, coalitions: np.ndarray, effort: Effort, *, sobol: bool = False, stream: int = 0
+) -> list[Reliability]:
+    """P_sys of each row of a (coalitions, nodes) boolean matrix."""
+    if coalitions.any():
+        network.require_retrofit()
+    sampler = Sampler(network, sobol=sobol)
+    coalitions = coalitions[:, sampler.nodes]
+    certain = _certain_outcomes(sampler, coalitions)
+    unsure = np.isnan(certain)
+    if unsure.any():
+        found = sampler.replicate(
+            partial(_failure_shares, sampler, coalitions),
+            effort,
+            error=lambda rows: max(relative_error(column[:, None]) for column in rows.T[unsure]),
+            stream=stream,
+        )
+    return [
+        _summarise(found, place) if unsure[place] else Reliability("exact", outcome, 0.0, (outcome, outcome), 0)
+        for place, outcome in enumerate(certain.tolist())
+    ]
+
+
+def unseen_bound(samples: int) -> float:
+    """The 95 % upper bound on the probability of something that no sample showed."""
+    return float(-np.expm1(np.log(0.05) / samples))
+
+
+def _failure_shares(sampler: Sampler, coalitions: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:
+    states = 2 if coalitions.any() else 1
+    draws = (sampler.draw_down(rng, count, states) for count in sampler.blocks(size))
+    return sum(connectivity.count(sampler.failures(down, coalitions)) for down in draws) / np.float64(size)
+
+
+def _certain_outcomes(sampler: Sampler, coalitions: np.ndarray) -> np.ndarray:
+    """0 or 1 where probabilities of exactly 0 and 1 settle the matter, and NaN elsewhere."""
+    cases = np.zeros((2, len(sampler.nodes), WORD), dtype=bool)
+    cases[..., 0] = sampler.fixed_probability == 1
+    cases[..., 1] = sampler.fixed_probability > 0
+    cases[:, sampler.shaken, 1] = True
+    failed = sampler.failures(connectivity.pack(cases), coalitions)[:, 0]
+    return np.where(failed & 1, 1.0, np.where(failed & 2, np.nan, 0.0))
+
+
+def _summarise(found: Replicates, place: int) -> Reliability:
+    rows, bound = found.rows[:, place], unseen_bound(found.samples)
+    if not rows.any():
+        warning = f"no failure in {found.samples:,} samples: P_sys is below {bound:.2g} with 95 % confidence"
+        return Reliability("sampling", 0.0, bound / T_95, (0.0, bound), found.samples, bound, (warning,))
+    if rows.min() == 1:
+        warning = f"all {found.samples:,} samples failed: P_sys is above 1 - {bound:.2g} with 95 % confidence"
+        return Reliability("sampling", 1.0, bound / T_95, (1 - bound, 1.0), found.samples, None, (warning,))
+    return Reliability.from_rows("sampling", rows, found.samples, found.warnings)

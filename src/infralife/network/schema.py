@@ -1,0 +1,118 @@
+"""The network file, as it is written."""
+
+from numbers import Integral
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from infralife.files.documents import Schema
+
+FORMAT_VERSION = 1
+MAX_NODES = 200_000
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | Integral | float) or not str(value).strip():
+        raise ValueError(f"expected a number or text, not {value!r}")
+    return str(value).strip()
+
+
+Label = Annotated[str, BeforeValidator(_label)]
+Labels = Annotated[
+    list[Label],
+    BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple | set) else [value]),
+    Field(min_length=1),
+]
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+CapacityFactors = list[Positive] | dict[Label, Positive]
+
+
+class Node(Schema):
+    id: Label
+    name: Label | None = None
+    x: float | None = None
+    y: float | None = None
+    lon: Annotated[float, Field(ge=-180, le=360)] | None = None
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    failure_probability: Probability | None = None
+    retrofitted_failure_probability: Probability | None = None
+    cost: NotNegative = 1.0
+    grade: Label | None = None
+    age: NotNegative | None = None
+    model: str | None = None
+    capacity_factors: CapacityFactors | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> "Node":
+        needs = [("x", "y"), ("y", "x"), ("lon", "lat"), ("lat", "lon"), ("alpha", "beta"), ("grade", "alpha")]
+        needs += [("retrofitted_failure_probability", "failure_probability"), ("model", "grade")]
+        for given, needed in [*needs, ("capacity_factors", "grade")]:
+            if getattr(self, given) is not None and getattr(self, needed) is None:
+                raise ValueError(f"{given} is given, so {needed} is needed too")
+        for one, other in [("alpha", "failure_probability"), ("x", "lon")]:
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise ValueError(f"give {one} or {other}, not both")
+        if self.alpha is not None and self.x is None and self.lon is None:
+            raise ValueError("alpha is given, so x and y (km) or lon and lat are needed too")
+        return self
+
+
+class Edge(Schema):
+    u: Label
+    v: Label
+    directed: bool = False
+
+
+class Hazard(Schema):
+    magnitude: Annotated[float, Field(ge=0, le=12)]
+    epicenter: tuple[float, float]
+    annual_rate: NotNegative | None = None
+
+
+class GroundMotion(Schema):
+    """ln PGA = a + b M + c ln r + d r + eta + eps, with r = sqrt(R^2 + h^2)."""
+
+    a: float
+    b: float
+    c: float
+    d: float = 0.0
+    h: NotNegative = 0.0
+    sigma_inter: NotNegative
+    sigma_intra: NotNegative
+
+
+class Correlation(Schema):
+    range_km: NotNegative
+
+
+class Retrofit(Schema):
+    alpha_factor: Positive = 1.0
+    beta_factor: Positive = 1.0
+
+
+class Deterioration(Schema):
+    """Defaults for the nodes that have a grade."""
+
+    model: str | None = None
+    capacity_factors: CapacityFactors | None = None
+
+
+class NetworkFile(Schema):
+    format_version: int = FORMAT_VERSION
+    name: Label | None = None
+    nodes: Annotated[list[Any], Field(min_length=1, max_length=MAX_NODES)]
+    edges: list[Any]
+    directed: bool = False
+    source: Labels
+    sink: Labels
+    hazard: Hazard | None = None
+    gmpe: GroundMotion | None = None
+    correlation: Correlation | None = None
+    retrofit: Retrofit | None = None
+    deterioration: Deterioration = Deterioration()
