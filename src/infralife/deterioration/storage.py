@@ -1,6 +1,7 @@
 """Fitted models as versioned, strict JSON."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -68,16 +69,22 @@ def _read(path: str | Path) -> dict[str, Any]:
     content = read_bytes(path, MAX_MODEL_MB)
     foreign = InputError(f"{path}: not a saved model; write one with `infralife fit RECORDS --save MODEL.json`")
     try:
-        document = json.loads(content)
+        document = json.loads(content, object_pairs_hook=_unique_keys)
     except (ValueError, RecursionError) as error:
         if FORMAT.encode() not in content[:200]:
             raise foreign from None
-        place = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        raise InputError(f"{path}{place}: the saved model is damaged or cut short (not valid JSON in UTF-8)") from None
+        cause = "not UTF-8 text" if isinstance(error, UnicodeError) else error
+        raise InputError(f"{path}: the saved model is damaged or cut short ({cause})") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise foreign
     check_format_version(document, FORMAT_VERSION, path)
     return document
+
+
+def _unique_keys(items: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(mapping := dict(items)) < len(items):
+        raise ValueError(f"the key {Counter(key for key, _ in items).most_common(1)[0][0]!r} is repeated")
+    return mapping
 
 
 def _lay_out(value: Any, indent: str = "") -> str:

@@ -60,7 +60,7 @@ def _laplace(x: np.ndarray, shape: np.ndarray) -> np.ndarray:
     # Beyond this a gamma law is a point to rounding error.
     if (shape > 1e15).all():
         return np.exp(-x)
-    shape = np.minimum(shape, 1e15)[:, None, None]
+    shape = np.clip(shape, 1e-15, 1e15)[:, None, None]
     x = x / shape
     if np.iscomplexobj(x):
         # NumPy's complex log1p loses small arguments, which a large shape then magnifies.
@@ -77,15 +77,14 @@ def _by_contour(rates: np.ndarray, timed: np.ndarray, time: np.ndarray, shape: n
     room = np.arcsinh(np.pi / 2 / focus)
     points = int((36 + 2 * rates.shape[1]) / room)
     angle = 0.6 * room + 1j * np.pi * (np.arange(points) + 0.5) / points
-    nodes = np.exp((low + high)[:, None] / 2 + focus * np.cosh(angle))
     steps = -focus * np.sinh(angle) / points
 
     still = np.empty((*time.shape, rates.shape[1]))
     size = max(1, _CHUNK_VALUES // (points * max(time.shape[1], rates.shape[1])))
     for first in range(0, len(rates), size):
         rows = slice(first, first + size)
-        z, q = nodes[rows, :, None], rates[rows, None, :]
-        terms = np.where(timed[rows, None, :], q / (q - z), 1.0).cumprod(axis=2) * steps[:, None]
-        x = np.minimum(time[rows, :, None], 1e100) * nodes[rows, None, :]
+        nodes, q = np.exp((low[rows] + high[rows])[:, None] / 2 + focus * np.cosh(angle)), rates[rows, None, :]
+        terms = np.where(timed[rows, None, :], q / (q - nodes[:, :, None]), 1.0).cumprod(axis=2) * steps[:, None]
+        x = np.minimum(time[rows, :, None], 1e100 / np.abs(nodes[:, None, :])) * nodes[:, None, :]
         still[rows] = (_laplace(x, shape[rows]) @ terms).real
     return still

@@ -81,9 +81,12 @@ def add_first_assets(document: Document, result: Forecast) -> None:
     when = f"within {year:g} years" if result.start_year is None else f"by {year:g}"
     already = there.sum() if assets.count is None else assets.count[there].sum()
     document.heading(f"Assets most likely to reach grade {result.reach} {when}")
+    level = assets.chance[:, column] == assets.chance[first[-1], column]
+    tied = level[waiting].sum() - level[first].sum()
     document.text(
-        f"Last seen there or worse, and not listed: {already:,.0f}. Assets that tie keep their order. "
-        "`infralife forecast MODEL.json --csv FILE` writes every asset."
+        (f"Not listed: {already:,.0f} last seen there or worse. " if already else "")
+        + (f"Another {tied:,} have the same chance as the last one here. " if tied else "")
+        + "The --csv option of `infralife forecast` writes every asset."
     )
     columns = {
         "asset": [assets.assets[row] for row in first],

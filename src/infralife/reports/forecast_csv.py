@@ -16,7 +16,11 @@ def write_shares(path: str | Path, result: Forecast) -> None:
         path,
         ["year", "grade", "share", "low", "high"],
         (
-            [float(year), grade, *np.round([result.shares[row, column], *bands[row, column]], 8).tolist()]
+            [
+                int(year) if year.is_integer() else float(year),
+                grade,
+                *np.round([result.shares[row, column], *bands[row, column]], 8).tolist(),
+            ]
             for row, year in enumerate(result.years)
             for column, grade in enumerate(result.share_grades)
         ),
