@@ -1,0 +1,65 @@
+"""Clusters of weighted points: plain k-means, and a kind that keeps the far tail apart."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.vq import kmeans2, vq
+
+_FITTED_POINTS = 10_000
+_RAREST = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """A point belongs to the nearest centre, after each coordinate is divided by its scale."""
+
+    centres: np.ndarray
+    scale: np.ndarray
+
+    def assign(self, points: np.ndarray) -> np.ndarray:
+        return vq(points / self.scale, self.centres / self.scale, check_finite=False)[0].astype(np.intp)
+
+
+def kmeans(
+    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator, scale: np.ndarray | None = None
+) -> Partition:
+    """At most `count` clusters, none of them empty, in order of the sum of their scaled coordinates."""
+    scale = spread(points, weights) if scale is None else scale
+    distinct = np.unique(points, axis=0) if len(np.unique(points.sum(axis=1))) <= count else points
+    if len(distinct) <= count:
+        centres = distinct / scale
+    else:
+        sample = points[resample(weights, min(_FITTED_POINTS, 4 * len(points)), rng)] / scale
+        centres = np.unique(sample, axis=0)
+        if len(centres) > count:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "One of the clusters is empty")
+                centres = kmeans2(sample, count, iter=15, minit="++", rng=rng)[0]
+            centres = centres[np.unique(vq(sample, centres)[0])]
+    return Partition(centres[np.argsort(centres.sum(axis=1))] * scale, scale)
+
+
+def tail_clusters(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> Partition:
+    """k-means in which each point's weight is divided by the chance of a worse one, in its worst coordinate.
+
+    The worst 10 %, 1 % and 0.1 % then attract about as many clusters as each other. Higher must mean worse.
+    """
+    rarity = np.ones(len(points))
+    for column in points.T:
+        position = np.unique(-column, return_inverse=True)[1]
+        rarity = np.minimum(rarity, np.cumsum(np.bincount(position, weights))[position] / weights.sum())
+    return kmeans(points, weights / (rarity + _RAREST), count, rng, spread(points, weights))
+
+
+def spread(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each coordinate's weighted standard deviation, or 1 where it is constant."""
+    centre = np.average(points, axis=0, weights=weights)
+    deviation = np.sqrt(np.average((points - centre) ** 2, axis=0, weights=weights))
+    return np.where(deviation > 1e-9 * np.abs(centre), deviation, 1.0)
+
+
+def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Ascending indices drawn by weight. Systematic: each appears within 1 of its expected number of times."""
+    reached = np.cumsum(weights)
+    return np.searchsorted(reached[:-1], (np.arange(count) + rng.random()) * (reached[-1] / count), side="right")

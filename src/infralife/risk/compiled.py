@@ -1,0 +1,111 @@
+"""Building blocks of the compiled fleet steps: random numbers, picking the worst, and threads.
+
+A random number is a hash of (the fleet's seed, a counter). It depends on neither the thread nor the strategy.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+from scipy.special import ndtri
+
+_CELLS = 4096
+_TAIL_CELLS = 8
+_NORMAL_QUANTILES = ndtri(np.clip(np.arange(_CELLS + 1), 1, _CELLS - 1) / _CELLS)
+_VALUES_PER_THREAD = 200_000
+
+kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
+inlined = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+
+
+def fleet_seeds(count: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.integers(2**64, size=count, dtype=np.uint64)
+
+
+def run_threaded(function: Callable[..., None], by_fleet: Sequence[np.ndarray], *shared: Any) -> None:
+    """Call `function(*by_fleet, *shared)` on slices of the fleets, in up to NUMBA_NUM_THREADS threads."""
+    threads = min(numba.config.NUMBA_NUM_THREADS, by_fleet[0].size // _VALUES_PER_THREAD)
+    if threads <= 1:
+        return function(*by_fleet, *shared)
+    own, *others = zip(*(np.array_split(array, threads) for array in by_fleet), strict=True)
+    with ThreadPoolExecutor(threads - 1) as pool:
+        futures = [pool.submit(function, *part, *shared) for part in others]
+        function(*own, *shared)
+    for future in futures:
+        future.result()
+    return None
+
+
+@inlined
+def uniform(seed: Any, counter: int) -> float:
+    """In (0, 1), by SplitMix64."""
+    bits = seed + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def _normal_tail(u: float) -> float:
+    tail = min(u, 1 - u)
+    z = math.sqrt(-2 * math.log(tail) - 3.8)
+    for _ in range(3):
+        beyond = 0.5 * math.erfc(z / math.sqrt(2))
+        z += math.log(beyond / tail) * beyond * math.sqrt(2 * math.pi) * math.exp(z * z / 2)
+    return z if u > 0.5 else -z
+
+
+@inlined
+def _in_tail(u: float) -> bool:
+    return abs(u - 0.5) >= 0.5 - _TAIL_CELLS / _CELLS
+
+
+@inlined
+def _interpolate(quantiles: np.ndarray, u: float) -> float:
+    cell = np.int64(u * _CELLS)
+    low = quantiles[np.uint64(cell)]
+    return low + (u * _CELLS - cell) * (quantiles[np.uint64(cell + 1)] - low)
+
+
+@inlined
+def normal(u: float) -> float:
+    """The normal quantile of u: interpolated in the body, and solved for in the tails."""
+    return _normal_tail(u) if _in_tail(u) else _interpolate(_NORMAL_QUANTILES, u)
+
+
+def lognormal_quantiles(mean: float, sd: float) -> np.ndarray:
+    return np.exp(mean + sd * _NORMAL_QUANTILES)
+
+
+@inlined
+def lognormal(u: float, mean: float, sd: float, quantiles: np.ndarray) -> float:
+    """exp(mean + sd * normal(u)), given `lognormal_quantiles(mean, sd)`."""
+    return math.exp(mean + sd * _normal_tail(u)) if _in_tail(u) else _interpolate(quantiles, u)
+
+
+@inlined
+def _sink(keys: np.ndarray, heap: np.ndarray, size: int, place: int, item: int) -> None:
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        sibling = min(child + 1, size - 1)
+        lesser = child + np.int64(keys[heap[sibling]] < keys[heap[child]])
+        if keys[heap[lesser]] >= keys[item]:
+            break
+        heap[place] = heap[lesser]
+        place = lesser
+    heap[place] = item
+
+
+@kernel
+def move_largest_first(keys: np.ndarray, order: np.ndarray, size: int, count: int) -> None:
+    """Leave in order[:count] those of order[:size] that have the largest keys, using a heap of the best so far."""
+    if count <= 0 or count >= size:
+        return
+    for place in range(count // 2 - 1, -1, -1):
+        _sink(keys, order, count, place, order[place])
+    for place in range(count, size):
+        if keys[order[place]] > keys[order[0]]:
+            _sink(keys, order, count, 0, order[place])
