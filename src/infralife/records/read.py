@@ -1,73 +1,95 @@
 """The one way in: files, frames or arrays -> Records."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import numpy as np
-
 from infralife.errors import InputError
-from infralife.files.tables import read_table
-from infralife.records.pairs import Labels, Pairs, Stock
+from infralife.records.candidates import Candidates
+from infralife.records.columns import Plan
+from infralife.records.grades import read_grades
+from infralife.records.histories import from_inspections
+from infralife.records.layouts import make_plans
+from infralife.records.nbi import is_nbi, with_nbi_defaults
+from infralife.records.options import ReadOptions
 from infralife.records.result import Records
+from infralife.records.row_pairs import from_pairs
+from infralife.records.rows import read_rows
+from infralife.records.screening import check_direction, count_dropped, find_stock, list_unused, screen
+from infralife.records.sources import open_tables
+
+_GRADE_ROLES = ("from_grade", "to_grade", "grade")
 
 
-def _labels(values: Any) -> Labels:
-    names, codes = np.unique(np.asarray(values).astype(str), return_inverse=True)
-    return Labels(codes, tuple(names.tolist()))
+def read_records(source: Any, **options: Any) -> Records:
+    """Read inspection records in any supported layout. docs/input-formats.md lists the layouts and options.
 
+    `source` is a path, a list of paths, a pandas or Polars frame, a dict of columns, a tuple of arrays
+    (from, to, dt[, count]) or an array with those columns.
 
-def read_records(
-    source: Any,
-    *,
-    by: str | None = None,
-    covariates: Sequence[str] = (),
-    categorical: Sequence[str] = (),
-    need_asset: bool = False,
-    need_age: bool = False,
-    grades: int | Sequence[Any] | None = None,
-) -> Records:
-    if isinstance(source, list | tuple) and isinstance(source[0], str | Path):
-        source = source[0]
-    sources: tuple[str, ...] = ()
-    if isinstance(source, str | Path):
-        table, sources = read_table(source), (str(source),)
-        columns: Any = {name: table.texts(name) for name in table.names}
-    elif isinstance(source, tuple | list | np.ndarray):
-        arrays = source.T if isinstance(source, np.ndarray) else source
-        columns = dict(zip(("from", "to", "dt", "count"), arrays, strict=False))
-    else:
-        columns = {name: source[name] for name in getattr(source, "columns", source)}
-    for name in ["from", "to", "dt", *covariates] + ["asset"] * need_asset + ["age"] * need_age + ([by] if by else []):
-        if name not in columns:
-            raise InputError(f"no column {name!r}")
+    >>> read_records({"from": [1, 1, 2], "to": [1, 2, 1], "dt": [5, 5, 5]}).dropped
+    {'improved_grade': 1}
+    """
+    chosen = ReadOptions(**options)
+    tables, files = open_tables(source, chosen)
+    nbi = chosen.component is not None or (chosen.from_grade is None and any(map(is_nbi, tables)))
+    if nbi:
+        chosen = with_nbi_defaults(tables, chosen)
+    plans = make_plans(tables, chosen, nbi)
+    places = [(plan.table, at) for plan in plans for role in _GRADE_ROLES for at in plan.columns.get(role, [])]
+    grading = read_grades(places, chosen)
+    build = from_pairs if plans[0].layout == "pairs" else from_inspections
+    found = build(plans, read_rows(plans, chosen), grading, chosen)
+    if chosen.need_age and found.age is None:
+        raise InputError(
+            f"{tables[0].source}: this model needs an age column ('age'); {tables[0].listing()}. Name it with --age,"
+            " or name the construction year with --built if the inspections have dates"
+        )
 
-    def numbers(name: str) -> np.ndarray:
-        return np.asarray(columns[name], dtype=float)
+    pairs = screen(found, grading.labels, chosen)
+    dropped, dropped_by_group = count_dropped(found)
+    doubts = check_direction(found, pairs, grading, dropped.get("improved_grade", 0))
+    if not len(pairs.start):
+        counts = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in dropped.items())
+        raise InputError(
+            f"{', '.join(found.rows.sources)}: no usable pair of inspections ({counts or 'every count is 0'})"
+        )
 
-    start, end, interval = numbers("from").astype(int) - 1, numbers("to").astype(int) - 1, numbers("dt")
-    scale = grades or int(max(start.max(), end.max())) + 1
-    labels = tuple(map(str, range(1, scale + 1) if isinstance(scale, int) else scale))
-    pairs = Pairs(
-        labels,
-        start,
-        end,
-        interval,
-        numbers("count") if "count" in columns else None,
-        _labels(columns["asset"]) if "asset" in columns else None,
-        numbers("age") if "age" in columns else None,
-        _labels(columns[by]) if by else None,
-        {name: _labels(columns[name]) if name in categorical else numbers(name) for name in covariates},
+    notes = [note for table in tables for note in table.notes] + _describe(plans, found, grading.labels)
+    warnings = [warning for table in tables for warning in table.warnings] + grading.warnings + found.warnings + doubts
+    warnings += _warn_of_losses(found, dropped, pairs.n_pairs, chosen)
+    remarks = [(at, line, text) for at, table in enumerate(tables) for line, text in table.skipped]
+    return Records(
+        pairs,
+        dropped,
+        dropped_by_group,
+        list(dict.fromkeys(notes)),
+        list(dict.fromkeys(warnings)),
+        files,
+        partial(find_stock, found),
+        partial(list_unused, found, grading.labels, remarks),
     )
-    keep, dropped = np.ones(len(start), bool), {}
-    for reason, bad in {
-        "interval_not_positive": interval <= 0,
-        "improved_grade": end < start,
-        "start_in_last_grade": start == len(labels) - 1,
-    }.items():
-        if (bad & keep).any():
-            dropped[reason] = int(pairs.weights[bad & keep].sum())
-        keep &= ~bad
-    by_group: dict[str, dict[str, int]] = {name: {} for name in pairs.group.names} if pairs.group else {}
-    stock = lambda: Stock(tuple(map(str, range(len(end)))), end)  # noqa: E731
-    return Records(pairs.take(keep), dropped, by_group, [], [], sources, stock, list)
+
+
+def _describe(plans: list[Plan], found: Candidates, labels: tuple[str, ...]) -> list[str]:
+    return [
+        f"Layout: {found.layout}.",
+        *(plan.describe() for plan in plans),
+        f"Grades, best first: {', '.join(labels)}.",
+    ]
+
+
+def _warn_of_losses(found: Candidates, dropped: dict[str, int], n_used: int, options: ReadOptions) -> list[str]:
+    warnings = []
+    known, improved = dropped.get("known_repair", 0), dropped.get("improved_grade", 0)
+    if known or improved:
+        causes = [f"{known:,} with a recorded repair"] * bool(known) + [f"{improved:,} with an improved grade"] * bool(
+            improved
+        )
+        warnings.append(
+            f"Repairs removed {known + improved:,} of {known + improved + n_used:,} pairs ({' and '.join(causes)})."
+            " Assets that deteriorate quickly are the ones repaired, so this can bias lifetimes upward."
+        )
+    group = found.rows.group
+    if group is not None and (ungrouped := int((group.codes < 0).sum())):
+        warnings.append(f"{ungrouped:,} rows have no value in {str(options.by)!r}, so they are in no group.")
+    return warnings

@@ -8,6 +8,7 @@ from typing import Any
 
 from infralife.files.output import write_csv
 from infralife.records.pairs import Pairs, Stock
+from infralife.records.screening import UNUSED_HEADER
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,4 +31,4 @@ class Records:
 
     def write_unused(self, path: str | Path) -> None:
         """Write each row or pair that was left out as CSV, with its line number and reason."""
-        write_csv(path, ("file", "line", "reason", "asset", "detail"), self._list_unused())
+        write_csv(path, UNUSED_HEADER, self._list_unused())

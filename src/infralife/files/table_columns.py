@@ -1,0 +1,177 @@
+"""One column of cells. Readers work on its distinct texts, so each is parsed once however many rows there are."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from infralife.files.table_cells import is_missing, tidy
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_SECONDS_PER_YEAR = 365.25 * 86400
+
+
+class Distinct(NamedTuple):
+    """Row r reads `texts[codes[r]]`. Every text occurs, is trimmed, and is "" for an empty cell."""
+
+    codes: np.ndarray
+    texts: list[str]
+
+    def first_row(self, code: int) -> int:
+        return int(np.argmax(self.codes == code))
+
+
+class Column(ABC):
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def take(self, rows: np.ndarray | slice) -> "Column": ...
+
+    @abstractmethod
+    def _encode(self) -> tuple[np.ndarray, list[str]]: ...
+
+    def plain_numbers(self) -> np.ndarray | None:
+        """A quick way to the numbers, where each cell is missing or written as a program would write it."""
+        return None
+
+    def rows_without_digit_first(self) -> np.ndarray:
+        """A quick way past most rows of data, in the search for empty rows, totals and notes."""
+        codes, texts = self.distinct
+        return np.flatnonzero(np.array([not text[:1].isdigit() for text in texts], dtype=bool)[codes])
+
+    @cached_property
+    def distinct(self) -> Distinct:
+        codes, raw = self._encode()
+        texts = list(map(tidy, raw))
+        if texts == raw and len(set(texts)) == len(texts):
+            return Distinct(codes, texts)
+        merged, texts = encode(texts)
+        return Distinct(merged[codes], texts)
+
+    def texts(self) -> list[str]:
+        codes, texts = self.distinct
+        return [texts[code] for code in codes.tolist()]
+
+
+class ListColumn(Column):
+    def __init__(self, cells: Sequence[Any]) -> None:
+        self._cells = cells
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def take(self, rows: np.ndarray | slice) -> Column:
+        return ListColumn(self._cells[rows] if isinstance(rows, slice) else [self._cells[r] for r in rows.tolist()])
+
+    def _encode(self) -> tuple[np.ndarray, list[str]]:
+        try:
+            codes, values = encode(self._cells)
+        except TypeError:  # Lists and the like cannot be hashed.
+            codes, values = encode(list(map(str, self._cells)))
+        return codes, list(map(_as_text, values))
+
+
+class NumberColumn(Column):
+    def __init__(self, values: np.ndarray) -> None:
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def take(self, rows: np.ndarray | slice) -> Column:
+        return NumberColumn(self._values[rows])
+
+    def plain_numbers(self) -> np.ndarray:
+        return self._values.astype(float)
+
+    def _encode(self) -> tuple[np.ndarray, list[str]]:
+        values = self._values
+        if len(values) and values.min() >= 0 and values.max() < 4096 + len(values):  # Grades and ids need no sorting.
+            whole = values.astype(np.intp, copy=False)
+            if values.dtype.kind != "f" or (whole == values).all():
+                seen = np.bincount(whole) > 0
+                return (np.cumsum(seen) - 1)[whole], list(map(str, np.flatnonzero(seen).tolist()))
+        found, codes = np.unique(values, return_inverse=True)
+        return codes, list(map(_as_text if values.dtype.kind == "f" else str, found.tolist()))
+
+    @cached_property
+    def distinct(self) -> Distinct:
+        return Distinct(*self._encode())
+
+
+class PolarsColumn(Column):
+    def __init__(self, texts: "pl.Series") -> None:
+        self._texts = texts
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    def take(self, rows: np.ndarray | slice) -> Column:
+        return PolarsColumn(self._texts[rows])
+
+    def plain_numbers(self) -> np.ndarray | None:
+        numbers = self._texts.cast(float, strict=False)
+        if numbers.null_count() > self._texts.null_count():
+            numbers = self._texts.str.strip_chars().cast(float, strict=False)
+            others = self._texts.filter(numbers.is_null()).drop_nulls().unique()
+            if not all(map(is_missing, others)):
+                return None
+        return numbers.to_numpy(writable=True)
+
+    def rows_without_digit_first(self) -> np.ndarray:
+        return (~self._texts.str.contains("^[0-9]")).fill_null(True).arg_true().to_numpy().astype(np.intp)
+
+    def _encode(self) -> tuple[np.ndarray, list[str]]:
+        import polars as pl
+
+        filled = self._texts.fill_null("")
+        texts = filled.unique(maintain_order=True)
+        return filled.cast(pl.Enum(texts)).to_physical().to_numpy(), texts.to_list()
+
+
+def encode(values: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
+    """Each value's position among the distinct values, and those in order of first appearance."""
+    positions = {value: position for position, value in enumerate(dict.fromkeys(values))}
+    return np.fromiter(map(positions.__getitem__, values), np.intp, len(values)), list(positions)
+
+
+def to_column(values: Iterable[Any]) -> Column:
+    """From a list, a NumPy array, or a pandas or Polars series. Durations become years."""
+    if type(values).__module__.startswith("polars"):
+        return _from_polars(values)  # type: ignore[arg-type]
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.tolist()
+    if not hasattr(values, "__array__"):
+        return ListColumn(list(values))
+    array = np.asarray(values)
+    if array.dtype.kind == "m":
+        return NumberColumn(array / np.timedelta64(1, "s") / _SECONDS_PER_YEAR)
+    if array.dtype.kind == "M":
+        return ListColumn(array.astype("datetime64[D]").tolist())
+    return NumberColumn(array) if array.dtype.kind in "iuf" else ListColumn(array.tolist())
+
+
+def _from_polars(series: "pl.Series") -> Column:
+    import polars as pl
+
+    kind = series.dtype
+    if kind.is_float() or kind == pl.Duration or (kind.is_integer() and not series.has_nulls()):
+        return to_column(series.to_numpy())
+    if kind.is_nested() or kind in (pl.Object, pl.Binary):
+        return ListColumn(series.to_list())
+    return PolarsColumn((series.dt.date() if kind == pl.Datetime else series).cast(pl.String))
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return "" if np.isnan(value) else str(int(value)) if value.is_integer() else str(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return "" if value is None else str(value)

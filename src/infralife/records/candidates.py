@@ -1,0 +1,76 @@
+"""What each layout produces: pairs that have yet to be screened, and rows that gave none."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.records.date_columns import Dates
+from infralife.records.rows import Rows
+
+REASONS = (
+    "other_record_type",
+    "repeated_id",
+    "missing_value",
+    "interval_not_positive",
+    "known_repair",
+    "improved_grade",
+    "start_in_last_grade",
+    "single_inspection",
+)
+"""Why a row or pair is left out. The first that applies is the one counted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inspections:
+    row: np.ndarray
+    dates: Dates
+    grade: np.ndarray
+
+    def __getitem__(self, which: np.ndarray | slice) -> "Inspections":
+        return Inspections(self.row[which], self.dates[which], self.grade[which])
+
+
+@dataclass(frozen=True, eq=False)
+class Unused:
+    reason: str
+    detail: str
+    rows: np.ndarray
+    pairs: np.ndarray | None = None
+    """Which of the candidates these are, if they got that far."""
+
+
+@dataclass(frozen=True, eq=False)
+class LastSeen:
+    rows: np.ndarray
+    grade: np.ndarray
+    year: np.ndarray | None
+    age: np.ndarray | None
+
+
+@dataclass(eq=False)
+class Candidates:
+    """A missing grade is -1, and a missing number NaN."""
+
+    layout: str
+    """In words."""
+    rows: Rows
+    start: np.ndarray
+    end: np.ndarray
+    interval: np.ndarray
+    last_seen: Callable[[], LastSeen]
+    earlier: np.ndarray | None = None
+    later: np.ndarray | None = None
+    """The rows of the two inspections; None where each row is one pair."""
+    count: np.ndarray | None = None
+    age: np.ndarray | None = None
+    repaired: np.ndarray | None = None
+    from_new: bool = False
+    unused: list[Unused] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def built_later(rows: Rows, row: int) -> InputError:
+    (place,) = rows.places(np.array([row]), with_source=True)
+    return InputError(f"{place}: the age is negative, as the construction year is after the inspection")

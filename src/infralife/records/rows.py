@@ -1,0 +1,145 @@
+"""What the rows of all the tables say besides grades and dates, and where each row came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.files.table_cells import is_missing, to_number
+from infralife.files.table_columns import NumberColumn
+from infralife.files.tables import Table
+from infralife.records.columns import Plan, find_columns
+from infralife.records.labels import join_labels, read_categories, read_ids, with_own_names
+from infralife.records.options import ReadOptions, listed
+from infralife.records.pairs import Labels
+
+MAX_COUNT = 10**12
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows count from 0 through all the tables. A missing value is NaN, or code -1."""
+
+    sources: tuple[str, ...]
+    starts: np.ndarray
+    """The first row of each table."""
+    lines: np.ndarray
+    line_word: str
+    asset: Labels | None
+    group: Labels | None
+    covariates: dict[str, np.ndarray | Labels]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def table_of(self, rows: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, rows, side="right") - 1
+
+    def places(self, rows: np.ndarray, *, with_source: bool = False) -> list[str]:
+        lines = [f"{self.line_word} {line}" for line in self.lines[rows].tolist()]
+        if len(self.sources) == 1 and not with_source:
+            return lines
+        return [f"{self.sources[at]}, {line}" for at, line in zip(self.table_of(rows).tolist(), lines, strict=True)]
+
+    def naming_apart(self, apart: np.ndarray) -> "Rows":
+        """The rows of this mask become assets of their own, named by their lines."""
+        rows = np.flatnonzero(apart)
+        if not len(rows):
+            return self
+        asset = self.asset or Labels(np.full(len(self), -1), ())
+        names = [
+            place if code < 0 else f"{asset.names[code]} ({place})"
+            for code, place in zip(asset.codes[rows].tolist(), self.places(rows), strict=True)
+        ]
+        return replace(self, asset=with_own_names(asset, rows, names))
+
+
+def read_rows(plans: Sequence[Plan], options: ReadOptions) -> Rows:
+    tables = [plan.table for plan in plans]
+    asset = None
+    if all(plan.columns["asset"] for plan in plans):
+        asset = join_labels([read_ids(plan.table, plan.columns["asset"], plan.named_assets) for plan in plans])
+    group = None if options.by is None else read_categories([(table, table.index(str(options.by))) for table in tables])
+
+    covariates: dict[str, np.ndarray | Labels] = {}
+    categorical = find_columns(tables[0], options.categorical)
+    for name in listed(options.covariates):
+        places = [(table, table.index(name)) for table in tables]
+        if places[0][1] in categorical or not all(_mostly_numbers(*place) for place in places):
+            covariates[name] = read_categories(places)
+        else:
+            covariates[name] = joined([_read_covariate(*place, options) for place in places])
+    return Rows(
+        tuple(table.source for table in tables),
+        np.cumsum([0, *map(len, tables[:-1])]),
+        joined([table.lines for table in tables]),
+        tables[0].line_word,
+        asset,
+        group,
+        covariates,
+    )
+
+
+def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+def gather(
+    plans: Sequence[Plan], role: str, read: Callable[[Table, int], np.ndarray], absent: float = np.nan
+) -> np.ndarray | None:
+    """One role's numbers through all the tables, or None if no table has it."""
+    if all(plan.one(role) is None for plan in plans):
+        return None
+    return joined(
+        [np.full(len(plan.table), absent) if (at := plan.one(role)) is None else read(plan.table, at) for plan in plans]
+    )
+
+
+def read_counts(plans: Sequence[Plan]) -> np.ndarray | None:
+    def read(table: Table, column: int) -> np.ndarray:
+        counts = table.numbers(column)
+        if (bad := (counts < 0) | (counts > MAX_COUNT) | (counts > np.floor(counts))).any():
+            row = int(bad.argmax())
+            raise InputError(
+                f"{table.place(row, column)}: a count is a whole number from 0 to {MAX_COUNT:.0e}, not {counts[row]:g}."
+                " If this column does not count pairs, give --count none"
+            )
+        return counts
+
+    return gather(plans, "count", read, absent=1.0)
+
+
+def read_ages(plans: Sequence[Plan], options: ReadOptions, *, needed: bool) -> np.ndarray | None:
+    def read(table: Table, column: int) -> np.ndarray:
+        try:
+            ages = table.numbers(column, missing=_marks_but_zero(options))
+        except InputError:
+            if needed:
+                raise
+            return np.full(len(table), np.nan)
+        if options.need_age and (negative := ages < 0).any():
+            row = int(negative.argmax())
+            raise InputError(f"{table.place(row, column)}: the age is negative ({ages[row]:g})")
+        return ages
+
+    return gather(plans, "age", read)
+
+
+def _marks_but_zero(options: ReadOptions) -> set[str]:
+    """0 may stand for no grade, but it is an ordinary age or covariate."""
+    return set(options.missing_marks) - {"0"}
+
+
+def _mostly_numbers(table: Table, column: int) -> bool:
+    if isinstance(table.column(column), NumberColumn):
+        return True
+    texts = [text for text in table.column(column).take(slice(2000)).texts() if not is_missing(text)]
+    return 2 * sum(to_number(text, ".") is not None or to_number(text, ",") is not None for text in texts) >= len(texts)
+
+
+def _read_covariate(table: Table, column: int, options: ReadOptions) -> np.ndarray:
+    try:
+        return table.numbers(column, missing=_marks_but_zero(options))
+    except InputError as error:
+        raise InputError(f"{error}; if the column holds categories, name it in --categorical too") from None

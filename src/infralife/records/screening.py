@@ -1,0 +1,162 @@
+"""Keep the pairs that the model can use, and account for the others."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.records.candidates import REASONS, Candidates, Unused
+from infralife.records.grades import Grading
+from infralife.records.labels import compact
+from infralife.records.options import ReadOptions
+from infralife.records.pairs import Labels, Pairs, Stock
+
+UNUSED_HEADER = ("file", "line", "reason", "detail", "asset", "earlier_inspection", "from", "to", "interval")
+_BEST_OPTION = "give --best high if the highest value is the best, or --best low if the lowest is"
+
+
+def screen(found: Candidates, labels: tuple[str, ...], options: ReadOptions) -> Pairs:
+    """The usable pairs. The others join `found.unused`."""
+    rows = found.rows
+
+    def earlier(column: Any) -> Any:
+        return column if column is None or found.earlier is None else column[found.earlier]
+
+    asset, group = earlier(rows.asset), earlier(rows.group)
+    covariates = {name: earlier(column) for name, column in rows.covariates.items()}
+    needed = {
+        "interval or date": found.interval,
+        "count": found.count,
+        "asset id": asset if options.need_asset else None,
+        "age": found.age if options.need_age else None,
+        str(options.by): group,
+    } | covariates
+    checks = [("missing_value", "no grade", (found.start < 0) | (found.end < 0))]
+    checks += [
+        ("missing_value", f"no {name}", _missing(column)) for name, column in needed.items() if column is not None
+    ]
+    checks += [
+        ("interval_not_positive", "", found.interval <= 0),
+        ("known_repair", "", np.zeros(1, dtype=bool) if found.repaired is None else found.repaired),
+        ("improved_grade", "", found.end < found.start),
+        ("start_in_last_grade", "", found.start == len(labels) - 1),
+    ]
+    keep = np.ones(len(found.start), dtype=bool) if found.count is None else found.count != 0
+    if found.later is None:
+        for unused in found.unused:
+            keep[unused.rows] = False
+    for reason, detail, bad in checks:
+        if bad.any():
+            pairs = np.flatnonzero(bad & keep)
+            found.unused.append(Unused(reason, detail, pairs if found.later is None else found.later[pairs], pairs))
+            keep[pairs] = False
+
+    kept: Any = slice(None) if keep.all() else keep
+    age = None if found.age is None else found.age[kept]
+    return Pairs(
+        labels,
+        found.start[kept].astype(np.intp),
+        found.end[kept].astype(np.intp),
+        found.interval[kept],
+        None if found.count is None else found.count[kept],
+        None if asset is None else compact(asset[kept]),
+        age if age is not None and (age >= 0).all() else None,
+        None if group is None else group[kept],
+        {name: compact(c[kept]) if isinstance(c, Labels) else c[kept] for name, c in covariates.items()},
+    )
+
+
+def count_dropped(found: Candidates) -> tuple[dict[str, int], dict[str, dict[str, int]]]:
+    """By reason, and by group and reason. A row with a count stands for that many pairs."""
+    group = found.rows.group
+    totals: dict[str, int] = {}
+    by_group: dict[str, dict[str, int]] = {name: {} for name in group.names} if group else {}
+    for unused in sorted(found.unused, key=lambda unused: REASONS.index(unused.reason)):
+        if not len(unused.rows):
+            continue
+        weights = np.ones(len(unused.rows)) if found.count is None else np.nan_to_num(found.count[unused.rows], nan=1)
+        totals[unused.reason] = totals.get(unused.reason, 0) + int(weights.sum())
+        if group is not None:
+            rows = unused.rows if unused.pairs is None or found.earlier is None else found.earlier[unused.pairs]
+            sums = np.bincount(group.codes[rows] + 1, weights)[1:]
+            for code in np.flatnonzero(sums).tolist():
+                counts = by_group[group.names[code]]
+                counts[unused.reason] = counts.get(unused.reason, 0) + int(sums[code])
+    return totals, by_group
+
+
+def check_direction(found: Candidates, pairs: Pairs, grading: Grading, improved: int) -> list[str]:
+    """Assets get worse with time. Records that say otherwise have their scale upside down."""
+    reading = f"with {grading.labels[0]} as the best grade"
+    if found.from_new:
+        trend = _trend(pairs.interval, pairs.end, pairs.weights)
+        doubtful, wrong, finding = trend < -1.5, trend < -4, f"{reading}, older assets are in better condition"
+    else:
+        if not improved:
+            return []
+        worsened = int(pairs.weights[pairs.end > pairs.start].sum())
+        doubtful, wrong = improved > worsened, improved >= 5 and improved > 2 * worsened
+        finding = f"{reading}, {improved:,} pairs improve and {worsened:,} get worse"
+    if wrong and not grading.settled:
+        raise InputError(f"{found.rows.sources[0]}: the scale's direction is in doubt: {finding}; {_BEST_OPTION}")
+    return [f"Check the scale's direction: {finding}. --best or --grades sets it."] if doubtful else []
+
+
+def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[int, int, str]]) -> Iterator[tuple]:
+    """Rows for UNUSED_HEADER, in the order of the files. `notes` are the table, line and text of totals and notes."""
+    rows, names = found.rows, (*labels, "")
+    entries = [(table, line, "not_a_record", text, "", "", "", "", None) for table, line, text in notes]
+    for unused in found.unused:
+        blank: list[Any] = [""] * len(unused.rows)
+        asset = earlier = start = end = interval = blank
+        if rows.asset is not None:
+            asset = ["" if code < 0 else rows.asset.names[code] for code in rows.asset.codes[unused.rows].tolist()]
+        if unused.pairs is not None:
+            start, end = ([names[at] for at in grade[unused.pairs].tolist()] for grade in (found.start, found.end))
+            interval = found.interval[unused.pairs].tolist()
+            earlier = blank if found.earlier is None else rows.places(found.earlier[unused.pairs])
+        places = zip(rows.table_of(unused.rows).tolist(), rows.lines[unused.rows].tolist(), strict=True)
+        entries += [
+            (*place, unused.reason, unused.detail, *rest)
+            for place, *rest in zip(places, asset, earlier, start, end, interval, strict=True)
+        ]
+    entries.sort(key=lambda entry: entry[:2])
+    return ((rows.sources[table], *rest) for table, *rest in entries)
+
+
+def find_stock(found: Candidates) -> Stock:
+    rows, last = found.rows, found.last_seen()
+    if rows.asset is None:
+        assets = rows.places(last.rows)
+    else:
+        assets = [rows.asset.names[code] for code in rows.asset.codes[last.rows].tolist()]
+
+    def latest(column: Any) -> Any:
+        chosen = column[last.rows]
+        if isinstance(chosen, Labels) and (chosen.codes < 0).any():
+            return Labels(np.where(chosen.codes < 0, len(chosen.names), chosen.codes), (*chosen.names, ""))
+        return chosen
+
+    return Stock(
+        tuple(assets),
+        last.grade.astype(np.intp),
+        None if found.count is None else np.nan_to_num(found.count[last.rows], nan=1),
+        None if last.year is None or np.isnan(last.year).all() else last.year,
+        None if last.age is None or not (last.age >= 0).any() else np.where(last.age < 0, np.nan, last.age),
+        None if rows.group is None else latest(rows.group),
+        {name: latest(column) for name, column in rows.covariates.items()},
+    )
+
+
+def _missing(column: np.ndarray | Labels) -> np.ndarray:
+    return column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
+
+
+def _trend(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
+    """The correlation, in standard errors."""
+    if not len(x):
+        return 0.0
+    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
+    spread = np.sqrt((weights @ x**2) * (weights @ y**2) / weights.sum())
+    return float(weights @ (x * y) / spread) if spread > 1e-9 else 0.0

@@ -1,0 +1,134 @@
+"""The dates of a table's inspections, construction and repairs."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.files.table_cells import any_number, fold, is_missing
+from infralife.files.tables import Table
+from infralife.records.columns import Plan
+from infralife.records.date_columns import Dates, join_dates, read_dates
+from infralife.records.dates import needs_order, parse_date
+from infralife.records.options import ReadOptions
+
+_NO = frozenset(("no", "n", "false", "f", "無", "未", "否", "×", "未着手", "未了"))
+_YES = frozenset(("yes", "y", "true", "t", "x", "有", "有り", "あり", "済", "済み", "○", "〇", "●", "✓", "repaired"))
+_BETWEEN_YEARS = re.compile(r"[;、・]|,(?= ?[^\d ]| ?\d{4}\b)(?<![a-z] \d,)(?<![a-z] \d\d,)")
+
+
+@dataclass
+class Repairs:
+    flagged: np.ndarray
+    """The rows that say that there was a repair, but not when."""
+    dated: list[Dates] = field(default_factory=list)
+    """Each holds a date or NaN for every row."""
+
+
+def inspection_dates(plan: Plan, column: int, options: ReadOptions, *, lenient: bool = False) -> Dates:
+    return read_dates(
+        plan.table, column, options, siblings=_date_columns(plan), form=options.date_format, lenient=lenient or plan.nbi
+    )
+
+
+def construction_dates(plans: Sequence[Plan], options: ReadOptions, *, needed: bool) -> Dates | None:
+    """A column that was only recognised, and is not needed, cannot cause an error."""
+    if not any(plan.columns["built"] for plan in plans):
+        return None
+    parts = []
+    for plan in plans:
+        dates = Dates(np.full(len(plan.table), np.nan))
+        if (column := plan.one("built")) is not None:
+            try:
+                lenient = plan.nbi or not needed
+                dates = read_dates(plan.table, column, options, siblings=_date_columns(plan), lenient=lenient)
+            except InputError as error:
+                if needed or options.built is not None:
+                    raise
+                plan.table.warnings.append(f"The construction dates were not used: {error}.")
+        parts.append(dates)
+    return join_dates(parts)
+
+
+def years_since(built: Dates, dates: Dates) -> np.ndarray:
+    """A bare construction year is taken as its middle, but an inspection in that year is not before it."""
+    years = np.round(dates.time - built.time, 9)
+    if built.bare or dates.bare:
+        years[(years < 0) & (np.floor(dates.time) == np.floor(built.time))] = 0
+    return years
+
+
+def read_repairs(plans: Sequence[Plan], options: ReadOptions) -> Repairs | None:
+    if not any(plan.columns["repair"] for plan in plans):
+        return None
+    n_rows = sum(len(plan.table) for plan in plans)
+    repairs, start = Repairs(np.zeros(n_rows, dtype=bool)), 0
+    for plan in plans:
+        rows, layer = slice(start, start + len(plan.table)), 0
+        start = rows.stop
+        for column in plan.columns["repair"]:
+            try:
+                flagged, dated = _read_repair_column(plan, column, options)
+            except InputError as error:
+                if options.repair is not None:
+                    raise
+                plan.table.warnings.append(f"A column that may record repairs was not used: {error}.")
+                continue
+            repairs.flagged[rows] |= flagged
+            for dates in dated:
+                if layer == len(repairs.dated):
+                    repairs.dated.append(Dates(np.full(n_rows, np.nan)))
+                repairs.dated[layer].time[rows] = dates.time
+                repairs.dated[layer] = Dates(repairs.dated[layer].time, dates.bare or repairs.dated[layer].bare)
+                layer += 1
+    return repairs
+
+
+def repair_window(repair: Dates, begin: Dates, finish: Dates) -> tuple[np.ndarray, np.ndarray]:
+    """When a repair counts as between two inspections: in all of both years, if only years are known."""
+    if repair.bare or begin.bare or finish.bare:
+        return np.floor(begin.time), np.floor(finish.time) + 0.9999
+    return begin.time, finish.time
+
+
+def _date_columns(plan: Plan) -> list[int]:
+    return [at for role in ("date", "from_date", "to_date", "built", "repair") for at in plan.columns.get(role, [])]
+
+
+def _read_repair_column(plan: Plan, column: int, options: ReadOptions) -> tuple[np.ndarray, list[Dates]]:
+    table = plan.table
+    codes, texts = table.column(column).distinct
+    marks = {*map(fold, options.missing_marks), *_NO}
+    said = {
+        code: folded
+        for code, text in enumerate(texts)
+        if not is_missing(text) and (folded := fold(text)) not in marks and any_number(text) != 0
+    }
+    several = {code: [part.strip() for part in _BETWEEN_YEARS.split(text)] for code, text in said.items()}
+    dated = {code: parts for code, parts in several.items() if parse_date(parts[0]) or needs_order(parts[0])}
+    if plan.nbi and dated:
+        return np.zeros(len(table), dtype=bool), [read_dates(table, column, options, lenient=True)]
+    undated = [code for code in said if code not in dated]
+    for code in undated:
+        if dated and said[code] not in _YES:
+            raise table.fault(column, code, "is not a date, as the other repairs are; see --missing")
+        if options.repair is None and said[code] not in _YES and any_number(said[code]) != 1:
+            raise table.fault(column, code, "is not yes, no or a date; name the column with --repair if it is a repair")
+    if undated:
+        examples = ", ".join(repr(texts[code][:20]) for code in undated[:5]) + ", ..." * (len(undated) > 5)
+        table.notes.append(f"In {table.names[column]!r}, {examples} means a repair since the inspection before.")
+    layers = [
+        _nth_dates(table, column, [(dated.get(code, [])[at : at + 1] or [""])[0] for code in range(len(texts))])
+        for at in range(max(map(len, dated.values()), default=0))
+    ]
+    siblings = [at for at in _date_columns(plan) if at != column]
+    return np.isin(codes, undated), [read_dates(layer, column, options, siblings=siblings) for layer in layers]
+
+
+def _nth_dates(table: Table, column: int, texts: list[str]) -> Table:
+    """The table with other texts in one column, for cells that list several dates."""
+    cells = list(table.cells)
+    cells[column] = np.array(texts, dtype=object)[table.column(column).distinct.codes]
+    return replace(table, cells=cells)
