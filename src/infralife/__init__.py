@@ -6,6 +6,9 @@ __getattr__, __all__ = _lazy.exports(
     __name__,
     {
         ".errors": ["InputError"],
+        ".fitting.run": ["fit"],
+        ".fitting.saving": ["save_fit"],
+        ".records.read": ["read_records"],
         ".parallel": ["cluster"],
     },
 )

@@ -14,6 +14,7 @@ NO_EXITS_LOG_RATE = -60.0
 _MAX_STEPS = 200
 _LONGEST_STEP = 2.0
 _TOLERANCE = 1e-10
+_FLAT_STANDARD_ERROR = 30.0
 
 
 class Optimum(NamedTuple):
@@ -29,6 +30,13 @@ class Optimum(NamedTuple):
     @property
     def standard_errors(self) -> np.ndarray:
         return np.sqrt(np.einsum("skk->sk", self.covariance))
+
+    def estimable(self, cells: Cells) -> np.ndarray:
+        """Which grades have a finite maximum-likelihood lifetime that the records pin down.
+
+        The rest were never seen, never left, or always left so soon that the likelihood is flat up to an infinite rate.
+        """
+        return cells.seen & (cells.exits > 0) & (self.standard_errors < _FLAT_STANDARD_ERROR)
 
 
 def first_guess(cells: Cells) -> np.ndarray:

@@ -50,7 +50,7 @@ def simulate_pairs(
     end = np.array(start)
     for grade, lifetime in enumerate(lifetimes):
         here = np.flatnonzero(end == grade)
-        clock[here] -= lifetime * rng.weibull(flaws.regularity, len(here))
+        clock[here] -= lifetime * rng.standard_exponential(len(here)) ** (1 / flaws.regularity)
         end[here] += clock[here] > 0
     pairs = Pairs(tuple(str(grade + 1) for grade in range(last + 1)), start, end, interval)
     if not (flaws.misgraded or flaws.repaired):

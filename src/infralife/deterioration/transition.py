@@ -36,7 +36,7 @@ def contour(points: int) -> tuple[np.ndarray, np.ndarray]:
 
 def contour_points(spanned: int) -> int:
     """Enough for a relative error below 1e-9; a pole of higher order needs a wider contour."""
-    return 10 + spanned
+    return 11 + spanned
 
 
 def passage(x: np.ndarray, derivatives: int = 0) -> Passage:

@@ -41,7 +41,7 @@ def save_checkpoint(path: str | Path, checkpoint: Checkpoint) -> None:
         temporary.write_bytes(content)
 
 
-def load_checkpoint(path: str | Path, kind: str) -> Checkpoint:
+def load_checkpoint(path: str | Path, kind: str | None = None) -> Checkpoint:
     content = read_bytes(path, MAX_CHECKPOINT_MB)
     try:
         weights = safetensors.numpy.load(content)
@@ -55,7 +55,7 @@ def load_checkpoint(path: str | Path, kind: str) -> Checkpoint:
         raise InputError(f"{path}: the file is damaged, or is not an infralife checkpoint (.safetensors)") from None
     if not intact:
         raise InputError(f"{path}: the checkpoint is damaged (its checksum does not match)")
-    if checkpoint.kind != kind:
+    if kind not in (None, checkpoint.kind):
         raise InputError(f"{path}: this is a {checkpoint.kind!r} checkpoint, and a {kind!r} one is needed")
     return checkpoint
 

@@ -1,6 +1,7 @@
 """One resumable training run, in a folder of its own."""
 
 import json
+import logging
 import sys
 import warnings
 from dataclasses import replace
@@ -31,6 +32,7 @@ def train(config: DictConfig, folder: Path) -> Path:
         raise InputError(f"{output}: cannot be written (no such folder)")
     if config.threads:
         torch.set_num_threads(config.threads)
+    logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     lightning.seed_everything(config.seed, verbose=False)
     task: SurrogateTask = instantiate(config.task, _convert_="all")
     task.scheduler = config.scheduler

@@ -1,0 +1,144 @@
+"""The lifetime network in NumPy. `training/lifetime_network.py` defines it, and a test holds the two equal."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from infralife import bundled
+from infralife.deterioration.cells import Cells
+from infralife.deterioration.prior import LifetimePrior
+from infralife.errors import InputError
+from infralife.surrogates.checkpoint import Checkpoint, load_checkpoint
+from infralife.surrogates.lifetime_features import NODE_FEATURES, REACH, SCALES, TOKEN_FEATURES, Tokens, tokenize
+
+KIND = "lifetimes"
+
+# Small enough for a round's arrays to stay in the processor's cache.
+_CELLS_PER_PASS = 3000
+_SCALES = np.array(SCALES, np.float32)[:, None]
+
+Layers = list[tuple[np.ndarray, np.ndarray]]
+
+
+class LifetimeSurrogate:
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        self.prior = LifetimePrior(**checkpoint.settings["prior"])
+        weights = checkpoint.weights
+        self._rounds = [
+            (_layers(weights, f"phi.{index}"), _layers(weights, f"rho.{index}"))
+            for index in range(checkpoint.settings["rounds"])
+        ]
+        self._spread = _layers(weights, "spread")
+
+    def predict(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Log rates per typical interval (sets, grades - 1), and their 95 % intervals (sets, grades - 1, 2).
+
+        The cells should be merged at `BIN_WIDTH`.
+        """
+        parts = [self.forward(tokenize(chunk)) for chunk in cells.chunks(_CELLS_PER_PASS)]
+        log_rates = np.concatenate([part[0] for part in parts], dtype=float).reshape(cells.stayed.shape)
+        half_widths = np.concatenate([part[1] for part in parts]).reshape(*log_rates.shape, 2)
+        return log_rates, log_rates[..., None] + half_widths * (-1, 1)
+
+    def outside_range(self, cells: Cells, log_rates: np.ndarray) -> dict[int, str]:
+        """The sets that lie outside the trained range, each with the reason."""
+        valid, reasons = self.checkpoint.valid_range, {}
+        for values, (low, high), what in (
+            (
+                np.exp(-log_rates),
+                valid["lifetimes_in_typical_intervals"],
+                "lifetimes of {:g} to {:g} typical intervals",
+            ),
+            (cells.n_pairs[:, None], valid["records"], "{:,} to {:,} pairs"),
+            (np.full((cells.n_sets, 1), cells.n_grades), valid["grades"], "{} to {} grades"),
+        ):
+            if (outside := (values < low) | (values > high)).any():
+                reasons |= dict.fromkeys(np.flatnonzero(outside.any(axis=1)).tolist(), what.format(low, high))
+        return reasons
+
+    def forward(self, tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
+        """Features run down the rows here, so that every operation reads contiguous memory."""
+        precision, mean = self.prior.log_rate_sd**-2, self.prior.log_rate_mean
+        n_nodes, n_pooled = len(tokens.guess), len(self._rounds[0][0][-1][0])
+        # The last column of these is the absorbing node, and stays 0.
+        rates, own = np.zeros((2, n_nodes + 1), np.float32)
+        summary = np.zeros((NODE_FEATURES + n_pooled - 1, n_nodes + 1), np.float32)
+        residual, step, scaled_pull, size, prior_share, present = summary[:NODE_FEATURES, :-1]
+        present[:] = 1
+        features = np.empty((TOKEN_FEATURES, len(tokens.node)), np.float32)
+        features[-4:-2] = tokens.position
+        slots = (tokens.node + (n_nodes + 1) * np.arange(n_pooled)[:, None]).ravel()
+
+        log_rates = tokens.guess.copy()
+        for phi, rho in self._rounds:
+            np.exp(log_rates, out=rates[:-1])
+            weighted = _attend(phi, tokens, rates, features)
+            sums = np.bincount(slots, weighted.ravel(), n_pooled * (n_nodes + 1)).astype(np.float32)
+            sums = sums.reshape(n_pooled, -1)[:, :-1]
+            exposure = sums[0] + tokens.stayed
+            np.divide(sums[1:], exposure + 1e-6, out=summary[NODE_FEATURES:, :-1])
+            expected = rates[:-1] * exposure
+            pull = log_rates - mean
+            information = 0.5 * (tokens.exits + expected) + precision
+            np.divide(tokens.exits - expected - precision * pull, information, out=residual)
+            np.multiply(0.3, pull, out=scaled_pull)
+            np.multiply(0.2, np.log(information), out=size)
+            np.divide(precision, information, out=prior_share)
+            window = summary.take(tokens.neighbours, axis=1).reshape(-1, n_nodes)
+            gains = _apply(rho, window)
+            np.multiply(residual, np.exp(np.minimum(gains[REACH], 5)), out=own[:-1])
+            gains[REACH] = 1
+            gains[:-1] *= own.take(tokens.neighbours)
+            gains[-1] *= step
+            np.multiply(2, np.tanh(0.5 * gains.sum(axis=0)), out=step)
+            log_rates += step
+        return log_rates, (2 * np.exp(_apply(self._spread, window)) / np.sqrt(information)).T
+
+
+def load_surrogate(path: str | Path | None = None) -> LifetimeSurrogate:
+    """The shipped network, or the one in a checkpoint file."""
+    if path is None:
+        return _shipped()
+    checkpoint = load_checkpoint(path, KIND)
+    if not all(np.isfinite(weights).all() for weights in checkpoint.weights.values()):
+        raise InputError(f"{path}: the weights are not finite, so its training diverged")
+    return LifetimeSurrogate(checkpoint)
+
+
+@lru_cache(maxsize=1)
+def _shipped() -> LifetimeSurrogate:
+    return load_surrogate(bundled.folder("checkpoints") / "lifetimes.safetensors")
+
+
+def _attend(phi: Layers, tokens: Tokens, rates: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """Each token's attention, in row 0, and its attention-weighted features. `features` is scratch space."""
+    slowness, per_cell, share = features[:-4].reshape(3, len(SCALES), -1)
+    x = rates.take(tokens.node) * tokens.interval
+    smallest = np.minimum.reduceat(x, tokens.first_token)
+    np.divide(_SCALES, _SCALES + (x - smallest.take(tokens.cell)), out=slowness)
+    (1 / np.add.reduceat(slowness, tokens.first_token, axis=1)).take(tokens.cell, axis=1, out=per_cell, mode="clip")
+    np.multiply(slowness, per_cell, out=share)
+    x += 1
+    np.reciprocal(x, out=features[-2])
+    np.multiply(0.5, np.log(x), out=features[-1])
+    encoded = _apply(phi, features)
+    score = share[0] * np.exp(encoded[0])
+    np.divide(tokens.time * score, np.add.reduceat(score, tokens.first_token).take(tokens.cell), out=encoded[0])
+    encoded[1:] *= encoded[0]
+    return encoded
+
+
+def _layers(weights: dict[str, np.ndarray], prefix: str) -> Layers:
+    depth = sum(name.startswith(f"{prefix}.") for name in weights) // 2
+    return [(weights[f"{prefix}.{n}.weight"], weights[f"{prefix}.{n}.bias"][:, None]) for n in range(depth)]
+
+
+def _apply(layers: Layers, values: np.ndarray) -> np.ndarray:
+    for depth, (weight, bias) in enumerate(layers):
+        if depth:
+            np.tanh(values, out=values)
+        values = weight @ values
+        values += bias
+    return values
