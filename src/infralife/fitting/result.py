@@ -1,12 +1,15 @@
 """What a fit returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from infralife.deterioration.model import DeteriorationModel
 from infralife.files.output import plain
+
+if TYPE_CHECKING:
+    from infralife.fitting.extended_result import Extension
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Fit:
     check: Check | None = None
     dropped: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    extension: "Extension | None" = None
+    """Further intervals and diagnostics, for any model but the plain one."""
 
     @property
     def grades(self) -> tuple[str, ...]:
@@ -44,6 +49,20 @@ class Fit:
     @property
     def rates(self) -> np.ndarray:
         return self.model.rates
+
+    @property
+    def shape(self) -> float | None:
+        """Of the mixture; infinite where there is no evidence that assets differ."""
+        return self.model.shape
+
+    @property
+    def exponent(self) -> float | None:
+        return self.model.exponent
+
+    @property
+    def coefficients(self) -> dict[str, np.ndarray]:
+        """For each covariate, or "covariate=level", its effect on ln(rate) in each grade."""
+        return {term.name: row for term, row in zip(self.model.terms, self.model.coefficients, strict=True)}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -56,6 +75,7 @@ class Fit:
                 "rates": self.rates,
                 "lifetimes": self.lifetimes,
                 "lifetime_intervals": self.lifetime_intervals,
+                **({} if self.extension is None else self.extension.to_dict(self.model)),
                 "exits": self.exits,
                 "minus2loglik": self.minus2loglik,
                 "prior": self.prior,

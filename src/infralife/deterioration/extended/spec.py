@@ -1,0 +1,83 @@
+"""Which model to fit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from infralife.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelSpec:
+    """Rate of asset a in grade k = theta_k * eps_a * exp(beta_k . x_a), on the clock (age + t)^m - age^m."""
+
+    mixture: bool = False
+    """Give each asset its own gamma-distributed eps."""
+    ageing: bool = False
+    """Fit the exponent m."""
+    covariates: Sequence[str] = ()
+    shared: Sequence[str] = ()
+    """Covariates with one coefficient for all grades. They need not be repeated in `covariates`."""
+    priors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Grade -> the range that holds its lifetime with 95 % probability."""
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    """Grade -> its lifetime."""
+    penalty: float | None = None
+    """Pulls the log lifetimes of neighbouring grades together, and coefficients towards 0."""
+
+    def __post_init__(self) -> None:
+        shared = _names(self.shared)
+        tidy = {
+            "covariates": _names([*_names(self.covariates), *shared]),
+            "shared": shared,
+            "priors": {str(grade): _range(grade, ends) for grade, ends in dict(self.priors or {}).items()},
+            "fixed": {
+                str(grade): _positive(years, f"the fixed lifetime of grade {grade}")
+                for grade, years in dict(self.fixed or {}).items()
+            },
+            "penalty": None if self.penalty is None else _positive(self.penalty, "the penalty"),
+        }
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+        if both := sorted(set(self.priors) & set(self.fixed)):
+            raise InputError(f"grade {both[0]} has both a prior and a fixed lifetime; give it one of them")
+
+    @property
+    def has_remedy(self) -> bool:
+        return bool(self.priors or self.fixed) or self.penalty is not None
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.mixture or self.ageing or self.covariates or self.has_remedy)
+
+    @property
+    def name(self) -> str:
+        parts = {"mixture": self.mixture, "ageing": self.ageing, "covariates": self.covariates}
+        return " + ".join(part for part, present in parts.items() if present) or "plain"
+
+
+def _names(names: Sequence[str] | None) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names or ()))
+
+
+def _positive(value: Any, what: str) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not 1e-12 <= number <= 1e12:
+        raise InputError(f"{what} must be a number above 0 (from 1e-12 to 1e12), not {value!r}")
+    return number
+
+
+def _range(grade: str, ends: Any) -> tuple[float, float]:
+    if isinstance(ends, str) or not hasattr(ends, "__len__") or len(ends) != 2:
+        raise InputError(f"the prior of grade {grade} must be a low and a high lifetime, not {ends!r}")
+    low, high = (_positive(end, f"each end of the prior of grade {grade}") for end in ends)
+    if high <= low * 1.0001:
+        raise InputError(
+            f"the prior of grade {grade} runs from {low:g} to {high:g}; "
+            "its high end must be above its low end (--fix sets one value)"
+        )
+    return low, high

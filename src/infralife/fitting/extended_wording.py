@@ -1,0 +1,85 @@
+"""Plain words about the priors behind a fit, and about what its records do not support."""
+
+import math
+
+from infralife.deterioration.extended.convergence import MAX_R_HAT, MIN_EFFECTIVE_DRAWS
+from infralife.deterioration.extended.estimate import Estimate
+from infralife.deterioration.extended.histories import Histories
+from infralife.deterioration.extended.likelihood import SHAPE
+from infralife.deterioration.extended.objective import (
+    COEFFICIENT_PRIOR_SD,
+    EXPONENT_PRIOR,
+    SHAPE_PRIOR,
+    DefaultPriors,
+)
+from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.prior import LifetimePrior
+from infralife.fitting.extended_result import Extension
+from infralife.fitting.warnings import FEW_EXITS, grade_warnings
+
+_FEW_ASSETS = 20
+
+
+def describe_prior(histories: Histories, spec: ModelSpec, defaults: DefaultPriors) -> str | None:
+    parts = [f"grade {grade} lasts {low:g} to {high:g} (95 %)" for grade, (low, high) in spec.priors.items()]
+    parts += [f"grade {grade} is fixed at {years:g}" for grade, years in spec.fixed.items()]
+    if spec.penalty is not None:
+        coefficients = " and on the coefficients" if spec.covariates else ""
+        parts.append(f"a penalty of {spec.penalty:g} on the ratios of neighbouring lifetimes{coefficients}")
+    weak = LifetimePrior().describe(histories.typical_interval)
+    if defaults == "all":
+        parts.append(f"otherwise {weak}" if parts else weak)
+        for name, ends, present in (("shape", SHAPE_PRIOR, spec.mixture), ("exponent", EXPONENT_PRIOR, spec.ageing)):
+            if present:
+                parts.append(f"a log-normal {name}, 95 % between {ends[0]:.3g} and {ends[1]:.3g}")
+        if spec.covariates:
+            parts.append(
+                f"coefficients normal with deviation {COEFFICIENT_PRIOR_SD:g}, per standard deviation or level"
+            )
+    elif defaults == "unleft grades" and not histories.exits.all():
+        parts.append(f"for grades that nothing left, {weak}")
+    return "; ".join(parts) or None
+
+
+def model_warnings(
+    histories: Histories, extension: Extension, estimate: Estimate, defaults: DefaultPriors
+) -> list[str]:
+    warnings = _grade_warnings(histories, extension, defaults)
+    if estimate.shape_interval is not None:
+        if estimate.parameters[SHAPE] == math.inf:
+            warnings.append(
+                "There is no evidence that assets differ: the shape runs to infinity, "
+                "so the result is that of the model without a mixture."
+            )
+        elif estimate.shape_interval[1] == math.inf:
+            warnings.append(
+                "There is no evidence that assets differ beyond chance: "
+                "the records also allow an infinite shape, so the ranking of assets says little."
+            )
+        elif (n_assets := round(histories.copies.sum())) < _FEW_ASSETS:
+            warnings.append(f"The shape rests on only {n_assets} assets, so intervals may be too narrow.")
+    if (diagnostics := extension.diagnostics) is not None and not diagnostics.converged:
+        warnings.append(
+            f"The posterior's chains have not converged: R-hat is {diagnostics.r_hat:.3f} (wanted: {MAX_R_HAT} or "
+            f"less) with {diagnostics.effective_draws:.0f} effective draws (wanted: {MIN_EFFECTIVE_DRAWS}). "
+            "Treat the intervals as rough, or use a simpler model."
+        )
+    return warnings
+
+
+def _grade_warnings(histories: Histories, extension: Extension, defaults: DefaultPriors) -> list[str]:
+    spec, grades = extension.spec, histories.grades[:-1]
+    # A grade that has its remedy is not told to get one.
+    bare = [index for index, grade in enumerate(grades) if grade not in spec.priors and grade not in spec.fixed]
+    warnings = grade_warnings(
+        [grades[index] for index in bare],
+        extension.typical_lifetimes[bare].tolist(),
+        histories.exits[bare].tolist(),
+        histories.seen[bare].tolist(),
+        histories.typical_interval,
+        has_prior=defaults == "all" or spec.penalty is not None or (defaults != "none" and not histories.exits.all()),
+    )
+    for grade, exits in zip(grades, histories.exits, strict=True):
+        if grade in spec.priors and exits <= FEW_EXITS:
+            warnings.append(f"The lifetime of grade {grade} rests mostly on the prior given (exits: {exits:.0f}).")
+    return warnings
