@@ -61,6 +61,18 @@ def test_unbounded_and_unknown_are_words_everywhere(cli, frozen, tmp_path):
     assert cli("forecast", frozen, "--json").json["remaining_life"][0]["status"] == "unbounded"
 
 
+def test_assets_not_seen_for_long_are_flagged_or_left_out(cli, tmp_path):
+    model = DeteriorationModel(("good", "bad"), np.array([0.1]), np.array([[0.01]]))
+    stock = Stock(("vanished", "standing"), np.array([0, 0]), year=np.array([1995.0, 2020.0]))
+    save_model(tmp_path / "m.json", SavedModel(model, "mle", stock))
+    outcome = cli("forecast", tmp_path / "m.json", "--from-stock")
+    assert "standing" in outcome.out and "vanished" not in outcome.out
+    assert "1 not seen for over 10 years" in outcome.out and "--seen-since" in outcome.err
+    result = cli("forecast", tmp_path / "m.json", "--seen-since", 2020, "--years", 2030, "--json").json
+    assert result["shares"][0][0] == pytest.approx(np.exp(-1))
+    assert result["warnings"] == ["1 of the assets: not seen since before 2020, so left out."]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -74,6 +86,7 @@ def test_unbounded_and_unknown_are_words_everywhere(cli, frozen, tmp_path):
         (["--age", -1], "--age must be"),
         (["--reach", "V"], "no grade 'V'"),
         (["--reach", "I"], "best grade"),
+        (["--seen-since", 2030], "no asset has an inspection dated 2030"),
         (["--set", "site"], "NAME=VALUE"),
         (["--set", "site=cost"], "did you mean 'coast'"),
         (["--from-stock", "--start-grade", "II"], "single asset"),

@@ -15,6 +15,9 @@ def command(
     from_stock: Annotated[
         bool, typer.Option("--from-stock", help="Start from the assets as last inspected, not from a new one.")
     ] = False,
+    seen_since: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="Leave out assets last inspected earlier. Implies --from-stock.")
+    ] = None,
     horizon: Annotated[float | None, typer.Option(help="How many years to look ahead.")] = None,
     years: Annotated[
         str | None, typer.Option(help="Only these years, like 10,25; calendar years for a stock with dates.")
@@ -54,6 +57,7 @@ def command(
         result = forecast(
             saved,
             from_stock=from_stock or csv is not None,
+            seen_since=seen_since,
             horizon=horizon,
             years=None if years is None else number_list(years, "--years"),
             start_grade=start_grade,

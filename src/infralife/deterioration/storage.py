@@ -146,9 +146,9 @@ def _restore(stored: StoredModel) -> SavedModel:
     effects, steps = stored.effects, len(stored.rates)
     model = DeteriorationModel(
         grades=tuple(stored.grades),
-        rates=np.array([np.inf if rate == INFINITE else rate for rate in stored.rates], float),
+        rates=np.array(stored.rates, float),
         covariance=np.array(stored.covariance, float),
-        shape=np.inf if isinstance(stored.shape, str) else stored.shape,
+        shape=stored.shape,
         exponent=stored.exponent,
         terms=tuple(Term(term.covariate, term.level, term.mean, term.reference) for term in stored.terms),
         coefficients=np.array([term.coefficients for term in stored.terms], float).reshape(-1, steps),

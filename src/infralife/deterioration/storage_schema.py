@@ -1,10 +1,10 @@
 """What a saved model's file may hold. docs/forecast.md describes each key."""
 
 from collections.abc import Sized
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from infralife.files.documents import Schema
 from infralife.records.pairs import MAX_GRADES
@@ -15,6 +15,9 @@ INFINITE = "infinite"
 
 NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
+MaybeInfinite = Annotated[
+    float, Field(ge=0, allow_inf_nan=True), BeforeValidator(lambda value: np.inf if value == INFINITE else value)
+]
 
 
 class _Strict(Schema):
@@ -78,8 +81,8 @@ class StoredModel(_Strict):
     group: str | None = None
     method: str
     grades: Annotated[list[str], Field(min_length=2, max_length=MAX_GRADES)]
-    rates: list[NotNegative | Literal["infinite"] | None]
-    shape: Positive | Literal["infinite"] | None = None
+    rates: list[MaybeInfinite | None]
+    shape: Annotated[MaybeInfinite, Field(gt=0)] | None = None
     exponent: Positive | None = None
     terms: list[StoredTerm] = Field(default_factory=list)
     covariance: list[list[float | None]]

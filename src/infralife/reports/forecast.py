@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from infralife.deterioration.forecast.cohort import STALE_YEARS
 from infralife.deterioration.forecast.life import RemainingLife
 from infralife.deterioration.forecast.result import Forecast
 from infralife.reports.document import Document, number
@@ -72,19 +73,25 @@ def add_first_assets(document: Document, result: Forecast) -> None:
     if assets is None:
         return
     there = assets.grade >= result.grades.index(result.reach)
-    waiting = np.flatnonzero(~there & np.isfinite(assets.median_life))
+    # Otherwise assets that were demolished long ago would head the list.
+    stale = np.zeros_like(there)
+    if assets.last_seen is not None and result.start_year is not None:
+        stale = ~there & (assets.last_seen < result.start_year - STALE_YEARS)
+    waiting = np.flatnonzero(~there & ~stale & np.isfinite(assets.median_life))
     if not len(waiting):
         return
     column = min(1, len(assets.years) - 1) if assets.years[0] == (result.start_year or 0) else 0
     first = waiting[np.lexsort((assets.median_life[waiting], -assets.chance[waiting, column]))][:LISTED_ASSETS]
     year = assets.years[column]
     when = f"within {year:g} years" if result.start_year is None else f"by {year:g}"
-    already = there.sum() if assets.count is None else assets.count[there].sum()
+    weight = np.ones(len(there)) if assets.count is None else assets.count
+    reasons = {"last seen there or worse": there, f"not seen for over {STALE_YEARS} years": stale}
+    unlisted = ", ".join(f"{weight[mask].sum():,.0f} {reason}" for reason, mask in reasons.items() if mask.any())
     document.heading(f"Assets most likely to reach grade {result.reach} {when}")
     level = assets.chance[:, column] == assets.chance[first[-1], column]
     tied = level[waiting].sum() - level[first].sum()
     document.text(
-        (f"Not listed: {already:,.0f} last seen there or worse. " if already else "")
+        (f"Not listed: {unlisted}. " if unlisted else "")
         + (f"Another {tied:,} have the same chance as the last one here. " if tied else "")
         + "The --csv option of `infralife forecast` writes every asset."
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
@@ -19,7 +20,8 @@ def stacked_shares(result: Forecast, exact: Forecast | None = None) -> Figure:
     # Blue to red reads as good to bad, also to the colour-blind.
     colours = colormaps["RdYlBu_r"](np.linspace(0.15, 0.88, len(result.grades)))
     areas = axes.stackplot(result.years, result.shares.T, colors=colours, edgecolor="white", linewidth=0.4)
-    handles, names = list(areas[::-1]), [label(grade) for grade in result.share_grades[::-1]]
+    handles: list[Artist] = [*areas[::-1]]
+    names = [label(grade) for grade in result.share_grades[::-1]]
     if exact is not None:
         lines = axes.plot(
             exact.years, exact.shares.cumsum(axis=1)[:, :-1], "--", color=_INK, linewidth=1.2, gid="exact"

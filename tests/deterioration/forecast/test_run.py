@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.linalg import expm
 
-from infralife import InputError
+from infralife import InputError, fit
 from infralife.deterioration.forecast import forecast, shares
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
 from infralife.deterioration.storage import SavedModel
@@ -50,6 +50,13 @@ def test_bands_use_the_correlation_of_a_covariate_on_a_large_scale():
     )
     low, high = forecast(SavedModel(model, "mle")).remaining_life[0].median_interval
     assert np.log(high / low) == pytest.approx(2 * 1.96 * 0.01, rel=0.1)
+
+
+def test_a_covariate_far_from_zero_keeps_its_bands():
+    more = {"terms": (Term("built", mean=2000.0),), "coefficients": np.array([[0.15]])}
+    model = replace(saved([0.1 * np.exp(-300)], **more).model, covariance=np.diag([0.04, 0]))
+    expected = forecast(saved([0.1], sd=0.2), years=[10]).share_intervals
+    assert forecast(SavedModel(model, "mle"), years=[10]).share_intervals == pytest.approx(expected)
 
 
 def test_remaining_life_of_equal_rates_is_erlang():
@@ -182,3 +189,15 @@ def test_parameters_that_are_hardly_known_give_wide_bands_without_overflow():
     assert np.isfinite(result.share_intervals).all()
     assert result.share_intervals[1, 0] == pytest.approx([0, 1], abs=1e-3)
     assert not np.isnan(result.remaining_life[0].median_interval).any()
+
+
+def test_bands_of_fitted_models_cover_the_truth():
+    random, rates, size = np.random.default_rng(0), np.array([0.1, 0.05]), 400
+    covered = []
+    for _ in range(200):
+        interval = random.integers(5, 30, size)
+        exits = (random.exponential(size=(size, 2)) / rates).cumsum(axis=1)
+        records = {"from": np.ones(size, int), "to": 1 + (exits < interval[:, None]).sum(axis=1), "dt": interval}
+        low, high = forecast(fit(records, method="mle"), years=[25], reach=2).share_intervals[0].T
+        covered.append((low < step(rates, 25)[0]) & (step(rates, 25)[0] < high))
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from infralife.deterioration.survival import survival
 from infralife.errors import InputError
 from infralife.records.pairs import Labels, Stock
 
-_STALE_YEARS = 10
+STALE_YEARS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Cohort:
         return replace(self.take(first), weight=np.bincount(merged, self.weight)), merged
 
     def rates(self, model: DeteriorationModel) -> np.ndarray:
-        return rates_at(model.rates, model.coefficients, self.design) * self.eps[:, None]
+        return rates_at(model, self.design) * self.eps[:, None]
 
     def shapes(self, model: DeteriorationModel) -> np.ndarray:
         return np.where(np.isnan(self.eps_shape), model.shape or np.inf, self.eps_shape)
@@ -66,6 +67,17 @@ def start_year(stock: Stock) -> int | None:
     return math.ceil(np.nanmax(stock.year) - 1e-9)
 
 
+def recently_seen(stock: Stock, year: float) -> Stock:
+    """The assets last inspected in that year or later."""
+    if stock.year is None or not (stock.year >= year).any():
+        raise InputError(f"--seen-since: no asset has an inspection dated {year:g} or later")
+    rows = np.flatnonzero(stock.year >= year)
+    columns = {name: column[rows] for name, column in vars(stock).items() if isinstance(column, np.ndarray | Labels)}
+    covariates = {name: column[rows] for name, column in stock.covariates.items()}
+    kept: dict[str, Any] = {**columns, "covariates": covariates}
+    return replace(stock, assets=tuple(stock.assets[row] for row in rows), **kept)
+
+
 def stock_cohort(
     model: DeteriorationModel, stock: Stock, age: float | None, covariates: Mapping[str, float | str]
 ) -> tuple[Cohort, dict[str, np.ndarray]]:
@@ -75,7 +87,7 @@ def stock_cohort(
     if stock.year is not None and (year := start_year(stock)) is not None:
         assumed[f"no date, so taken as seen in {year}"] = np.isnan(stock.year)
         lag = np.fmax(year - stock.year, 0)
-        assumed[f"not seen for over {_STALE_YEARS} years, yet taken as standing and unrepaired"] = lag > _STALE_YEARS
+        assumed[f"not seen for over {STALE_YEARS} years, so perhaps gone (see --seen-since)"] = lag > STALE_YEARS
     if model.exponent is not None:
         ages = np.full(size, np.nan) if stock.age is None else stock.age
         missing = ~(ages >= 0)

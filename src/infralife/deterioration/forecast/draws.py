@@ -5,28 +5,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from infralife.deterioration.forecast.cohort import Cohort
-from infralife.deterioration.forecast.probabilities import operational_time, rates_at
+from infralife.deterioration.forecast.probabilities import bounded_exp, operational_time, shifted_rates
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import survival
 
 DRAWS = 1000
-_LARGEST_LOG = 200.0
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Every field has the draws along its first axis."""
 
-    rates: np.ndarray
+    log_rates: np.ndarray
     shape: np.ndarray
     exponent: np.ndarray
     coefficients: np.ndarray
 
     def rows(self, cohort: Cohort) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rates, start grades and shapes of every row under every draw, as `survival` takes them."""
-        rates = rates_at(self.rates, self.coefficients, cohort.design) * cohort.eps[:, None]
+        rates = shifted_rates(self.log_rates, self.coefficients, cohort.design) * cohort.eps[:, None]
         shape = np.where(np.isnan(cohort.eps_shape), self.shape[:, None], cohort.eps_shape)
-        return rates.reshape(-1, rates.shape[-1]), np.tile(cohort.grade, len(self.rates)), shape.ravel()
+        return rates.reshape(-1, rates.shape[-1]), np.tile(cohort.grade, DRAWS), shape.ravel()
 
     def survival(self, cohort: Cohort, years: np.ndarray) -> np.ndarray:
         """(draws, rows, years, grades - 1)"""
@@ -52,9 +51,9 @@ def draw_models(model: DeteriorationModel, seed: int) -> Draws | None:
 
     steps = len(model.rates)
     logs, coefficients = np.split(drawn, [len(centre) - model.coefficients.size], axis=1)
-    positive = np.exp(np.where(np.isfinite(logs), np.clip(logs, -_LARGEST_LOG, _LARGEST_LOG), logs))
+    positive = bounded_exp(logs)
     return Draws(
-        rates=positive[:, :steps],
+        log_rates=logs[:, :steps],
         shape=np.full(DRAWS, np.inf) if model.shape is None else positive[:, steps],
         exponent=np.ones(DRAWS) if model.exponent is None else positive[:, -1],
         coefficients=coefficients.reshape(DRAWS, -1, steps),

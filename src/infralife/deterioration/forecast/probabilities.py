@@ -34,7 +34,7 @@ def grade_probabilities(
     )
     if start.dtype.kind not in "iu" or ((start < 0) | (start >= len(model.grades))).any():
         raise InputError(f"the start grade's index must be a whole number from 0 to {len(model.grades) - 1}")
-    rates = rates_at(model.rates, model.coefficients, design_row(model, covariates or {})[None])
+    rates = rates_at(model, design_row(model, covariates or {})[None])
     time = speed * operational_time(age, span, model.exponent)
     shape = np.inf if eps is not None or model.shape is None else model.shape
     still = survival(
@@ -57,15 +57,24 @@ def operational_time(age: np.ndarray, years: np.ndarray, exponent: float | np.nd
         return np.where(years > 0, np.fmin((age + years) ** exponent - age**exponent, 1e200), 0.0)
 
 
-def rates_at(rates: np.ndarray, coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """(..., rows, steps), for rates (..., steps), coefficients (..., terms, steps) and a design (rows, terms).
+def rates_at(model: DeteriorationModel, design: np.ndarray) -> np.ndarray:
+    """(rows, steps), at eps = 1."""
+    return shifted_rates(model.parameters[: len(model.rates)], model.coefficients, design)
+
+
+def shifted_rates(log_rates: np.ndarray, coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """(..., rows, steps), for log rates (..., steps), coefficients (..., terms, steps) and a design (rows, terms).
 
     A coefficient that could not be estimated has no effect.
     """
     shift = design @ np.nan_to_num(coefficients, posinf=0, neginf=0) if design.shape[1] else np.zeros((len(design), 1))
-    with np.errstate(divide="ignore"):
-        logs = np.log(rates)[..., None, :] + shift
-    return np.exp(np.where(np.isfinite(logs), np.clip(logs, -200, 200), logs))
+    return bounded_exp(log_rates[..., None, :] + shift)
+
+
+def bounded_exp(logs: np.ndarray) -> np.ndarray:
+    """Exact up to e^100, and then too slow to overflow. A hard limit would make rates equal, which is costly."""
+    inner = np.clip(logs, -100, 100)
+    return np.exp(inner + np.arcsinh(logs - inner))
 
 
 def not_negative(values: ArrayLike, name: str) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from infralife.deterioration.forecast.cohort import Cohort, start_year, stock_cohort, typical_cohort
+from infralife.deterioration.forecast.cohort import Cohort, recently_seen, start_year, stock_cohort, typical_cohort
 from infralife.deterioration.forecast.covariates import design_row
 from infralife.deterioration.forecast.draws import draw_models
 from infralife.deterioration.forecast.life import life_quantile, remaining_life
@@ -39,6 +39,7 @@ def forecast(
     source: Fitted | str | Path,
     *,
     from_stock: bool = False,
+    seen_since: float | None = None,
     horizon: float | None = None,
     years: Sequence[float] | None = None,
     start_grade: str | int | None = None,
@@ -57,6 +58,7 @@ def forecast(
     """
     saved = _as_saved(source)
     model, covariates = saved.model, covariates or {}
+    from_stock = from_stock or seen_since is not None
     target = len(model.rates) if reach is None else _grade_index(model, reach, "--reach")
     _check_options(target, from_stock and start_grade is not None, horizon is not None and years is not None, seed)
     age = None if age is None else float(not_negative(age, "--age"))
@@ -66,7 +68,7 @@ def forecast(
     if age is not None and model.exponent is None:
         warnings.append("--age changes nothing, as the model was fitted without --ageing.")
 
-    stock = _stock(saved) if from_stock else None
+    stock = _stock(saved, seen_since, warnings) if from_stock else None
     if stock is None:
         cohort = typical_cohort([_start(model, start_grade, warnings)], age or 0.0, design)
         assumed: dict[str, np.ndarray] = {}
@@ -143,10 +145,17 @@ def _fit_warnings(saved: SavedModel) -> list[str]:
     return [f"From the fit: {warning}" for warning in warnings] if isinstance(warnings, list) else []
 
 
-def _stock(saved: SavedModel) -> Stock:
+def _stock(saved: SavedModel, seen_since: float | None, warnings: list[str]) -> Stock:
     if saved.stock is None or not saved.stock.assets:
-        raise InputError("the model holds no stock of assets; fit records that name each asset (--asset), with --save")
-    return saved.stock
+        raise InputError(
+            "the model holds no stock of assets; `fit --save` stores one, as does `save_fit` given the records"
+        )
+    if seen_since is None:
+        return saved.stock
+    stock = recently_seen(saved.stock, float(not_negative(seen_since, "--seen-since")))
+    if left_out := len(saved.stock.assets) - len(stock.assets):
+        warnings.append(f"{left_out:,} of the assets: not seen since before {seen_since:g}, so left out.")
+    return stock
 
 
 def _grade_index(model: DeteriorationModel, label: str | int, flag: str) -> int:
