@@ -16,6 +16,7 @@ from infralife.files.table_columns import Column, ListColumn, PolarsColumn
 from infralife.files.table_encodings import to_utf8
 from infralife.files.table_grid import HEAD_ROWS, Grid
 from infralife.files.table_limits import check_size
+from infralife.files.table_single_quotes import is_single_quoted, split_single_quoted
 
 if TYPE_CHECKING:
     import polars as pl
@@ -45,17 +46,23 @@ def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
     separator = _find_separator(lines)
     check_size(source, n_lines, max(re.sub(r'"[^"]*"', "", line).count(separator) for line in lines) + 1)
 
-    quoted = re.compile(f"[{separator}]'[^\n]{{0,300}}?'([{separator}]|$)")
-    single_quotes = 2 * sum(bool(quoted.search(line)) for line in lines) >= len(lines)
-    split = _split_single_quoted if single_quotes else _split
-    widths = [len(cells) for _, cells in islice(split(content, separator, source), HEAD_ROWS)]
+    broken: dict[int, str] = {}
+    single_quoted = is_single_quoted(lines, separator)
+
+    def split() -> Iterator[Row]:
+        if single_quoted:
+            return split_single_quoted(_text_lines(content), separator, lines, broken)
+        return _split(content, separator, source)
+
+    widths = [len(cells) for _, cells in islice(split(), HEAD_ROWS)]
     check_size(source, n_lines, max(widths))
     columns, numbers = None, np.arange(1, n_lines + 1, dtype=np.int32)
-    if len(content) > LARGE_BYTES and not single_quotes:
+    if len(content) > LARGE_BYTES and not single_quoted:
         columns = _read_regular(content, separator, max(widths), n_lines)
     if columns is None:
-        columns, numbers = _gather(split(content, separator, source), source, n_lines)
-    return Grid(source, columns, numbers, f"{encoding} text separated by {SEPARATORS[separator]}", separator, widths)
+        columns, numbers = _gather(split(), source, n_lines)
+    description = f"{encoding} text separated by {SEPARATORS[separator]}"
+    return Grid(source, columns, numbers, description, separator, widths, list(broken.items()))
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -96,32 +103,6 @@ def _split(content: bytes, separator: str, source: str) -> Iterator[Row]:
 def _swallows_rows(cell: str, separator: str, width: int) -> bool:
     """Whether a cell that spans lines holds what looks like a row of the table."""
     return width > 1 and separator != " " and any(part.count(separator) >= width - 1 for part in cell.split("\n")[1:])
-
-
-def _split_single_quoted(content: bytes, separator: str, source: str) -> Iterator[Row]:
-    """The National Bridge Inventory quotes text with ', and does not escape a ' or a " inside it."""
-    cell = re.compile(
-        rf"""(?:^|[{separator}]) *(?:"((?:[^"]|"")*)"|'(.{{0,300}}?)'|([^{separator}]*))(?![^{separator}])"""
-    )
-    width = 0
-    for number, line in enumerate(_text_lines(content), 1):
-        line = line.rstrip("\n")
-        cells = line.split(separator)
-        if len(cells) == width and f'{separator}"' not in separator + line:
-            yield number, [text[1:-1] if text[:1] == "'" == text[-1:] else text for text in cells]
-            continue
-        # A leading separator keeps an empty first cell from hiding the second.
-        found = cell.findall(" " + line)
-        cells = ["".join(parts) for parts in found]
-        first = next((at for at, parts in enumerate(found) if parts[1]), None)
-        if first is None:
-            width = max(width, len(cells)) if number <= HEAD_ROWS else width
-        elif 0 < width < len(cells):
-            # Text such as 'SPAN 30', EAST' closed its quotes early: the cells after it are counted from the right.
-            last = first + len(cells) - width + 1
-            if any(text.endswith("'") for text in cells[first + 1 : last + 4]):
-                cells[first:last] = [separator.join(cells[first:last])]
-        yield number, cells
 
 
 def _read_regular(content: bytes, separator: str, width: int, n_lines: int) -> list[Column] | None:

@@ -22,7 +22,9 @@ def to_utf8(content: bytes, source: str, encoding: str | None) -> tuple[bytes, s
     name = encoding or _detect(content)
     try:
         # Windows writes Shift_JIS with additions, and the grades Ⅰ-Ⅳ are among them.
-        text = content.decode("cp932" if codecs.lookup(name).name == "shift_jis" else name)
+        codec = "cp932" if codecs.lookup(name).name == "shift_jis" else codecs.lookup(name).name
+        # Old Western exports hold stray bytes that stand for no letter.
+        text = content.decode(codec, "replace" if codec == "cp1252" else "strict")
         return text.lstrip("\ufeff").encode(), name
     except LookupError:
         raise InputError(f"--encoding: {name!r} is not a known text encoding") from None
@@ -43,7 +45,7 @@ def _detect(content: bytes) -> str:
     if _decodes(content, "utf-8"):
         return "UTF-8"
     first = re.search(rb"[\x80-\xff]", content)
-    sample = content[max(0, first.start() - 1) if first else 0 :][:_SAMPLE_BYTES]
+    sample = content[max(0, first.start() - 2) if first else 0 :][:_SAMPLE_BYTES]
     as_utf8 = sample.decode(errors="replace")
     damaged = as_utf8.count("\ufffd")
     if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - damaged >= 2 * damaged:
@@ -63,8 +65,8 @@ def _looks_japanese(text: str) -> bool:
     """Western text read as Shift_JIS gives invalid bytes, and lone kanji or half-width kana inside Latin words."""
     votes = 0
     for run in re.finditer(r"[^\x00-\x7f]+", text):
-        beside = text[max(0, run.start() - 1) : run.start()] + text[run.end() : run.end() + 1]
+        beside = text[max(0, run.start() - 2) : run.start()] + " " + text[run.end() : run.end() + 1]
         invalid = re.search(r"[\ufffd\ue000-\uf8ff\x80]", run[0])
-        lone = len(run[0]) == 1 and (re.search("[a-z]", beside) or "\uff61" <= run[0] <= "\uff9f")
+        lone = len(run[0]) == 1 and (re.search("[a-z] | [a-z]|[A-Z]{2} ", beside) or "\uff61" <= run[0] <= "\uff9f")
         votes += -1 if invalid or lone else len(run[0])
     return votes > 0

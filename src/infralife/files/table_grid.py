@@ -1,6 +1,6 @@
 """A file's cells before anything is known of its header."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,8 @@ class Grid:
     separator: str | None = None
     widths: list[int] | None = None
     """How many cells each of the first rows had before it was padded."""
+    broken: list[tuple[int, str]] = field(default_factory=list)
+    """The line and text of rows that could not be split into cells."""
 
     def rows(self, rows: np.ndarray | slice) -> list[tuple[str, ...]]:
         return list(zip(*(column.take(rows).texts() for column in self.columns), strict=True))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from statistics import median
+from statistics import median_low
 
 from infralife.files.table_cells import fold, is_missing
 
@@ -16,7 +16,9 @@ Known = Callable[[str], bool]
 _SEARCHED_ROWS = 50
 _MAX_HEADER_ROWS = 5
 _YEAR = re.compile(r"((18|19|20)\d\d|(?:[shr]|昭和|平成|令和) ?(\d\d?|元))(年度?)?(\.0)?")
-_VALUE = re.compile(r"[-+]?[\d.,]*\d[-+\d.,:/ etz年月日]*|[ivx]{1,4}|(?:[shr]|昭和|平成|令和)[\d元][\d./年月日度]*")
+_VALUE = re.compile(r"[-+]?[\d.,]*\d[-+\d.,:/ etz年月日]*|(?:[shr]|昭和|平成|令和)[\d元][\d./年月日度]*")
+_BRACKETED = re.compile(r"[(\[].*[)\]]")
+_ROMAN = re.compile(r"[IVXＩＶ]{1,4}|[Ⅰ-Ⅻⅰ-ⅻ]")
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def find_header(rows: Rows, known: Known | None) -> Header:
     filled = [at for at, row in enumerate(rows) if any(row)]
     if not filled:
         return Header(range(0), [])
-    usual = median(_n_filled(rows[at]) for at in filled[len(filled) // 2 :])
+    usual = median_low(_n_filled(rows[at]) for at in filled[len(filled) // 2 :])
     scores = {at: _n_known(rows[at], known) for at in filled[:_SEARCHED_ROWS]}
     main = next((at for at in filled if _is_full(rows[at], usual)), filled[0])
     for at, score in scores.items():
@@ -53,12 +55,15 @@ def find_header(rows: Rows, known: Known | None) -> Header:
             main = at
     n_known = scores.get(main, 0)
     if not _is_header(rows[main], rows[main + 1 :], n_known):
-        return Header(range(main, main), [Heading(str(at + 1), ()) for at in range(len(rows[main]))])
+        # Notes beside the table can make its rows longer than its header.
+        if not (main and _is_group_row(rows[main - 1]) and _compare(rows[main - 1], rows[main:])[0] > 1):
+            return Header(range(main, main), [Heading(str(at + 1), ()) for at in range(len(rows[main]))])
+        main -= 1
 
     first, stop = main, main + 1
     while first > 0 and main - first < _MAX_HEADER_ROWS and _is_group_row(rows[first - 1]):
         first -= 1
-    while stop < len(rows) - 1 and stop - main < _MAX_HEADER_ROWS and _continues_header(rows[stop], rows[stop + 1 :]):
+    while stop < min(len(rows) - 1, main + _MAX_HEADER_ROWS) and _continues_header(rows[stop - 1 :], known):
         stop += 1
     return Header(range(first, stop), _headings(rows[first:stop], main - first), n_known)
 
@@ -67,6 +72,8 @@ def find_header(rows: Rows, known: Known | None) -> Header:
 def _kind(cell: str) -> str:
     if is_missing(cell):
         return "missing"
+    if _ROMAN.fullmatch(cell):
+        return "value"
     folded = fold(cell)
     return "year" if _YEAR.fullmatch(folded) else "value" if _VALUE.fullmatch(folded) else "word"
 
@@ -113,29 +120,32 @@ def _compare(row: Sequence[str], below: Rows) -> tuple[int, int]:
 
 def _is_header(row: Sequence[str], below: Rows, n_known: int) -> bool:
     labels, values = _compare(row, below)
-    if n_known > 1 or (n_known and labels) or labels > values:
+    if n_known > 1 or labels > values:
         return True
-    return (not values and any(_kind(cell) == "word" for cell in row)) or bool(
-        n_known and row[0] and values > 1 and _counts_up(row)
-    )
-
-
-def _counts_up(row: Sequence[str]) -> bool:
-    """Rounds numbered 1, 2, 3..."""
+    if not values:
+        kinds = set(map(_kind, row))
+        return "word" in kinds and (bool(below) or "value" not in kinds)
     numbers = [cell for cell in row if cell.isdecimal()]
-    return numbers == [str(number + 1) for number in range(len(numbers))]
+    numbered_rounds = len(numbers) > 1 and numbers == [str(number + 1) for number in range(len(numbers))]
+    return bool(n_known and (labels or numbered_rounds))
 
 
-def _continues_header(row: Sequence[str], below: Rows) -> bool:
+def _continues_header(rows: Rows, known: Known | None) -> bool:
+    """Whether the second of these rows belongs to the header that the first is in."""
+    above, row, *below = rows
     labels, values = _compare(row, below)
     kinds = Counter(map(_kind, row))
     if values or kinds["value"] or not any(row):
         return False
     if kinds["year"]:
         return kinds["year"] > 1 and labels >= kinds["year"]
-    # A row of data with every value missing has no label either, but it has an id.
-    only_brackets = all(re.fullmatch(r"|[-–]|[(\[].*[)\]]", fold(cell)) for cell in row) and kinds["word"] > 0
-    return labels > 0 or only_brackets
+    if all(_kind(cell) == "missing" or _BRACKETED.fullmatch(fold(cell)) for cell in row):
+        return kinds["word"] > 0 or not "".join(row).strip("-")
+    # A row of data with text in place of its numbers begins with an id, and must be reported rather than absorbed.
+    first = next(at for at, cell in enumerate(above) if cell)
+    under_merged = any(cell and not upper for cell, upper in zip(row, above, strict=True))
+    no_id = _kind(row[first]) == "missing" or row[first] == above[first] or _BRACKETED.fullmatch(fold(row[first]))
+    return labels > 0 and bool(no_id or (under_merged and labels > 1) or _n_known(row, known))
 
 
 def _is_group_row(row: Sequence[str]) -> bool:

@@ -36,6 +36,8 @@ class Table:
     """The line and text of totals and notes among the data."""
     separator: str | None = None
     decimal: str | None = None
+    doubt: str = ""
+    """A choice made in reading that may be why an expected column is not there."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -78,8 +80,10 @@ class Table:
 
     def listing(self) -> str:
         if not self.has_header:
-            return f"it has {len(self.names)} columns and no header"
-        return f"its columns are {', '.join(map(repr, self.names[:20]))}{', ...' * (len(self.names) > 20)}"
+            return f"it has {len(self.names)} columns and no header{self.doubt}"
+        return (
+            f"its columns are {', '.join(map(repr, self.names[:15]))}{' and more' * (len(self.names) > 15)}{self.doubt}"
+        )
 
     def column(self, column: str | int) -> Column:
         at = self.index(column)
@@ -217,6 +221,8 @@ def _best_sheet(grids: Iterable[Grid], source: str, known: Known | None) -> Tabl
     if rivals := [other for other in rivals if min(len(other.columns), len(other.lines)) > 1]:
         names = ", ".join(other.source.removeprefix(f"{source}, sheet ") for other in rivals)
         table.warnings.append(f"Only {grid.source} was read, and not {names}; --sheet chooses others.")
+    if len(sheets) > 1:
+        table.doubt = " (--sheet chooses another sheet, or several)"
     return table
 
 
@@ -234,7 +240,13 @@ def _below_header(grid: Grid, header: Header) -> Table:
     if skipped:
         lines = ", ".join(str(line) for line, _ in skipped[:5]) + ", ..." * (len(skipped) > 5)
         notes.append(f"Passed over as totals, notes or repeated headers: line {lines}.")
-    columns = [column.take(body) for column in grid.columns]
-    return Table(
-        grid.source, header.headings, columns, grid.lines[body], notes=notes, skipped=skipped, separator=grid.separator
-    )
+    table = Table(grid.source, header.headings, [column.take(body) for column in grid.columns], grid.lines[body])
+    table.notes, table.skipped, table.separator = notes, skipped + grid.broken, grid.separator
+    if grid.broken:
+        table.warnings.append(
+            f"{grid.source}: {len(grid.broken):,} rows were left out because stray commas or quotes leave them with the"
+            f" wrong number of cells; the first is on line {grid.broken[0][0]}."
+        )
+    if grid.separator and not grid.description.startswith("UTF"):
+        table.doubt = f" (read as {grid.description}; see --encoding)"
+    return table

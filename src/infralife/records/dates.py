@@ -20,6 +20,7 @@ _ERA = re.compile(r"(明治?|大正?|昭和?|平成?|令和?|[mtshr])\.? ?(元|\
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _CLOCK = re.compile(r"(?<=\d)[t ]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|jst|[-+]\d\d(:?\d\d)?)?$")
 _DECORATION = re.compile(r"^(fy|西暦|ca?\.|circa) ?| ?(頃|ころ|ごろ|推定)$|(?<=\d)(st|nd|rd|th)\b")
+_GROUPED_YEAR = re.compile(r"^([12])[,. ](\d{3})$")
 _YEAR_IN_NAME = re.compile(
     r"(?:(?<![a-z])fy ?)?(?<!\d)(?:19|20)\d\d(?:[-/.](?:1[0-2]|0?[1-9])[-/.]\d\d?(?: 00:00:00)?|\.0)?(?!\d)(?:年度?)?"
     r"|(?:昭和|平成|令和|(?<![a-z])[shr]) ?(?:元|\d\d?)(?!\d)(?:年度?)?"
@@ -52,7 +53,7 @@ def split_year(name: str) -> tuple[str, str] | None:
 
 
 def _bare(text: str) -> str:
-    folded = fold(text)
+    folded = _GROUPED_YEAR.sub(r"\1\2", fold(text))
     return _DECORATION.sub("", _CLOCK.sub("", without_brackets(folded) or folded.strip("()")))
 
 

@@ -96,7 +96,7 @@ def _infer_scale(
         return numbered_scale(range(1, count + 1)[::step], spellings)
     if len(letters) > len(numbers) and min(letters) <= "b":
         used = _LETTERS[: max(1, _LETTERS.index(max(letters))) + 1]
-        return lettered_scale(used[::step], letters[min(letters)][0].isupper())
+        return lettered_scale(used[::step], any(text[0].isupper() for text in letters.values()))
     for text in graded:
         if grade_key(text) not in numbers and any_number(text) is not None:
             raise fault(text, f"is not a whole number. {_REMEDIES}")

@@ -88,10 +88,11 @@ def _pair_up(
         repeated &= not plans[0].named_assets
     assert rows.asset is not None
     owner = np.where(other_types | repeated, -1, rows.asset.codes)
+    no_id = np.flatnonzero((rows.asset.codes < 0) & ~other_types)
     unused = [
         Unused("other_record_type", "item 5A is not 1", np.flatnonzero(other_types)),
         Unused("repeated_id", "another row of the file has this id", np.flatnonzero(repeated)),
-        Unused("missing_value", "no asset id", np.flatnonzero((rows.asset.codes < 0) & ~other_types)),
+        Unused("missing_value", "no asset id", no_id),
     ]
     every = every[owner[every.row] >= 0]
     graded, dated = every.grade >= 0, ~np.isnan(every.dates.time)
@@ -112,6 +113,8 @@ def _pair_up(
             f"{repeated.sum():,} rows were left out because another row of the same file has their id. If they are"
             " different assets, name the columns that tell them apart: --asset A,B."
         )
+    if 10 * len(no_id) > len(rows):
+        warnings.append(f"{len(no_id):,} rows have no asset id. If an id is meant for the rows below it, fill it down.")
     if 2 * len(single) > is_last.sum():
         warnings.append(
             f"{len(single):,} of {is_last.sum():,} assets have only one usable inspection. Check that ids are spelled"

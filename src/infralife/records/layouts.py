@@ -137,8 +137,10 @@ def _add_assets_and_repairs(plan: Plan, choose: Chooser, needed: bool) -> None:
 
 def _dates_in_names(plan: Plan) -> list[str]:
     table = plan.table
-    years = [found[0] for at in plan.columns["grade"] if (found := year_of(table.headings[at]))]
-    if len(years) == len(plan.columns["grade"]):
+    years = [split.when for at in plan.columns["grade"] if (split := year_of(table.headings[at]))]
+    if len(set(years)) == len(plan.columns["grade"]):
+        if len(years) == 1:
+            table.notes.append(f"The year of inspection, {years[0].upper()}, is from the header.")
         return years
     if plan.layout == "wide":
         raise InputError(

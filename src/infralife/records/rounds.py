@@ -2,6 +2,8 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
 
 from infralife.errors import InputError
 from infralife.files.table_cells import fold, name_key, short_key
@@ -16,56 +18,79 @@ _ROUND = re.compile(
 )
 
 
-def year_of(heading: Heading) -> tuple[str, str] | None:
-    """The year in a column's name or in the label above it, and the rest of the name."""
-    for name in heading.own[:1]:
-        if found := split_year(name):
-            return found[0], short_key(found[1])
-    for label in reversed(heading.groups):
-        if found := split_year(label):
-            return found[0], short_key(heading.own[0])
-    return None
+class Split(NamedTuple):
+    """A column's name in two parts, as 2014 and "grade"."""
+
+    when: str
+    stem: str
+    bare: bool = False
+    """Whether the column itself is headed by the year or round alone."""
+
+
+def year_of(heading: Heading) -> Split | None:
+    return _split(heading, split_year)
 
 
 def find_rounds(table: Table, stem: str | None, has_grade_column: bool) -> tuple[list[int], list[int]]:
     """The columns of grades and, if each round has one, of dates. `stem` is the name that the grade columns share."""
-    for split in (year_of, _round_of):
-        families: dict[str, list[int]] = defaultdict(list)
-        for at, heading in enumerate(table.headings):
-            if found := split(heading):
-                families[found[1]].append(at)
-        families = {
-            rest: columns
-            for rest, columns in families.items()
-            if len({split(table.headings[at]) for at in columns}) == len(columns) > 1
-        }
-        dated = [rest for rest in families if "date" in name_roles(rest)]
+    for splitter in (split_year, _split_round):
+        splits = {at: found for at, heading in enumerate(table.headings) if (found := _split(heading, splitter))}
+        families = _families(splits)
+        dated = [name for name in families if "date" in name_roles(name)]
+        others = [name for name in families if name not in dated]
+        bare = [name for name in others if any(splits[at].bare for at in families[name])]
         if stem is not None:
-            graded = [rest for rest in families if rest == name_key(stem)]
+            graded = [name for name in families if name == name_key(stem)]
         else:
-            graded = [rest for rest in families if "grade" in name_roles(rest)]
-            if not graded and split is year_of:
-                graded = [""] if "" in families else [] if has_grade_column else sorted(set(families) - set(dated))
-            elif not graded and not has_grade_column:
-                graded = [rest for rest in families if rest in ("", "inspection", "insp", "survey", "点検")]
+            graded = [name for name in families if "grade" in name_roles(name)]
+            if splitter is split_year:
+                graded = graded or bare or ([] if has_grade_column else others)
+            elif not has_grade_column:
+                graded = graded or [name for name in others if name in ("", "inspection", "insp", "survey", "点検")]
         if len(graded) > 1:
             raise InputError(
                 f"{table.source}: there are columns by year for {' and '.join(graded)}; choose with --grade"
             )
         if graded:
             grades = families[graded[0]]
-            dates = {split(table.headings[at])[0]: at for rest in dated[:1] for at in families[rest]}  # type: ignore[index]
-            rounds = [split(table.headings[at])[0] for at in grades]  # type: ignore[index]
-            return grades, [dates[name] for name in rounds] if set(rounds) <= set(dates) else []
+            dates = {splits[at].when: at for name in dated[:1] for at in families[name]}
+            return grades, [dates[splits[at].when] for at in grades] if all(
+                splits[at].when in dates for at in grades
+            ) else []
     return [], []
 
 
-def _round_of(heading: Heading) -> tuple[str, str] | None:
-    for name in heading.own[:1]:
-        words = fold(name).replace("_", " ")
-        if found := _ROUND.search(words):
-            return found[0].strip(), short_key(_ROUND.sub("", words))
+def _families(splits: dict[int, Split]) -> dict[str, list[int]]:
+    """The columns that share a stem, where each is of another round."""
+    families: dict[str, list[int]] = defaultdict(list)
+    for at, split in splits.items():
+        families[split.stem].append(at)
+    # A label that is centred over bare years without being merged does not stand over them all.
+    bare = [name for name, columns in families.items() if any(splits[at].bare for at in columns)]
+    together = sorted(at for name in bare for at in families[name])
+    if bare and len({splits[at].when for at in together}) == len(together):
+        families = {name: columns for name, columns in families.items() if name not in bare} | {max(bare): together}
+    return {
+        name: columns
+        for name, columns in families.items()
+        if len({splits[at].when for at in columns}) == len(columns) > 1
+    }
+
+
+def _split(heading: Heading, splitter: Callable[[str], tuple[str, str] | None]) -> Split | None:
+    """The year or round may be in the column's own name or in a label above it, and so may the stem."""
+    if not heading.own:
+        return None
+    if found := splitter(heading.own[0]):
+        stem = short_key(found[1])
+        return Split(found[0], stem or short_key("".join(heading.groups[-1:])), not stem)
     for label in reversed(heading.groups):
-        if found := _ROUND.search(fold(label)):
-            return found[0].strip(), short_key(heading.own[0])
+        if found := splitter(label):
+            return Split(found[0], short_key(heading.own[0]))
     return None
+
+
+def _split_round(name: str) -> tuple[str, str] | None:
+    words = fold(name).replace("_", " ")
+    found = _ROUND.search(words)
+    return (found[0].strip(), _ROUND.sub("", words)) if found else None

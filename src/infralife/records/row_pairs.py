@@ -1,7 +1,6 @@
 """Layouts in which each row is one pair: pairs as such, and a single survey of assets that were new once."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -48,9 +47,12 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
 def from_survey(
     plans: Sequence[Plan], rows: Rows, grade: np.ndarray, dates: Dates, other_types: np.ndarray, options: ReadOptions
 ) -> Candidates:
-    by_age = all(plan.columns["age"] for plan in plans) and (options.built is None or dates.elapsed)
-    built = None if by_age else construction_dates(plans, options, needed=True)
-    ages = years_since(built, dates) if built and not dates.elapsed else read_ages(plans, options, needed=True)
+    # In a list of assets, a column of ages may count up to today rather than up to the inspection.
+    by_age = dates.elapsed or bool(options.age or options.interval) or not all(plan.columns["built"] for plan in plans)
+    for plan in plans:
+        plan.columns["built" if by_age else "age"] = []
+    built = construction_dates(plans, options, needed=True)
+    ages = read_ages(plans, options, needed=True) if built is None else years_since(built, dates)
     if ages is None:
         table = plans[0].table
         raise InputError(
@@ -85,8 +87,12 @@ def _read_times(plan: Plan, options: ReadOptions) -> tuple[np.ndarray, tuple[Dat
     interval = plan.table.numbers(interval_column, missing=set(options.missing_marks) - {"0"})
     column = second if first is None else first
     if column is not None:
-        with suppress(*(() if options.from_date or options.to_date or options.date else (InputError,))):
+        try:
             date = inspection_dates(plan, column, options)
+        except InputError:
+            if options.from_date or options.to_date or options.date:
+                raise
+        else:
             other = Dates(date.time + (-interval if first is None else interval), date.bare, date.elapsed)
             return interval, (other, date) if first is None else (date, other)
     plan.columns["from_date"] = plan.columns["to_date"] = plan.columns["built"] = []

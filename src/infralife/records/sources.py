@@ -27,9 +27,9 @@ def open_tables(source: Any, options: ReadOptions) -> tuple[list[Table], tuple[s
             raise InputError("no records were given")
         if all(isinstance(item, str | os.PathLike) for item in source):
             return _read_files(list(map(Path, source)), options), tuple(map(str, source))
-        if all(hasattr(item, "columns") for item in source):
+        if all(_is_frame(item) for item in source):
             return [_in_memory(frame, f"frame {number}") for number, frame in enumerate(source, 1)], ()
-    return [_in_memory(source, "the frame" if hasattr(source, "columns") else "the data")], ()
+    return [_in_memory(source, "the frame" if _is_frame(source) else "the data")], ()
 
 
 def _read_files(paths: list[Path], options: ReadOptions) -> list[Table]:
@@ -55,14 +55,19 @@ def _is_recognised(cell: str) -> bool:
     return any(map(str.isalpha, cell)) and len(cell) > 1 and bool(name_roles(cell))
 
 
+def _is_frame(source: Any) -> bool:
+    """Told without importing pandas or Polars."""
+    return hasattr(type(source), "columns")
+
+
 def _in_memory(source: Any, name: str) -> Table:
     if isinstance(source, Mapping):
         return table_of(source, name)
-    if hasattr(source, "collect"):
+    if hasattr(type(source), "collect"):
         source = source.collect()
-    if hasattr(source, "get_columns"):
+    if hasattr(type(source), "get_columns"):
         return table_of(((series.name, series) for series in source.get_columns()), name)
-    if hasattr(source, "columns") and hasattr(source, "items"):
+    if _is_frame(source) and hasattr(source, "items"):
         levels = [level for level in source.index.names if level is not None and level not in source.columns]
         return table_of([*source.items(), *((level, source.index.get_level_values(level)) for level in levels)], name)
     if isinstance(source, np.ndarray) and source.dtype.names:

@@ -1,0 +1,31 @@
+import pytest
+
+from infralife.records import read_records
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Read one text, or several given by file name."""
+
+    def run(texts, **options):
+        paths = []
+        for name, text in ({"records.csv": texts} if isinstance(texts, str) else texts).items():
+            paths.append(tmp_path / name)
+            paths[-1].write_text(text, encoding="utf-8")
+        return read_records(paths, **options)
+
+    return run
+
+
+@pytest.fixture
+def triples():
+    """The pairs in the user's labels, sorted."""
+
+    def run(records):
+        pairs = records.pairs
+        return sorted(
+            (pairs.grades[start], pairs.grades[end], round(interval, 2))
+            for start, end, interval in zip(pairs.start, pairs.end, pairs.interval.tolist(), strict=True)
+        )
+
+    return run
