@@ -43,7 +43,7 @@ class Cohort:
         return replace(self.take(first), weight=np.bincount(merged, self.weight)), merged
 
     def rates(self, model: DeteriorationModel) -> np.ndarray:
-        return rates_at(model, self.design) * self.eps[:, None]
+        return rates_at(model.rates, model.coefficients, self.design) * self.eps[:, None]
 
     def shapes(self, model: DeteriorationModel) -> np.ndarray:
         return np.where(np.isnan(self.eps_shape), model.shape or np.inf, self.eps_shape)

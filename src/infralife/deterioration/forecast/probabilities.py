@@ -34,7 +34,7 @@ def grade_probabilities(
     )
     if start.dtype.kind not in "iu" or ((start < 0) | (start >= len(model.grades))).any():
         raise InputError(f"the start grade's index must be a whole number from 0 to {len(model.grades) - 1}")
-    rates = rates_at(model, design_row(model, covariates or {})[None])
+    rates = rates_at(model.rates, model.coefficients, design_row(model, covariates or {})[None])
     time = speed * operational_time(age, span, model.exponent)
     shape = np.inf if eps is not None or model.shape is None else model.shape
     still = survival(
@@ -57,9 +57,10 @@ def operational_time(age: np.ndarray, years: np.ndarray, exponent: float | np.nd
         return np.where(years > 0, np.fmin((age + years) ** exponent - age**exponent, 1e200), 0.0)
 
 
-def rates_at(model: DeteriorationModel, design: np.ndarray) -> np.ndarray:
+def rates_at(rates: np.ndarray, coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:
     """(rows, steps), at eps = 1."""
-    return shifted_rates(model.parameters[: len(model.rates)], model.coefficients, design)
+    with np.errstate(divide="ignore"):
+        return shifted_rates(np.log(rates), coefficients, design)
 
 
 def shifted_rates(log_rates: np.ndarray, coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ MAX_HORIZON = 1e6
 
 def default_horizon(model: DeteriorationModel, design: np.ndarray, from_stock: bool) -> float:
     """Long enough to see a new asset wear out, up to a century; half of that for a stock."""
-    rates = rates_at(model, design[None])[0]
+    rates = rates_at(model.rates, model.coefficients, design[None])[0]
     stays = 1 / rates[np.isfinite(rates) & (rates > 0)]
     lives = np.cumsum(stays) ** (1 / (model.exponent or 1.0)) if len(stays) else np.array([50.0])
     # A first grade that lasts for centuries suggests that the records count days or months.
