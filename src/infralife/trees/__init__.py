@@ -1,0 +1,14 @@
+"""Event trees that grow where the outcome is sensitive."""
+
+from infralife import lazy as _lazy
+
+__getattr__, __all__ = _lazy.exports(
+    __name__,
+    {
+        ".decisions": ["Ranking", "rank_options"],
+        ".growth": ["grow_tree"],
+        ".reading": ["read_tree"],
+        ".result": ["TreeResult"],
+        ".tree": ["EventTree"],
+    },
+)

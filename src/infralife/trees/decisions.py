@@ -1,0 +1,85 @@
+"""Decision options, each with its own tree, ranked by the mean or by a risk measure."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from infralife.errors import InputError
+from infralife.files.output import write_csv
+from infralife.risk.measures import RiskMeasure
+from infralife.trees.growth import grow_tree
+from infralife.trees.result import Estimate, TreeResult
+from infralife.trees.tree import EventTree
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """`results` and `scores` run from the best option to the worst."""
+
+    by: str
+    results: dict[str, TreeResult]
+    scores: dict[str, Estimate]
+
+    @property
+    def best(self) -> str:
+        return next(iter(self.results))
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if left_out := [name for name in self.results[self.best].tree.options if name not in self.results]:
+            found.append(f"interrupted before these options, which are not ranked: {', '.join(left_out)}")
+        best = self.scores[self.best]
+        rivals = [
+            name
+            for name, score in list(self.scores.items())[1:]
+            if abs(score.value - best.value) <= score.error + best.error
+        ]
+        if rivals:
+            found.append(f"{self.best} leads {', '.join(rivals)} by no more than their errors")
+        if self.by == "evar":
+            found.append("EVaR has no error estimate, and depends strongly on the worst scenarios")
+        shared: dict[str, list[str]] = {}
+        for name, result in self.results.items():
+            for warning in result.warnings:
+                shared.setdefault(warning, []).append(name)
+        return found + [f"{', '.join(names)}: {warning}" for warning, names in shared.items()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: the keys of the best option's tree, and the ranking."""
+        options = {name: result.to_dict() for name, result in self.results.items()}
+        return options[self.best] | {
+            "rank_by": self.by,
+            "best": self.best,
+            "ranking": [
+                {"option": name, "score": value, "error": error} for name, (value, error) in self.scores.items()
+            ],
+            "options": options,
+            "warnings": self.warnings,
+        }
+
+    def write_csv(self, path: str | Path) -> None:
+        """The scenarios of all options, each row led by its option."""
+        header = self.results[self.best].scenario_table()[0]
+        rows = ([name, *row.tolist()] for name, result in self.results.items() for row in result.scenario_table()[1])
+        write_csv(path, ["decision option", *header], rows)
+
+
+def rank_options(tree: EventTree, *, by: str = "mean", **settings: Any) -> Ranking:
+    """Rank by "mean", "var", "cvar" or "evar". The settings are those of `grow_tree`, and apply to each option."""
+    RiskMeasure(by)
+    if not tree.options:
+        raise InputError(f"{tree.source}: there are no options to rank")
+    results: dict[str, TreeResult] = {}
+    for name in tree.options:
+        try:
+            results[name] = grow_tree(tree, option=name, **settings)
+        except KeyboardInterrupt:
+            if not results:
+                raise
+            break
+        if results[name].stopped == "interrupted":
+            break
+    scores = {name: result.risk(by) for name, result in results.items()}
+    order = sorted(scores, key=lambda name: scores[name].value, reverse=tree.goal == "maximize")
+    return Ranking(by, {name: results[name] for name in order}, {name: scores[name] for name in order})
