@@ -102,3 +102,28 @@ def test_bad_options_exit_with_2(cli, frozen, options, message):
 def test_the_model_is_not_overwritten(cli, frozen):
     assert "would be overwritten" in cli("forecast", frozen, "--group", "北部", "--csv", frozen).err
     assert load_model(frozen, group="thin").method == "mle"
+
+
+def test_chances_from_a_rich_fit_are_calibrated_on_years_it_never_saw(cli, tmp_path):
+    random, size = np.random.default_rng(0), 12_000
+    coast, first_age = random.integers(0, 2, size), random.uniform(0, 30, size).round(1)
+    speed = random.gamma(1.0, 1.0, size) * np.exp(0.7 * coast)
+    stays = random.exponential(size=(size, 3)) / [0.04, 0.03, 0.03] / speed[:, None]
+    exit_ages = (first_age[:, None] ** 1.3 + stays.cumsum(axis=1)) ** (1 / 1.3)
+    grades = [1 + (exit_ages < first_age[:, None] + years).sum(axis=1) for years in (0, 5, 10, 15, 30)]
+    rows = [
+        f"{n},{grades[k][n]},{grades[k + 1][n]},5,{first_age[n] + 5 * k:.1f},{('inland', 'coast')[coast[n]]}"
+        for n in range(size)
+        for k in range(3)
+    ]
+    (tmp_path / "records.csv").write_text("\n".join(["asset,from,to,dt,age,site", *rows]))
+    options = ["--method", "mle", "--mixture", "--ageing", "--covariates", "site", "--save", tmp_path / "m.json"]
+    assert cli("fit", tmp_path / "records.csv", *options).code == 0
+    assert cli("forecast", tmp_path / "m.json", "--years", 15, "--csv", tmp_path / "a.csv").code == 0
+
+    assets = [row for row in read_csv(tmp_path / "a.csv") if row["grade"] != "4"]
+    chance = np.array([float(row["chance_4_within_15"]) for row in assets])
+    reached = grades[-1][[int(row["asset"]) for row in assets]] == 4
+    for quarter in np.array_split(np.argsort(chance), 4):
+        assert reached[quarter].mean() == pytest.approx(chance[quarter].mean(), abs=0.05)
+    assert np.ptp(chance) > 0.7
