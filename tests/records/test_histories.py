@@ -12,6 +12,7 @@ from infralife.records import read_records
 EXPECTED = [("1", "2", 5), ("1", "3", 10), ("2", "2", 5)]
 LAYOUTS = {
     "rows": ("asset,date,grade\nb,2020,3\na,2015,2\na,2010,1\nb,2015,-\na,2020,2\nb,2010,1\n", {}),
+    "ditto marks": ("asset,date,grade\na,2010,1\n〃,2015,2\n〃,2020,〃\nb,〃,3\n同上,2010,1\n", {}),
     "rows by age": ("id,age,grade\na,0,1\na,5,2\na,10,2\nb,3,1\nb,13,3\n", {}),
     "rows by time": ("subject,time,state\na,0,1\na,5,2\na,10,2\nb,0,1\nb,10,3\n", {}),
     "named columns": (
@@ -144,6 +145,20 @@ def test_a_municipal_bridge_list(tmp_path, triples):
         assert triples(records) == [("Ⅰ", "Ⅰ", 10), ("Ⅰ", "Ⅱ", 30), ("Ⅰ", "Ⅲ", 50)]
         assert records.dropped == {"missing_value": 1}
         assert len(set(records.stock.assets)) == 4
+
+
+def test_assets_that_share_a_name_or_number_but_not_a_construction_year_are_a_survey(read, triples):
+    expected = [("1", "1", 14), ("1", "2", 45)]
+    assert triples(read("橋梁名,架設年,点検年,健全度\n1号橋,2000,2014,1\n1号橋,1970,2015,2\n")) == expected
+    header = "id,built,year,grade\n"
+    towns = read({"a.csv": header + "1,2000,2014,1\n", "b.csv": header + "1,1970,2015,2\n"})
+    assert (triples(towns), len(towns.stock.assets)) == (expected, 2)
+
+
+def test_a_few_vague_construction_years_are_reported(read):
+    records = read("built,year,grade\n2000,2014,1\n1970,2014,2\n1960s,2014,2\n")
+    assert records.dropped == {"missing_value": 1}
+    assert "line 4, column 'built': '1960s' is not a date" in records.warnings[0]
 
 
 def test_one_sheet_a_year(tmp_path, triples):

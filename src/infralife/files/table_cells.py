@@ -11,7 +11,7 @@ _EMPTY = re.compile(
 )
 _UNKNOWN = re.compile(
     r"[.?*/…]+|none|nil|missing|unknown|unk|n\.?d\.?|tbd|no data|not (inspected|available|applicable|rated)"
-    r"|不明|不詳|欠測|欠損|未点検|未実施|未調査|未定|なし|無し|該当なし|対象外"
+    r"|不明|不詳|欠測|欠損|未点検|未実施|未調査|未定?|なし|無し|該当なし|対象外"
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\x00\x1a\u200b\ufeff"))
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|【[^【】]*】|〔[^〔〕]*〕")

@@ -12,6 +12,7 @@ from infralife.files.table_cells import is_missing, tidy
 if TYPE_CHECKING:
     import polars as pl
 
+_DITTOS = frozenset(("〃", "同上"))
 _SECONDS_PER_YEAR = 365.25 * 86400
 
 
@@ -48,10 +49,11 @@ class Column(ABC):
     def distinct(self) -> Distinct:
         codes, raw = self._encode()
         texts = list(map(tidy, raw))
-        if texts == raw and len(set(texts)) == len(texts):
-            return Distinct(codes, texts)
-        merged, texts = encode(texts)
-        return Distinct(merged[codes], texts)
+        found = set(texts)
+        if len(found) < len(texts):
+            merged, texts = encode(texts)
+            codes = merged[codes]
+        return _without_dittos(codes, texts) if found & _DITTOS else Distinct(codes, texts)
 
     def texts(self) -> list[str]:
         codes, texts = self.distinct
@@ -138,6 +140,15 @@ def encode(values: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
     """Each value's position among the distinct values, and those in order of first appearance."""
     positions = {value: position for position, value in enumerate(dict.fromkeys(values))}
     return np.fromiter(map(positions.__getitem__, values), np.intp, len(values)), list(positions)
+
+
+def _without_dittos(codes: np.ndarray, texts: list[str]) -> Distinct:
+    """A ditto mark repeats the cell above it."""
+    ditto = np.array([text in _DITTOS for text in texts])[codes]
+    used, codes = np.unique(
+        codes[np.maximum.accumulate(np.where(ditto, 0, np.arange(len(codes))))], return_inverse=True
+    )
+    return Distinct(codes, [texts[code] for code in used.tolist()])
 
 
 def to_column(values: Iterable[Any]) -> Column:

@@ -15,6 +15,7 @@ Known = Callable[[str], bool]
 
 _SEARCHED_ROWS = 50
 _MAX_HEADER_ROWS = 5
+_LONGEST_VALUE = 60
 _YEAR = re.compile(r"((18|19|20)\d\d|(?:[shr]|昭和|平成|令和) ?(\d\d?|元))(年度?)?(\.0)?")
 _VALUE = re.compile(r"[-+]?[\d.,]*\d[-+\d.,:/ etz年月日]*|(?:[shr]|昭和|平成|令和)[\d元][\d./年月日度]*")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
@@ -72,6 +73,8 @@ def find_header(rows: Rows, known: Known | None) -> Header:
 def _kind(cell: str) -> str:
     if is_missing(cell):
         return "missing"
+    if len(cell) > _LONGEST_VALUE:
+        return "word"
     if _ROMAN.fullmatch(cell):
         return "value"
     folded = fold(cell)

@@ -55,7 +55,7 @@ def read_dates(
     form: str | None = None,
     lenient: bool = False,
 ) -> Dates:
-    """`siblings` are the table's other date columns. With `lenient`, what is not a date is missing, with a warning."""
+    """`siblings` are the table's other date columns. With `lenient`, a few that are not dates count as missing."""
     if form == "elapsed" or (
         form is None and short_key(table.names[column]) in ("time", "t") and _small(table, column)
     ):
@@ -74,7 +74,7 @@ def read_dates(
         _reject_odd_numbers(present, times)
     if unread := [code for code in present if np.isnan(times[code])]:
         how = f" in the order {_ORDER_WORDS[order]}" if order in ORDERS and needs_order(texts[unread[0]]) else ""
-        if not lenient:
+        if not lenient or 2 * np.isin(codes, unread).sum() > np.isin(codes, list(present)).sum():
             cause = f"is not a date{how}; see --date-format, or give --missing if it means that there is none"
             raise table.fault(column, unread[0], cause)
         table.warnings.append(

@@ -65,15 +65,12 @@ def read_grades(places: Sequence[Place], options: ReadOptions) -> Grading:
             raise InputError(f"{places[0][0].source}, column {places[0][0].names[places[0][1]]!r}: no grade is given")
         scale = _infer_scale(graded, count, options.best == "high", warnings)
 
-    positions = {}
-    for text, (table, column, code) in present.items():
-        if (position := scale.position(text)) is not None:
-            positions[text] = position
-        elif not is_missing(text):
-            cause = (
-                f"is not one of the grades {', '.join(scale.labels)}; list the scale with --grades, or see --missing"
-            )
-            raise table.fault(column, code, cause)
+    positions = {text: at for text in present if (at := scale.position(text)) is not None}
+    if unknown := [text for text in present if text not in positions and not is_missing(text)]:
+        table, column, code = present[unknown[0]]
+        others = f" (nor is {', '.join(repr(text[:20]) for text in unknown[1:8])})" if unknown[1:] else ""
+        remedy = "list the scale with --grades, or what means no grade with --missing"
+        raise table.fault(column, code, f"is not one of the grades {', '.join(scale.labels)}{others}; {remedy}")
     columns = {}
     for table, column in places:
         codes, texts = table.column(column).distinct

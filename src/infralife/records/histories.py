@@ -28,7 +28,8 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
     if options.layout == "survey" and wide:
         raise InputError("--layout survey takes one column of grades")
     if not wide and options.layout != "inspections":
-        revisited = _share_revisited(rows, seen, other_types)
+        built = construction_dates(plans, options, needed=False)
+        revisited = _share_revisited(rows, seen, built, ~other_types, plans[0].named_assets)
         datable = all(plan.columns["built"] or plan.columns["age"] for plan in plans)
         least = 0 if not datable else _REVISITED_BY_NAME if plans[0].named_assets else _REVISITED_BY_ID
         if options.layout == "survey" or revisited <= least or (nbi and len(plans) == 1):
@@ -65,12 +66,18 @@ def _read_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, optio
     )
 
 
-def _share_revisited(rows: Rows, seen: Inspections, other_types: np.ndarray) -> float:
+def _share_revisited(rows: Rows, seen: Inspections, built: Dates | None, usable: np.ndarray, by_name: bool) -> float:
+    """Rows that share an id or a name but not a construction year are not taken for one asset."""
     if rows.asset is None:
         return 0.0
-    usable = (rows.asset.codes >= 0) & ~np.isnan(seen.dates.time) & ~other_types
-    codes, times = rows.asset.codes[usable], seen.dates.time[usable]
-    first, last = np.full(len(rows.asset.names), np.inf), np.full(len(rows.asset.names), -np.inf)
+    codes = rows.asset.codes
+    usable = usable & (codes >= 0) & ~np.isnan(seen.dates.time)
+    if built is not None and not np.isnan(built.time).all():
+        years = built.time if by_name else _filled_in(built, codes).time
+        usable &= ~(by_name & np.isnan(years))
+        codes = np.unique(codes * 10_000 + np.nan_to_num(years).astype(np.intp), return_inverse=True)[1]
+    codes, times = codes[usable], seen.dates.time[usable]
+    first, last = np.full(len(rows), np.inf), np.full(len(rows), -np.inf)
     np.minimum.at(first, codes, times)
     np.maximum.at(last, codes, times)
     return float(np.mean((last > first)[codes])) if len(codes) else 0.0

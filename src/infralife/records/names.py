@@ -16,7 +16,7 @@ _WHEN = "(date|year)"
 _WHEN_JP = "(年月日|年月|年度|年次|年|日|時期)(西暦|和暦)?"
 _VISIT_JP = "(点検|調査|診断|検査)(実施)?"
 _THING = "(asset|structure|bridge|pipe|section|segment|element|facility|culvert|tunnel|span|unit|sewer|subject)"
-_THING_JP = "(施設|橋梁|橋りょう|構造物|資産|管渠|管きょ|スパン|区間|トンネル)"
+_THING_JP = "(施設|橋梁|道路橋|橋りょう|構造物|資産|管渠|管きょ|スパン|区間|トンネル)"
 _EARLIER = "(from|start|before|previous|prev|prior|initial|earlier|old)"
 _LATER = "(to|end|after|current|next|final|later|new)"
 _REPAIR = "(repair(ed|s)?|rehab(ilitat(ed|ion))?|rebuil[dt]|reconstruct(ed|ion)|replace(d|ment)|renew(ed|al))"
@@ -36,6 +36,7 @@ _PATTERNS = {
         "dt",
         "(inspection|time)?interval(in)?(years?|months?|days?)?|deltat|δt|(点検|調査|検査)?間隔(年数?)?",
         "elapsed(time|years)?|years(between|elapsed)?|duration|経過(年数?|時間)",
+        "t|time|days|months",
     ],
     "from_date": [
         f"{_EARLIER}(inspection)?{_WHEN}|(inspection)?{_WHEN}{_EARLIER}"

@@ -63,7 +63,8 @@ def from_survey(
         codes = rows.asset.codes
         shared = np.bincount(codes[~other_types] + 1, minlength=len(rows.asset.names) + 1)[codes + 1] > 1
         # Rows that the user says are one asset, such as a bridge's panels, stay together.
-        rows = rows.naming_apart((codes < 0) | (shared & (options.asset is None) & plans[0].named_assets))
+        by_chance = options.asset is None and (plans[0].named_assets or len(plans) > 1)
+        rows = rows.naming_apart((codes < 0) | (shared & by_chance))
     elif options.need_asset:
         rows = rows.naming_apart(np.ones(len(rows), dtype=bool))
     grade = np.where(other_types, -1, grade)

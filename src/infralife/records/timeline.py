@@ -27,9 +27,9 @@ class Repairs:
     """Each holds a date or NaN for every row."""
 
 
-def inspection_dates(plan: Plan, column: int, options: ReadOptions, *, lenient: bool = False) -> Dates:
+def inspection_dates(plan: Plan, column: int, options: ReadOptions) -> Dates:
     return read_dates(
-        plan.table, column, options, siblings=_date_columns(plan), form=options.date_format, lenient=lenient or plan.nbi
+        plan.table, column, options, siblings=_date_columns(plan), form=options.date_format, lenient=plan.nbi
     )
 
 
@@ -42,8 +42,7 @@ def construction_dates(plans: Sequence[Plan], options: ReadOptions, *, needed: b
         dates = Dates(np.full(len(plan.table), np.nan))
         if (column := plan.one("built")) is not None:
             try:
-                lenient = plan.nbi or not needed
-                dates = read_dates(plan.table, column, options, siblings=_date_columns(plan), lenient=lenient)
+                dates = read_dates(plan.table, column, options, siblings=_date_columns(plan), lenient=True)
             except InputError as error:
                 if needed or options.built is not None:
                     raise
