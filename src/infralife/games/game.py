@@ -43,7 +43,7 @@ class Game:
         """The value of one coalition, given by its players."""
         return float(self.evaluate(membership(self.players, coalition)[None])[0])
 
-    def _choose(self, method: str) -> str:
+    def choose_method(self, method: str) -> str:
         if method not in ("auto", "exact", "sampling"):
             raise InputError(f"the method must be auto, exact or sampling, not {method!r}")
         return self._automatic_method() if method == "auto" else method
@@ -51,7 +51,7 @@ class Game:
     def _automatic_method(self) -> str:
         return "exact" if self.n_players <= AUTO_EXACT_PLAYERS else "sampling"
 
-    def _indices(self, subsets: Sequence[Subset], method: str, effort: Effort) -> Replicates:
+    def indices(self, subsets: Sequence[Subset], method: str, effort: Effort) -> Replicates:
         """The interaction index of each subset. A game with structure to use overrides this."""
         if method == "exact":
             return Replicates(table_indices(self._table, subsets)[None], len(self._table))

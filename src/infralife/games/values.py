@@ -124,8 +124,8 @@ def interaction_indices(
 
 
 def _solve(game: Game, subsets: Sequence[Subset], keys: Sequence[Any], method: str, effort: Effort) -> Values:
-    method = game._choose(method)
-    found = game._indices(subsets, method, effort)
+    method = game.choose_method(method)
+    found = game.indices(subsets, method, effort)
     for warning in found.warnings:
         warnings.warn(warning, stacklevel=3)
     rows = zip(keys, found.rows.mean(axis=0).tolist(), standard_error(found.rows).tolist(), strict=True)

@@ -65,6 +65,4 @@ def grade_mixture(ageing: Sequence[Ageing | None], year: float) -> tuple[np.ndar
     for place, node in enumerate(ageing):
         factors, probabilities = (node.capacity_factors, chances[node]) if node else ((1.0,), 1.0)
         log_factors[place, : len(factors)], weights[place, : len(factors)] = np.log(factors), probabilities
-    if not np.isfinite(weights).all():
-        raise InputError("a deterioration model has no rate for a grade that a node can reach")
     return log_factors, weights

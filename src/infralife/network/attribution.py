@@ -15,13 +15,13 @@ class SpotCheck:
     p_sys_gap: float
     p_sys_noise: float
     """The 95 % error of the Monte Carlo answer itself."""
-    shapley_gap: float
-    shapley_noise: float
     samples: int
+    shapley_gap: float | None = None
+    shapley_noise: float | None = None
 
     def passes(self, tolerance: float) -> bool:
         """Whether the tolerance and the noise together can explain both gaps."""
-        pairs = [(self.p_sys_gap, self.p_sys_noise), (self.shapley_gap, self.shapley_noise)]
+        pairs = [(self.p_sys_gap, self.p_sys_noise), (self.shapley_gap or 0.0, self.shapley_noise or 0.0)]
         return all(gap <= np.hypot(tolerance, noise) for gap, noise in pairs)
 
 

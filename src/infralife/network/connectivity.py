@@ -13,6 +13,10 @@ def pack(flags: np.ndarray) -> np.ndarray:
     return np.packbits(np.ascontiguousarray(flags), axis=-1, bitorder="little").view(np.uint64)
 
 
+def unpack(words: np.ndarray) -> np.ndarray:
+    return np.unpackbits(words.view(np.uint8), axis=-1, bitorder="little")
+
+
 def count(words: np.ndarray) -> np.ndarray:
     return np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
 

@@ -11,7 +11,6 @@ from infralife.network.sampler import Sampler
 def sample_differences(sampler: Sampler, flips: Flips, rng: np.random.Generator, size: int) -> np.ndarray:
     """P_sys with no retrofit and with all, then the index of each subset."""
     n = len(sampler.nodes)
-    none_and_all = np.repeat([[False], [True]], n, axis=1)
     ends, terms = np.zeros(2), np.zeros(len(flips.row_of_term))
     for count in sampler.blocks(size):
         down = sampler.draw_down(rng, count)
@@ -20,5 +19,5 @@ def sample_differences(sampler: Sampler, flips: Flips, rng: np.random.Generator,
         failed = sampler.failures(swapped, flips.matrix)[flips.row_of_term]
         odd = flips.parity(members)[flips.subset_of_term]
         terms += connectivity.count(failed & odd) - connectivity.count(failed & ~odd)
-        ends += connectivity.count(sampler.failures(down, none_and_all))
+        ends += connectivity.count(sampler.failures(down, sampler.none_and_all))
     return np.concatenate([ends, flips.combine(terms)]) / size

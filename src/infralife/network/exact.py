@@ -12,47 +12,50 @@ from numba import njit
 
 from infralife.errors import InputError
 from infralife.games.replicates import Effort, Replicates, relative_error
-from infralife.games.table import MAX_TABLE_PLAYERS, Subset, all_coalitions, table_indices, table_positions
-from infralife.network import connectivity
-from infralife.network.field import normals, uniforms
-from infralife.network.sampler import WORD, Sampler
+from infralife.games.table import MAX_TABLE_PLAYERS, Subset, table_indices, table_positions
+from infralife.network.sampler import Sampler
 
 _OPERATIONS_AT_FIRST = 2**30
-_OPERATIONS_AT_MOST = 2**36
-_MAX_FIELDS = 2**22
+_OPERATIONS_AT_MOST = 2**39
+_MAX_FIELDS = 2**19
+_FIELDS_AT_ONCE = 64
+
+Halves = tuple[np.ndarray, np.ndarray]
 
 
 class CoalitionTable:
     """`found.rows` holds replicates of P_sys; bit i of a column's position stands for `sampler.fallible[i]`."""
 
-    def __init__(self, sampler: Sampler, effort: Effort, name: str) -> None:
+    def __init__(self, sampler: Sampler, effort: Effort, name: str, judged: np.ndarray | None = None) -> None:
+        """The tolerance applies to P_sys of the `judged` coalitions, or by default to the Shapley values."""
         self.sampler = sampler
+        self._judged = judged
         n = len(sampler.fallible)
         if n > MAX_TABLE_PLAYERS:
             raise InputError(
                 f"{name}: {n:,} nodes can fail on a source-sink path, and the exact method takes at most "
                 f"{MAX_TABLE_PLAYERS}; use --method sampling"
             )
-        run = partial(_mean_table, sampler, _failed_states(sampler))
-        if not sampler.field.factor.size or not sampler.fallible.size:
-            self.found = Replicates(run(np.random.default_rng(effort.seed), 1)[None], 0)
+        halves = _split(sampler.failed_states())
+        if not sampler.field.factor.size:
+            self.found = Replicates(_mean_table(sampler, halves, 0.0, np.random.default_rng(0), 1)[None], 0)
             return
-        operations = max(n, 1) << n
+        operations = halves[0].shape[1] << n
         self.found = sampler.replicate(
-            run,
+            partial(_mean_table, sampler, halves, sampler.tilt(np.random.default_rng(0))),
             effort,
             error=self._error,
-            first=min(1024, max(32, _OPERATIONS_AT_FIRST // (32 * operations))),
+            first=min(256, max(32, _OPERATIONS_AT_FIRST // (32 * operations))),
             default_limit=min(_MAX_FIELDS, _OPERATIONS_AT_MOST // operations),
             least=1,
         )
 
     def p_sys(self, coalitions: np.ndarray) -> np.ndarray:
         """(replicates, coalitions), for coalitions over the sampler's nodes."""
-        return self.found.rows[:, table_positions(coalitions[:, self.sampler.fallible])]
+        return self.found.rows[:, self._columns(coalitions)]
 
     def mean_p_sys(self, coalitions: np.ndarray) -> np.ndarray:
-        return self._mean[table_positions(coalitions[:, self.sampler.fallible])]
+        return self._mean[self._columns(coalitions)]
 
     @cached_property
     def _mean(self) -> np.ndarray:
@@ -64,47 +67,60 @@ class CoalitionTable:
         renumbered = [tuple(bits[node] for node in subset) for subset in subsets]
         return np.array([0.0 - table_indices(row, renumbered) for row in self.found.rows])
 
+    def _columns(self, coalitions: np.ndarray) -> np.ndarray:
+        return table_positions(coalitions[:, self.sampler.fallible])
+
     def _error(self, rows: np.ndarray) -> float:
-        """Of P_sys without retrofit, and of the Shapley values."""
+        if self._judged is not None:
+            return relative_error(rows[:, self._columns(self._judged)]) if rows.any() else 0.0
         singles = [(bit,) for bit in np.searchsorted(self.sampler.fallible, self.sampler.players).tolist()]
         parts = [rows[:, :1], np.array([table_indices(row, singles) for row in rows])]
         return max((relative_error(part) for part in parts if part.any()), default=0.0)
 
 
-def _failed_states(sampler: Sampler) -> np.ndarray:
-    states = all_coalitions(len(sampler.fallible))
-    down = np.zeros((1, len(sampler.nodes), max(1, len(states) // WORD)), dtype=np.uint64)
-    down[0, sampler.fallible] = connectivity.pack(np.pad(states.T, ((0, 0), (0, max(0, WORD - len(states))))))
-    failed = sampler.failures(down, np.zeros((1, len(sampler.nodes)), dtype=bool))
-    return np.unpackbits(failed.view(np.uint8), count=len(states), bitorder="little")
+def _split(failed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two matrices, over the high and the low half of the nodes, with `high @ low.T` equal to the table.
+
+    States of the high half that leave the same ways open to the low half share a column, and there are few such.
+    """
+    rows = failed.reshape(1 << (len(failed).bit_length() - 1) // 2, -1)
+    kinds: dict[bytes, int] = {}
+    kind_of_row = [kinds.setdefault(row.tobytes(), len(kinds)) for row in rows]
+    low = np.array([np.frombuffer(kind, dtype=np.uint8) for kind in kinds], dtype=float)
+    return np.eye(len(kinds))[kind_of_row], np.ascontiguousarray(low.T)
 
 
-def _mean_table(sampler: Sampler, failed: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:
-    factor, total = sampler.field.factor, np.zeros(len(failed))
-    for count in sampler.blocks(size):
-        fields = factor @ normals(uniforms(rng, factor.shape[1], count, sobol=True))
-        chances = np.ascontiguousarray(sampler.probabilities(fields)[:, sampler.fallible])
-        _add_tables(failed, chances, np.empty(len(failed)), np.empty(len(failed)), total)
-    return total / size
+def _sum_tables(sampler: Sampler, halves: Halves, fields: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted sum of the tables of coalitions for these fields."""
+    high, low = halves
+    n_low = len(low).bit_length() - 1
+    chances = sampler.probabilities(fields)[:, sampler.fallible]
+    total = np.zeros((len(high), len(low)))
+    for start in range(0, len(weights), _FIELDS_AT_ONCE):
+        part = slice(start, start + _FIELDS_AT_ONCE)
+        left, right = high[..., None] * weights[part], np.repeat(low[..., None], len(weights[part]), axis=2)
+        _transform(left, np.ascontiguousarray(chances[:, n_low:, part]))
+        _transform(right, np.ascontiguousarray(chances[:, :n_low, part]))
+        total += left.reshape(len(high), -1) @ right.reshape(len(low), -1).T
+    return total.ravel()
+
+
+def _mean_table(sampler: Sampler, halves: Halves, tilt: float, rng: np.random.Generator, size: int) -> np.ndarray:
+    draws = (sampler.field.draw(rng, count, sobol=True, tilt=tilt) for count in sampler.blocks(size))
+    return sum(_sum_tables(sampler, halves, fields, weights) for fields, weights, _ in draws) / np.float64(size)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _add_tables(
-    failed: np.ndarray, chances: np.ndarray, table: np.ndarray, spare: np.ndarray, total: np.ndarray
-) -> None:
-    half = len(failed) // 2
-    for sample in range(chances.shape[2]):
-        for place in range(len(failed)):
-            table[place] = failed[place]
-        # Each pass takes the top bit and writes it as the lowest, so every pass is one long loop.
-        for node in range(chances.shape[1] - 1, -1, -1):
-            before, after = chances[0, node, sample], chances[1, node, sample]
-            working, broken = table[:half], table[half:]
-            for place in range(half):
-                base = working[place]
-                rise = broken[place] - base
-                spare[2 * place] = base + before * rise
-                spare[2 * place + 1] = base + after * rise
-            table, spare = spare, table
-        for place in range(len(failed)):
-            total[place] += table[place]
+def _transform(tables: np.ndarray, chances: np.ndarray) -> None:
+    """Turn (states, columns, fields) into (coalitions, columns, fields), in place, one node at a time."""
+    for column in range(tables.shape[1]):
+        for node in range(chances.shape[1]):
+            before, after = chances[0, node], chances[1, node]
+            for place in range(len(tables)):
+                if not place >> node & 1:
+                    working, broken = tables[place, column], tables[place | 1 << node, column]
+                    for field in range(len(working)):
+                        base = working[field]
+                        rise = broken[field] - base
+                        working[field] = base + before[field] * rise
+                        broken[field] = base + after[field] * rise

@@ -32,21 +32,50 @@ class Field:
     def factor(self) -> np.ndarray:
         """(nodes, dimensions), whose product with standard normals is the field."""
         with _factoring:
-            return _factor(self)
+            return _factor(self)[0]
+
+    def draw(
+        self, rng: np.random.Generator, count: int, *, sobol: bool, tilt: float = 0.0, extra: int = 0
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Fields (nodes, count), their weights, and `extra` rows of uniforms.
+
+        `tilt` raises the mean shaking by that many standard deviations, and the weights make up for it.
+        """
+        scores, points = self._scores(rng, count, sobol, extra)
+        if not tilt:
+            return self.factor @ scores, np.ones(count), points
+        direction = _factor(self)[1]
+        weights = np.exp(-tilt * (direction @ scores + 0.5 * tilt), dtype=float)
+        return self.factor @ (scores + np.float32(tilt) * direction[:, None]), weights, points
+
+    def draw_at(self, rng: np.random.Generator, levels: np.ndarray) -> np.ndarray:
+        """One field for each level of the mean shaking, in standard deviations."""
+        scores, direction = self._scores(rng, len(levels), False, 0)[0], _factor(self)[1]
+        return self.factor @ (scores + np.outer(direction, levels.astype(np.float32) - direction @ scores))
+
+    def _scores(self, rng: np.random.Generator, count: int, sobol: bool, extra: int) -> tuple[np.ndarray, np.ndarray]:
+        dimensions = self.factor.shape[1]
+        if not sobol:
+            return _normals(rng, dimensions, count), rng.random((extra, count))
+        from scipy.special import ndtri
+
+        points = _shifted_sobol(rng, dimensions + extra, count)
+        # A lone extra row matters as much as the main components, so it takes an early dimension.
+        extras, rest = (points[:1], points[1:]) if extra == 1 else (points[dimensions:], points[:dimensions])
+        return ndtri(rest).astype(np.float32), extras
 
 
-def uniforms(rng: np.random.Generator, dimensions: int, count: int, sobol: bool) -> np.ndarray:
-    """(dimensions, count). Each call shifts the digits of the Sobol points anew, so calls are independent."""
-    if not sobol or not dimensions:
-        return rng.random((dimensions, count))
+def _shifted_sobol(rng: np.random.Generator, dimensions: int, count: int) -> np.ndarray:
+    """(dimensions, count) Sobol points. Each call shifts their digits anew, so calls are independent."""
     shifts = rng.integers(2**_SOBOL_BITS, size=(dimensions, 1), dtype=np.int32)
-    return ((_sobol_points(dimensions, count) ^ shifts) + 0.5) / 2**_SOBOL_BITS
+    return ((_sobol_points(max(dimensions, 1), count) ^ shifts) + 0.5) / 2**_SOBOL_BITS
 
 
-def normals(points: np.ndarray) -> np.ndarray:
-    from scipy.special import ndtri
-
-    return ndtri(points).astype(np.float32)
+def _normals(rng: np.random.Generator, dimensions: int, count: int) -> np.ndarray:
+    """(dimensions, count), for an even count. Box and Muller's method vectorises, which NumPy's own does not."""
+    radii = np.sqrt(-2 * np.log((1 - rng.random((dimensions, count // 2))).astype(np.float32)))
+    angles = rng.random(radii.shape, np.float32) * np.float32(2 * np.pi)
+    return np.hstack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
 @lru_cache(maxsize=8)
@@ -58,7 +87,14 @@ def _sobol_points(dimensions: int, count: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=2)
-def _factor(field: Field) -> np.ndarray:
+def _factor(field: Field) -> tuple[np.ndarray, np.ndarray]:
+    """The factor, and the unit vector of scores that raises the mean of the field."""
+    factor = _square_root(field)
+    direction = factor.sum(axis=0, dtype=float)
+    return factor, (direction / np.linalg.norm(direction)).astype(np.float32)
+
+
+def _square_root(field: Field) -> np.ndarray:
     if not field.positions or field.sigma_inter == field.sigma_intra == 0:
         return np.zeros((len(field.positions), 0), dtype=np.float32)
     covariance = _covariance(field)

@@ -2,31 +2,24 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from infralife.games.game import AUTO_EXACT_PLAYERS, Game
-from infralife.games.replicates import T_95, Effort, Replicates, relative_error, standard_error
-from infralife.games.sampling import Flips
+from infralife.games.replicates import T_95, Effort, Replicates, standard_error
 from infralife.games.table import Subset
 from infralife.network import connectivity
 from infralife.network.attribution import Attribution, interacting_pairs
-from infralife.network.differences import sample_differences
+from infralife.network.estimators import sample_indices
 from infralife.network.exact import CoalitionTable
 from infralife.network.monte_carlo import DIRECT_TOLERANCE, unseen_bound
-from infralife.network.pivotal import enforce_efficiency, sample_pivots
 from infralife.network.reading import load_network
 from infralife.network.sampler import WORD, Sampler
-from infralife.network.threshold import sample_thresholds, split_field
 
 INTERACTION_TOLERANCE = 0.05
-_MAX_THRESHOLD_NODES = 40
-_LEAST_COMMON_SIGMA = 0.1
-_STORED_CELLS = 2**25
 _WORDS_PER_CALL = 2**22
-_FLIPPED_CELLS = 2**37
 
 
 class ResilienceGame(Game):
@@ -35,7 +28,8 @@ class ResilienceGame(Game):
     See `load_network` for `network` and `changes`. With the method "exact", values come from the table of all
     coalitions. With "sampling", every coalition meets the same stored earthquakes, at most `max_samples` of them.
     "auto" is exact for up to 16 nodes that can fail. With `critical_sets` the game is v_crit: a failure counts only
-    while all the nodes of one of those sets are down.
+    while all the nodes of one of those sets are down. `estimator` is "diagram" or "pivotal", for sampled Shapley
+    values; by default the network's size decides.
     """
 
     def __init__(
@@ -43,6 +37,7 @@ class ResilienceGame(Game):
         network: Any,
         *,
         method: str = "auto",
+        estimator: str | None = None,
         tolerance: float = DIRECT_TOLERANCE,
         max_samples: int | None = None,
         seed: int = 0,
@@ -51,10 +46,11 @@ class ResilienceGame(Game):
     ) -> None:
         self.network = load_network(network, **changes)
         super().__init__(self.network.ids, self._payoffs)
+        self._estimator = estimator
         self._effort = Effort(tolerance, max_samples, seed)
         self._sampler = Sampler(self.network, critical_sets=critical_sets)
         self.method = "exact" if len(self._sampler.fallible) <= AUTO_EXACT_PLAYERS else "sampling"
-        self.method = self._choose(method)
+        self.method = self.choose_method(method)
 
     def p_sys(self, coalition: Iterable[Hashable] = ()) -> float:
         """The system's failure probability with these nodes retrofitted."""
@@ -80,7 +76,7 @@ class ResilienceGame(Game):
         effort = replace(
             self._effort, tolerance=self._effort.tolerance and max(self._effort.tolerance, INTERACTION_TOLERANCE)
         )
-        found = self._indices(pairs, self.method, effort)
+        found = self.indices(pairs, self.method, effort)
         names = [(ids[one], ids[other]) for one, other in pairs]
         return replace(
             result,
@@ -118,10 +114,9 @@ class ResilienceGame(Game):
 
     @cached_property
     def _earthquakes(self) -> np.ndarray:
-        wanted = self._effort.max_samples or _STORED_CELLS // max(len(self._sampler.nodes), 32)
-        return self._sampler.store(np.random.default_rng(self._effort.seed), wanted)
+        return self._sampler.store(self._effort)
 
-    def _indices(self, subsets: Sequence[Subset], method: str, effort: Effort) -> Replicates:
+    def indices(self, subsets: Sequence[Subset], method: str, effort: Effort) -> Replicates:
         found, _ = self._solve(subsets, method, effort)
         return replace(found, rows=found.rows[:, 2:])
 
@@ -138,36 +133,7 @@ class ResilienceGame(Game):
             rows = np.hstack([table.found.rows[:, [0, -1]], table.indices(renumbered)])
             found, estimator = replace(table.found, rows=rows), "all coalitions"
         else:
-            found, estimator = sample_indices(sampler, renumbered, effort)
+            found, estimator = sample_indices(sampler, renumbered, effort, self._estimator)
         rows = np.zeros((len(found.rows), 2 + len(subsets)))
         rows[:, [0, 1, *(2 + number for number in live)]] = found.rows
         return replace(found, rows=rows), estimator
-
-
-def sample_indices(
-    sampler: Sampler, subsets: Sequence[Subset], effort: Effort, estimator: str | None = None
-) -> tuple[Replicates, str]:
-    """As `ResilienceGame._solve`, for subsets of the sampler's players, by the estimator that suits the network."""
-
-    def error(rows: np.ndarray) -> float:
-        return relative_error(rows[:, 2:] if subsets else rows)
-
-    singles = all(len(subset) == 1 for subset in subsets)
-    if subsets and not (singles and sampler.critical_sets is None):
-        flips = Flips(subsets, len(sampler.nodes))
-        limit = min(2**24, _FLIPPED_CELLS // (len(sampler.nodes) * max(len(flips.matrix), 256)))
-        found = sampler.replicate(partial(sample_differences, sampler, flips), effort, error=error, default_limit=limit)
-        complete = singles and len(subsets) == len(sampler.players)
-        return replace(found, rows=enforce_efficiency(found.rows)) if complete else found, "differences"
-    estimator = estimator or ("threshold" if _suits_thresholds(sampler) else "pivotal")
-    columns = [0, 1, *(2 + node for (node,) in subsets)]
-    run = partial(sample_thresholds if estimator == "threshold" else sample_pivots, sampler)
-    found = sampler.replicate(run, effort, error=lambda rows: error(rows[:, columns]))
-    rows = found.rows if estimator == "threshold" else enforce_efficiency(found.rows)
-    return replace(found, rows=rows[:, columns]), estimator
-
-
-def _suits_thresholds(sampler: Sampler) -> bool:
-    if sampler.critical_sets is not None or len(sampler.nodes) > _MAX_THRESHOLD_NODES:
-        return False
-    return bool(sampler.field.factor.size) and split_field(sampler.field)[0] >= _LEAST_COMMON_SIGMA

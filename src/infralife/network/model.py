@@ -43,6 +43,8 @@ class Network:
     retrofit: Retrofit | None
     ageing: tuple[Ageing | None, ...]
     year: float = 0.0
+    warnings: tuple[str, ...] = ()
+    """From reading its files."""
 
     def with_scenario(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 
 from infralife.games.replicates import T_95, Effort, Replicates, relative_error, standard_error
 from infralife.network import connectivity
+from infralife.network.attribution import SpotCheck
 from infralife.network.model import Network
 from infralife.network.reading import load_network
 from infralife.network.sampler import WORD, Sampler
@@ -28,6 +29,7 @@ class Reliability:
     upper_bound: float | None = None
     """Given only where no failure was sampled."""
     warnings: tuple[str, ...] = ()
+    spot_check: SpotCheck | None = None
 
     def __float__(self) -> float:
         return self.p_sys

@@ -11,34 +11,27 @@ from infralife.network import connectivity
 from infralife.network.sampler import Sampler
 
 
-def sample_pivots(sampler: Sampler, rng: np.random.Generator, size: int) -> np.ndarray:
-    """P_sys with no retrofit and with all, then the Shapley value of each of the sampler's nodes."""
+def sample_pivots(
+    sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """P_sys of each coalition, then the Shapley value of each of the sampler's nodes."""
     n = len(sampler.nodes)
-    none_and_all = np.repeat([[False], [True]], n, axis=1)
-    total = np.zeros(n + 2)
+    p_sys, credit = np.zeros(len(coalitions)), np.zeros(n)
     for count in sampler.blocks(size):
-        chances, fates = sampler.draw(rng, count)
+        fields, weights, fates = sampler.field.draw(rng, count, sobol=False, tilt=tilt, extra=n)
+        chances = sampler.probabilities(fields)
         down = fates < chances
         members = owen_members(rng, n, count)
         mixed = np.ascontiguousarray(((down[1] & members) | (down[0] & ~members)).T)
-        total[:2] += connectivity.count(sampler.failures(connectivity.pack(down), none_and_all))
-        _credit_pivots(*sampler.graph, mixed, chances, total[2:])
-    return total / size
+        p_sys += connectivity.unpack(sampler.failures(connectivity.pack(down), coalitions)) @ weights
+        _credit_pivots(*sampler.graph, mixed, chances, weights, credit)
+    return np.concatenate([p_sys, credit]) / size
 
 
 def owen_members(rng: np.random.Generator, n_nodes: int, count: int) -> np.ndarray:
     """(nodes, samples): each sample has its own chance of membership, and these are spread evenly over (0, 1)."""
     chances = (rng.permutation(count) + rng.random(count)) / count
     return rng.random((n_nodes, count), np.float32) < chances.astype(np.float32)
-
-
-def enforce_efficiency(rows: np.ndarray) -> np.ndarray:
-    """Make the values sum to P_sys(none) - P_sys(all). The gap has mean 0, so it serves as a control variate."""
-    gaps = rows[:, 2:].sum(axis=1) - rows[:, 0] + rows[:, 1]
-    centred = gaps - gaps.mean()
-    if centred @ centred < 1e-28:
-        return rows
-    return rows - np.outer(gaps, centred @ (rows - rows[0]) / (centred @ centred))
 
 
 @njit(cache=True, nogil=True)
@@ -49,6 +42,7 @@ def _credit_pivots(
     in_nodes: np.ndarray,
     down: np.ndarray,
     chances: np.ndarray,
+    weights: np.ndarray,
     credit: np.ndarray,
 ) -> None:
     n = down.shape[1]
@@ -68,7 +62,7 @@ def _credit_pivots(
                 queue[found] = node
                 found += parent[node] >= 0 and child[node] >= 0
         for node in queue[:found]:
-            credit[node] += chances[0, node, sample] - chances[1, node, sample]
+            credit[node] += weights[sample] * (chances[0, node, sample] - chances[1, node, sample])
 
 
 @njit(cache=True, nogil=True)

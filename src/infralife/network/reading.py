@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,25 +30,33 @@ def load_network(network: Any, /, **changes: Any) -> Network:
             key = next(iter(changes))
             raise InputError(f"{key!r} cannot be changed in a loaded network" + suggest(key, _SCENARIO_KEYS))
         return network.with_scenario(**scenario)
+    warnings: list[str] = []
     if isinstance(network, str | os.PathLike):
         name, folder = str(network), Path(network).parent
         if Path(network).suffix.lower() in (".csv", ".tsv", ".xlsx"):
             raise InputError(f"{name}: name this table under `nodes:` or `edges:` in a YAML file, and give that file")
         document = read_document(network)
     elif hasattr(network, "is_directed"):
-        name, folder, document = "the graph", Path(), importers.from_networkx(network, changes)
+        name, folder, document = "the graph", Path(), importers.from_networkx(network, warnings)
     elif isinstance(network, Mapping):
         name, folder, document = "the network", Path(), dict(network)
     else:
         raise InputError(f"a network is a path, a dict, a NetworkX graph or a Network, not {type(network).__name__}")
     check_format_version(document, FORMAT_VERSION, name)
-    document = importers.with_parts_read(_singular_terminals(document) | _singular_terminals(changes), folder, name)
-    return _build(validate(NetworkFile, document, name), folder, name).with_scenario(**scenario)
+    document = importers.with_parts_read(
+        _singular_terminals(document) | _singular_terminals(changes), folder, name, warnings
+    )
+    built = _build(validate(NetworkFile, document, name), folder, name)
+    return replace(built, warnings=tuple(dict.fromkeys(warnings))).with_scenario(**scenario)
 
 
 def _singular_terminals(document: dict[str, Any]) -> dict[str, Any]:
     plurals = {f"{key}s": key for key in ("source", "sink") if key not in document}
-    return {plurals.get(key, key): value for key, value in document.items()}
+    # One tuple may name one node of a NetworkX grid, but a tuple under a plural key is several nodes.
+    listed = {
+        plurals[key]: list(value) for key, value in document.items() if key in plurals and isinstance(value, tuple)
+    }
+    return {plurals.get(key, key): value for key, value in document.items()} | listed
 
 
 def _build(file: NetworkFile, folder: Path, name: str) -> Network:
@@ -90,8 +99,8 @@ def _build(file: NetworkFile, folder: Path, name: str) -> Network:
 
 
 def _read_node(entry: Any, number: int, name: str) -> Node:
-    if isinstance(entry, Node):
-        return entry
+    if isinstance(entry, importers.Entry):
+        return validate(Node, entry.values, entry.place)
     entry = entry if isinstance(entry, dict) else {"id": entry}
     return validate(Node, entry, f"{name}, node {entry['id']}" if "id" in entry else f"{name}, entry {number} of nodes")
 
@@ -99,22 +108,25 @@ def _read_node(entry: Any, number: int, name: str) -> Node:
 def _read_topology(file: NetworkFile, places: dict[str, int], name: str) -> Topology:
     def find(node: str, where: str) -> int:
         if node not in places:
-            raise InputError(f"{name}, {where}: unknown node id {node!r}" + suggest(node, places))
+            raise InputError(f"{where}: unknown node id {node!r}" + suggest(node, places))
         return places[node]
 
     arcs = []
     for number, entry in enumerate(file.edges, 1):
-        if isinstance(entry, list | tuple) and len(entry) == 2:
+        where = f"{name}, edge {number}"
+        if isinstance(entry, importers.Entry):
+            where, entry = entry.place, entry.values
+        elif isinstance(entry, list | tuple) and len(entry) == 2:
             entry = {"u": entry[0], "v": entry[1]}
         if not isinstance(entry, dict):
-            raise InputError(f"{name}, edge {number}: expected [u, v] or {{u: , v: , directed: }}, not {entry!r}")
-        edge = validate(Edge, {"directed": file.directed} | entry, f"{name}, edge {number}")
-        u, v = (find(end, f"edge {number} ({edge.u}, {edge.v})") for end in (edge.u, edge.v))
+            raise InputError(f"{where}: expected [u, v] or {{u: , v: , directed: }}, not {entry!r}")
+        edge = validate(Edge, {"directed": file.directed} | entry, where)
+        u, v = (find(end, f"{where} ({edge.u}, {edge.v})") for end in (edge.u, edge.v))
         arcs += [(u, v)] if edge.directed else [(u, v), (v, u)]
     topology = Topology(
         np.array(arcs, dtype=int).reshape(-1, 2),
-        tuple(find(node, "source") for node in file.source),
-        tuple(find(node, "sink") for node in file.sink),
+        tuple(find(node, f"{name}, source") for node in file.source),
+        tuple(find(node, f"{name}, sink") for node in file.sink),
     )
     if not len(topology.relevant):
         raise InputError(

@@ -1,6 +1,7 @@
 """Earthquakes drawn for one scenario, over the relevant nodes alone."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from typing import Any
 
 import numba
@@ -8,16 +9,19 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.games.replicates import Effort, Replicates, Run, relative_error, replicate
+from infralife.games.table import all_coalitions
 from infralife.network import connectivity
-from infralife.network.field import MAX_SOBOL_DIMENSIONS, Field, normals, uniforms
+from infralife.network.field import MAX_SOBOL_DIMENSIONS, Field
 from infralife.network.model import Network
 from infralife.network.normal import normal_cdf
-from infralife.network.schema import Retrofit
+from infralife.network.scenarios import Scenarios
 
 WORD = 64
+_LEAST_TILT, _MAX_TILT = 0.4, 1.4
 _CELLS_PER_BLOCK = 2**16
 _CELLS_AT_FIRST = 2**20
 _CELLS_AT_MOST = 2**29
+_CELLS_STORED, _LEAST_STORED, _MOST_STORED = 2**25, 2**14, 2**31
 
 
 class Sampler:
@@ -38,46 +42,63 @@ class Sampler:
         if sobol and len(self.nodes) + len(self.shaken) > MAX_SOBOL_DIMENSIONS:
             raise InputError(f"{network.name}: Sobol points serve up to {MAX_SOBOL_DIMENSIONS // 2} nodes")
 
-        shaken, retrofit = self.nodes[self.shaken], network.retrofit or Retrofit()
-        log_factors, self.grade_weights = (part[shaken] for part in network.grades)
-        margins = -np.log(network.alpha[shaken])[:, None] - log_factors
-        self.field = Field((), 0.0, 0.0, 0.0)
-        if network.hazard and network.gmpe:
-            hazard, gmpe = network.hazard, network.gmpe
-            margins += network.mean_shaking(np.array([hazard.magnitude]), np.array([hazard.epicenter])).T[shaken]
-            positions = tuple(map(tuple, network.positions(network.coordinates[shaken]).tolist()))
-            self.field = Field(positions, gmpe.sigma_inter, gmpe.sigma_intra, network.range_km)
-        self.margins = np.stack([margins, margins - np.log(retrofit.alpha_factor)])
-        """(2, shaken nodes, grades): mean ln PGA - ln capacity."""
-        self.betas = np.outer([1.0, retrofit.beta_factor], network.beta[shaken])
+        shaken, gmpe = self.nodes[self.shaken], network.gmpe
+        positions = tuple(map(tuple, network.positions(network.coordinates[shaken]).tolist()))
+        self.field = Field(positions, *((gmpe.sigma_inter, gmpe.sigma_intra) if gmpe else (0, 0)), network.range_km)
+        self._fragility = [np.ascontiguousarray(part[0]) for part in Scenarios.of(network).fragilities(network, shaken)]
+
+    def under(self, *fragility: np.ndarray) -> "Sampler":
+        """The same network in another scenario: one row of each array of `Scenarios.fragilities`."""
+        other = copy(self)
+        other._fragility = [np.ascontiguousarray(part) for part in fragility]
+        return other
 
     def blocks(self, size: int) -> Iterator[int]:
         """Split a power of two into equal blocks that stay in the processor's cache."""
         block = min(size, max(4 * WORD, 1 << (_CELLS_PER_BLOCK // len(self.nodes)).bit_length()))
         return iter([block] * (size // block))
 
-    def draw(self, rng: np.random.Generator, count: int, states: int = 2) -> tuple[np.ndarray, np.ndarray]:
-        """Failure probabilities given a random field, and the uniforms that decide each node's fate."""
-        factor = self.field.factor
-        dimensions = factor.shape[1]
-        points = uniforms(rng, len(self.nodes) + dimensions * self.sobol, count, self.sobol)
-        scores = normals(points[:dimensions]) if self.sobol else rng.standard_normal((dimensions, count), np.float32)
-        return self.probabilities(factor @ scores, states), points[-len(self.nodes) :]
+    @property
+    def none_and_all(self) -> np.ndarray:
+        return np.repeat([[False], [True]], len(self.nodes), axis=1)
+
+    def tilt(self, rng: np.random.Generator, count: int = 2048) -> float:
+        """How far to raise the shaking so that rare failures are sampled, from a pilot run.
+
+        That is part of the way to the typical shaking at failure: going all the way makes the weights too uneven.
+        """
+        if not self.field.factor.size:
+            return 0.0
+        levels = np.linspace(-4.0, 9.0, count)
+        chances = self.probabilities(self.field.draw_at(rng, levels), states=1)
+        failed = self.failures(connectivity.pack(rng.random(chances.shape) < chances), self.none_and_all[:1])
+        mass = connectivity.unpack(failed)[0] * np.exp(-0.5 * levels**2)
+        mean = float(mass @ levels / mass.sum()) if mass.any() else 0.0
+        return min(0.65 * mean, _MAX_TILT) if mean > _LEAST_TILT else 0.0
+
+    def failed_states(self) -> np.ndarray:
+        """Whether the system fails in each of the 2^n states; bit i of the position says that `fallible[i]` is down."""
+        states = all_coalitions(len(self.fallible))
+        down = np.zeros((1, len(self.nodes), max(1, len(states) // WORD)), dtype=np.uint64)
+        down[0, self.fallible] = connectivity.pack(np.pad(states.T, ((0, 0), (0, max(0, WORD - len(states))))))
+        return connectivity.unpack(self.failures(down, self.none_and_all[:1]))[0, : len(states)]
 
     def probabilities(self, fields: np.ndarray, states: int = 2) -> np.ndarray:
         """Each node's failure probability given the field, averaged over its grades."""
         chances = np.repeat(self.fixed_probability[:states, :, None], fields.shape[1], axis=2)
-        _add_fragility(chances, fields, self.shaken, self.margins, self.betas, self.grade_weights)
+        _add_fragility(chances, fields, self.shaken, *self._fragility)
         return chances
 
     def draw_down(self, rng: np.random.Generator, count: int, states: int = 2) -> np.ndarray:
         """(states, nodes, count / 64): one bit for each sample, set where the node fails."""
-        chances, fates = self.draw(rng, count, states)
-        return connectivity.pack(fates < chances)
+        fields, _, fates = self.field.draw(rng, count, sobol=self.sobol, extra=len(self.nodes))
+        return connectivity.pack(fates < self.probabilities(fields, states))
 
-    def store(self, rng: np.random.Generator, at_most: int) -> np.ndarray:
-        """Like `draw_down`, for the largest power of two that is allowed."""
-        size = max(WORD, 1 << (int(at_most).bit_length() - 1))
+    def store(self, effort: Effort) -> np.ndarray:
+        """Like `draw_down`, for the largest power of two that the effort allows, or that suits the network's size."""
+        default = max(_LEAST_STORED, _CELLS_STORED // max(len(self.nodes), 32))
+        wanted = min(int(effort.max_samples or default), _MOST_STORED // len(self.nodes))
+        rng, size = np.random.default_rng(effort.seed), max(WORD, 1 << (wanted.bit_length() - 1))
         return np.concatenate([self.draw_down(rng, count) for count in self.blocks(size)], axis=2)
 
     def failures(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The network file, as it is written."""
 
 from numbers import Integral
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,6 +12,8 @@ MAX_NODES = 200_000
 
 
 def _label(value: Any) -> str:
+    if isinstance(value, tuple):  # NetworkX names the nodes of a grid so.
+        return str(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, str | Integral | float) or not str(value).strip():
@@ -22,7 +24,7 @@ def _label(value: Any) -> str:
 Label = Annotated[str, BeforeValidator(_label)]
 Labels = Annotated[
     list[Label],
-    BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple | set) else [value]),
+    BeforeValidator(lambda value: list(value) if isinstance(value, list | set) else [value]),
     Field(min_length=1),
 ]
 Positive = Annotated[float, Field(gt=0)]
@@ -101,6 +103,13 @@ class Deterioration(Schema):
 
     model: str | None = None
     capacity_factors: CapacityFactors | None = None
+
+
+class TableFile(Schema):
+    path: str
+    sheet: Label | None = None
+    encoding: str | None = None
+    decimal: Literal["comma", "point"] | None = None
 
 
 class NetworkFile(Schema):

@@ -1,0 +1,34 @@
+"""`infralife reliability`"""
+
+from typing import Annotated
+
+import typer
+
+from infralife.cli.network_options import Method, NetworkPath, PrecisionOptions, ScenarioOptions, SpotCheck
+from infralife.cli.options import AsJson, ReportPath, Scheduler, comma_list
+
+
+def command(
+    network: NetworkPath,
+    scenario: ScenarioOptions,
+    precision: PrecisionOptions,
+    retrofit: Annotated[str | None, typer.Option(metavar="ID,ID", help="The nodes to retrofit.")] = None,
+    method: Method = "sampling",
+    sobol: Annotated[bool, typer.Option("--sobol", help="Sample with scrambled Sobol points.")] = False,
+    spot_check: SpotCheck = True,
+    scheduler: Scheduler = None,
+    report: ReportPath = None,
+    as_json: AsJson = False,
+) -> None:
+    """The probability that an earthquake cuts the source off from the sink."""
+    from infralife import parallel
+    from infralife.cli.show import show
+    from infralife.reports.network import reliability_report
+    from infralife.resilience.p_sys import system_failure_probability
+
+    lifeline, nodes = scenario.load(network), list(dict.fromkeys(comma_list(retrofit)))
+    with parallel.cluster(scheduler):
+        result = system_failure_probability(
+            lifeline, nodes, method=method, sobol=sobol, spot_check=spot_check, **precision.keywords()
+        )
+    show(*reliability_report(lifeline, nodes, result), as_json=as_json, report=report)

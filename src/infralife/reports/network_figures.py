@@ -1,0 +1,184 @@
+"""The network map, the synergy heat map, risk against budget, and the beta-eta diagram."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.special import ndtr, ndtri
+
+from infralife.network.attribution import Attribution
+from infralife.network.critical import CriticalScenarios
+from infralife.network.model import Network
+from infralife.reports.figures import label, new_figure, styled
+from infralife.resilience.retrofit import RetrofitPlan
+
+_MAX_LABELLED = 80
+_MAX_ARROWS = 500
+_MAX_HEAT_NODES = 25
+_MAX_EPICENTERS = 2000
+
+
+@styled()
+def network_map(
+    network: Network, values: np.ndarray | None, ringed: Sequence[str] = (), epicenters: np.ndarray | None = None
+) -> Figure:
+    figure = new_figure(7.5, 5.0)
+    axes = figure.subplots()
+    mapped = not np.isnan(network.coordinates).any()
+    points = network.coordinates if mapped else _layout(network)
+    size = float(np.clip(5000 / len(points), 6, 330))
+    arcs = {(u, v) for u, v in network.topology.arcs.tolist()}
+    axes.add_collection(LineCollection(list(points[network.topology.arcs]), colors="0.7", linewidths=1, zorder=1))
+    for u, v in sorted(arc for arc in arcs if arc[::-1] not in arcs)[:_MAX_ARROWS]:
+        axes.annotate(
+            "", points[[u, v]].mean(axis=0), points[u], arrowprops={"arrowstyle": "->", "color": "0.6"}, zorder=1
+        )
+    reach = 1.0 if values is None else float(np.abs(values).max()) or 1.0
+    signed = values is not None and values.min() < -0.01 * reach
+    colours = np.zeros(len(points)) if values is None else values
+    dots = axes.scatter(
+        *points.T,
+        size,
+        colours,
+        cmap="RdBu_r" if signed else "OrRd",
+        vmin=-reach * signed,
+        vmax=reach,
+        edgecolors="0.3",
+        linewidths=0.6,
+        zorder=2,
+    )
+    if values is not None:
+        figure.colorbar(dots, label="Shapley value: drop in P_sys", shrink=0.8)
+    marks = [("source", network.topology.sources, "s", "C0"), ("sink", network.topology.sinks, "D", "C4")]
+    for name, nodes, marker, colour in [
+        *marks,
+        ("retrofit", tuple(np.flatnonzero(network.members(ringed))), "o", "C2"),
+    ]:
+        if nodes:
+            axes.scatter(
+                *points[list(nodes)].T,
+                max(1.7 * size, 80),
+                "none",
+                marker,
+                edgecolors=colour,
+                linewidths=1.8,
+                label=name,
+                zorder=3,
+            )
+    if len(points) <= _MAX_LABELLED:
+        for node, point, value in zip(network.ids, points, colours, strict=True):
+            inside = len(node) <= 3
+            axes.annotate(
+                label(node),
+                point,
+                (0, 0 if inside else size**0.5 * 0.6 + 5),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=9 if size > 150 else 5.5,
+                color="white" if inside and abs(value) > 0.65 * reach else "black",
+            )
+    if mapped and network.hazard:
+        stars = (
+            np.array([network.hazard.epicenter])
+            if epicenters is None
+            else np.unique(epicenters[:_MAX_EPICENTERS], axis=0)
+        )
+        axes.scatter(*stars.T, 180 if len(stars) == 1 else 15, "goldenrod", "*", label="epicentre", zorder=1.5)
+    if mapped:
+        names = ("longitude", "latitude") if network.geographic else ("x (km)", "y (km)")
+        axes.set(xlabel=names[0], ylabel=names[1])
+        axes.set_aspect(
+            1 / np.cos(np.radians(points[:, 1].mean())) if network.geographic else 1.0, adjustable="datalim"
+        )
+    else:
+        axes.set_axis_off()
+    axes.margins(0.08)
+    figure.legend(loc="outside lower center", ncols=4, markerscale=0.5)
+    return figure
+
+
+@styled()
+def synergy_map(result: Attribution) -> Figure:
+    shown = [result.ids[node] for node in np.sort(np.argsort(-np.abs(result.shapley), kind="stable")[:_MAX_HEAT_NODES])]
+    both_ways = result.interactions | {pair[::-1]: value for pair, value in result.interactions.items()}
+    matrix = np.array([[both_ways.get((one, other), np.nan) for other in shown] for one in shown])
+    figure = new_figure(6.4, 5.2)
+    axes = figure.subplots()
+    reach = np.nanmax(np.abs(matrix)) or 1.0
+    image = axes.imshow(matrix, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    figure.colorbar(image, label="interaction: substitutes below 0, synergy above")
+    names = list(map(label, shown))
+    axes.set_xticks(range(len(shown)), names, rotation=90 * (max(map(len, names)) > 2))
+    axes.set_yticks(range(len(shown)), names)
+    return figure
+
+
+@styled()
+def risk_against_budget(plan: RetrofitPlan) -> Figure:
+    assert plan.curve is not None
+    budgets, best, top = plan.curve.T
+    figure = new_figure()
+    axes = figure.subplots()
+    axes.plot(budgets, top, "s--", color="C1", markersize=4, label="top Shapley values")
+    axes.plot(budgets, best, "o-", color="C0", markersize=4, label="best set")
+    axes.plot(
+        min(plan.budget, budgets[-1]),
+        plan.p_sys,
+        "o",
+        color="C2",
+        fillstyle="none",
+        markersize=12,
+        label="this budget, by Monte Carlo",
+    )
+    axes.set(xlabel="budget", ylabel="P_sys", ylim=(0, None))
+    axes.legend()
+    return figure
+
+
+@styled()
+def beta_eta_diagram(found: CriticalScenarios) -> Figure:
+    figure = new_figure(7.0, 4.8)
+    axes = figure.subplots()
+    axes.set(xlabel="beta: how unlikely the set is to fail", ylabel="eta: how likely the system is to survive it")
+    if not found.scenarios:
+        return figure
+    raw = np.array([(scenario.beta, scenario.eta) for scenario in found.scenarios])
+    finite = [column[np.isfinite(column)] for column in raw.T]
+    low, high = np.array([(column.min() - 0.4, column.max() + 0.4) if len(column) else (-1, 1) for column in finite]).T
+    points = np.where(np.isfinite(raw), raw, np.clip(raw, low + 0.1, high - 0.1))
+    critical = np.array([scenario.critical for scenario in found.scenarios])
+    cut = raw[:, 1] == -np.inf
+    for chosen, colour, name in ((~critical, "0.6", "not critical"), (critical, "C3", "critical")):
+        axes.scatter(*points[chosen & ~cut].T, 18, colour, label=name)
+        axes.scatter(
+            *points[chosen & cut].T,
+            30,
+            colour,
+            "v",
+            label="cut set: eta is minus infinity" if colour == "0.6" and cut.any() else None,
+        )
+    for scenario, point in list(zip(found.scenarios, points, strict=True))[: min(8, critical.sum())]:
+        axes.annotate(label("+".join(scenario.nodes)), point, (4, 3), textcoords="offset points", fontsize=8)
+    etas = np.linspace(low[1], high[1], 400)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        betas = -ndtri(found.threshold / found.hazard_rate / ndtr(-etas))
+    axes.plot(betas, etas, "k--", linewidth=1, label=f"{found.threshold:.2g} a year")
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.legend()
+    return figure
+
+
+def _layout(network: Network) -> np.ndarray:
+    """For a network without coordinates: one column for each number of links from the sources."""
+    import networkx
+
+    graph = networkx.empty_graph(len(network.ids))
+    graph.add_edges_from(network.topology.arcs.tolist())
+    layers = list(networkx.bfs_layers(graph, list(set(network.topology.sources))))
+    layers.append(sorted(set(graph).difference(*layers)))
+    points = np.empty((len(network.ids), 2))
+    for column, layer in enumerate(layers):
+        points[layer, 0], points[layer, 1] = column, np.arange(len(layer)) - (len(layer) - 1) / 2
+    return points

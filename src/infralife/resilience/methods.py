@@ -1,0 +1,119 @@
+"""When the surrogate may answer, and how its answers are checked."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.games.game import Game
+from infralife.games.replicates import T_95, Effort
+from infralife.network.attribution import SpotCheck
+from infralife.network.game import ResilienceGame
+from infralife.network.model import Network
+from infralife.network.monte_carlo import DIRECT_TOLERANCE
+from infralife.network.reading import load_network
+from infralife.network.scenarios import Scenarios
+from infralife.surrogates.network import NetworkSurrogate, find_surrogate, load_surrogate
+from infralife.surrogates.network_assessment import relative_gap
+
+METHODS = ("auto", "exact", "sampling", "surrogate")
+AUTO_TOLERANCE = 0.02
+SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES = 0.02, 2**17
+
+
+@dataclass
+class Request:
+    """The method and precision that were asked for, and the warnings that came of choosing."""
+
+    method: str
+    effort: Effort
+    checkpoint: str | Path | None
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls, method: str, tolerance: float | None, max_samples: int | None, checkpoint: str | Path | None, seed: int
+    ) -> "Request":
+        if method not in METHODS:
+            raise InputError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
+        direct = method in ("exact", "sampling")
+        if direct and checkpoint is not None:
+            raise InputError(f"the method {method} uses no checkpoint; choose surrogate or auto")
+        if tolerance is None:
+            tolerance = DIRECT_TOLERANCE if direct else AUTO_TOLERANCE
+        return cls(method, Effort(tolerance, max_samples, seed), checkpoint)
+
+    def surrogate(self, network: Network, scenarios: Scenarios) -> tuple[NetworkSurrogate | None, np.ndarray]:
+        """The surrogate, if it is to answer any of the scenarios, and which ones."""
+        nothing = None, np.zeros(len(scenarios), dtype=bool)
+        if self.method in ("exact", "sampling"):
+            return nothing
+        found = (load_surrogate if self.method == "surrogate" else find_surrogate)(network, self.checkpoint)
+        if found is None:
+            return nothing
+        if self.method == "auto" and typical_worst_error(found) > self.effort.tolerance:
+            if self.checkpoint is not None:
+                self.warnings.append(
+                    f"the surrogate's error of up to {typical_worst_error(found):.1%} is above the tolerance of "
+                    f"{self.effort.tolerance:.1%}, so it was not used"
+                )
+            return nothing
+        outside, reasons = found.outside(scenarios)
+        if reasons:
+            subject = f"{outside.sum():,} of {len(outside):,} scenarios are" if len(outside) > 1 else "the scenario is"
+            outcome = "Monte Carlo answered instead" if self.method == "auto" else "its answer may be far off"
+            self.warnings.append(f"{subject} outside the surrogate's trained range ({'; '.join(reasons)}): {outcome}")
+        served = ~outside | (self.method == "surrogate")
+        return (found, served) if served.any() else nothing
+
+    def accepts(self, surrogate: NetworkSurrogate, checks: list[SpotCheck]) -> bool:
+        """Whether the surrogate's answers stand after these spot checks. A failed one always leaves a warning."""
+        # One scenario in twenty is expected to pass the stated error a little.
+        allowed = max(self.effort.tolerance, 1.5 * typical_worst_error(surrogate))
+        if failed := [check for check in checks if not check.passes(allowed)]:
+            gap = max(max(check.p_sys_gap, check.shapley_gap or 0.0) for check in failed)
+            outcome = "Monte Carlo answered instead" if self.method == "auto" else "use --method sampling"
+            self.warnings.append(f"the surrogate is {gap:.1%} from a Monte Carlo spot check: {outcome}")
+        return not failed or self.method == "surrogate"
+
+    def game(self, network: Network, method: str) -> ResilienceGame:
+        effort = self.effort
+        return ResilienceGame(
+            network, method=method, tolerance=effort.tolerance, max_samples=effort.max_samples, seed=effort.seed
+        )
+
+
+def surrogate_game(network: Any, *, checkpoint: str | Path | None = None, **changes: Any) -> Game:
+    """The retrofit game as the surrogate sees it, for `infralife.games` or shapiq. It must be in the trained range."""
+    network = load_network(network, **changes)
+    surrogate = load_surrogate(network, checkpoint)
+    if reasons := surrogate.outside(Scenarios.of(network))[1]:
+        raise InputError(
+            f"{network.name}: the scenario is outside the surrogate's trained range ({'; '.join(reasons)})"
+        )
+    return surrogate.game()
+
+
+def typical_worst_error(surrogate: NetworkSurrogate) -> float:
+    """The 95th percentile on held-out scenarios, as the checkpoint records it."""
+    return max(surrogate.accuracy[name]["p95"] for name in ("p_sys_none", "shapley"))
+
+
+def check_ranking(network: Network, p_sys_none: float, shapley: np.ndarray, seed: int) -> SpotCheck:
+    truth = ResilienceGame(
+        network, method="sampling", tolerance=SPOT_CHECK_TOLERANCE, max_samples=SPOT_CHECK_SAMPLES, seed=seed
+    ).attribute()
+    return SpotCheck(
+        p_sys_gap=relative_gap(np.array(p_sys_none), np.array(truth.p_sys_none)),
+        p_sys_noise=relative_noise(truth.p_sys_standard_errors[0], truth.p_sys_none),
+        samples=truth.samples,
+        shapley_gap=relative_gap(shapley, truth.shapley),
+        shapley_noise=relative_noise(truth.standard_errors, truth.shapley),
+    )
+
+
+def relative_noise(standard_errors: Any, values: Any) -> float:
+    size = float(np.linalg.norm(values))
+    return T_95 * float(np.linalg.norm(standard_errors)) / size if size else np.inf

@@ -1,0 +1,53 @@
+"""P_sys of one set of retrofits, by any method."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from infralife.games.replicates import Effort
+from infralife.network.attribution import SpotCheck
+from infralife.network.exact import CoalitionTable
+from infralife.network.monte_carlo import Reliability, simulate
+from infralife.network.reading import load_network
+from infralife.network.sampler import Sampler
+from infralife.network.scenarios import Scenarios
+from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, relative_noise
+from infralife.surrogates.network_assessment import relative_gap
+
+
+def system_failure_probability(
+    network: Any,
+    retrofit: Iterable[Hashable] = (),
+    *,
+    method: str = "sampling",
+    tolerance: float | None = None,
+    max_samples: int | None = None,
+    sobol: bool = False,
+    checkpoint: str | Path | None = None,
+    spot_check: bool = True,
+    seed: int = 0,
+    **changes: Any,
+) -> Reliability:
+    """`estimate_system_failure_probability` with a choice of method. Other arguments are those of `rank_nodes`."""
+    network, request = load_network(network, **changes), Request.of(method, tolerance, max_samples, checkpoint, seed)
+    coalition = network.members(retrofit)[None]
+    if coalition.any():
+        network.require_retrofit()
+    result = None
+    if surrogate := request.surrogate(network, Scenarios.of(network))[0]:
+        result = Reliability("surrogate", float(surrogate.p_sys(coalition)[0]), None, None, 0)
+        if spot_check:
+            (truth,) = simulate(network, coalition, Effort(SPOT_CHECK_TOLERANCE, 8 * SPOT_CHECK_SAMPLES, seed))
+            gap = relative_gap(np.array(result.p_sys), np.array(truth.p_sys))
+            check = SpotCheck(gap, relative_noise(truth.standard_error, truth.p_sys), truth.samples)
+            result = replace(result, spot_check=check) if request.accepts(surrogate, [check]) else None
+    if method == "exact":
+        sampler = Sampler(network)
+        column = coalition[:, sampler.nodes]
+        table = CoalitionTable(sampler, request.effort, network.name, judged=column)
+        result = Reliability.from_rows("exact", table.p_sys(column)[:, 0], table.found.samples, table.found.warnings)
+    result = result or simulate(network, coalition, request.effort, sobol=sobol)[0]
+    return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings))
