@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint check-install benchmark
 
 demo: .venv/.base
 	@echo "Fitting SIMULATED inspection records (true lifetimes: 12, 20 and 30 years)"
@@ -15,6 +15,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-install: .venv/.dev
+	bash scripts/check_install.sh
 
 benchmark: .venv/.dev
 	$(BIN)/python scripts/benchmark.py

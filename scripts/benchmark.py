@@ -12,7 +12,6 @@ from importlib import import_module
 from pathlib import Path
 
 from benchmarks.harness import ROOT
-
 from infralife.files.output import write_text
 from infralife.reports.document import Document, Heading, Table
 

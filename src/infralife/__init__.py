@@ -9,6 +9,8 @@ __getattr__, __all__ = _lazy.exports(
         ".fitting.run": ["fit"],
         ".fitting.saving": ["save_fit"],
         ".records.read": ["read_records"],
+        ".deterioration.forecast.run": ["forecast"],
+        ".deterioration.storage": ["load_model"],
         ".parallel": ["cluster"],
     },
 )

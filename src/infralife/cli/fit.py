@@ -45,8 +45,12 @@ def command(
         raise InputError("--watch ranks the assets of one fit, so it cannot go with --by")
     records = reading.read(files, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing)
 
-    def exact_fit() -> "Fit":
-        return fit if fit.method == "mle" else fit_records(records, spec, "mle", None, seed)
+    def exact_fit() -> "Fit | None":
+        try:
+            return fit if fit.method == "mle" else fit_records(records, spec, "mle", None, seed)
+        except InputError:
+            # A posterior can exist where maximum likelihood has no answer; the page says so.
+            return None
 
     with parallel.cluster(scheduler):
         if by is None:

@@ -59,7 +59,7 @@ def _bayes(grades: tuple[str, ...], prior: LifetimePrior, seed: int, cells: Cell
     ]
     quantiles = np.array([posterior.quantiles for posterior in posteriors])
     warnings = {
-        index: f"The posterior rests on only {posterior.effective_draws:.0f} effective draws, so its intervals are rough."
+        index: f"The posterior has only {posterior.effective_draws:.0f} effective draws, so its intervals are rough."
         for index, posterior in enumerate(posteriors)
         if posterior.effective_draws < WANTED_EFFECTIVE_DRAWS / 4
     }

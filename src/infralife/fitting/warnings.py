@@ -34,7 +34,7 @@ def grade_warnings(
             outcome = "rests on the prior" if has_prior else "is unbounded"
             problem = f"Nothing left grade {grade}, so its lifetime {outcome}: the records give only a lower limit."
         elif math.isnan(lifetime):
-            problem = f"Grade {grade} was always left by the next inspection, so its lifetime is unknown: too short to measure."
+            problem = f"Grade {grade} was always left by the next inspection, so its short lifetime is unknown."
         elif _implausible(intervals, lifetime, [*lifetimes[:index], *lifetimes[index + 1 :]]):
             problem = (
                 f"The lifetime of grade {grade} is implausibly long, {intervals:,.0f} typical intervals, from "

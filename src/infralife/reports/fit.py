@@ -13,7 +13,7 @@ from infralife.reports.document import Document, number
 
 _METHODS = {
     "surrogate": "the network",
-    "refined": "the network, refined by exact steps to the posterior mode",
+    "refined": "the network, refined by exact steps",
     "mle": "exact maximum likelihood",
     "bayes": "the exact posterior's median",
     "none": "no fit",
@@ -71,7 +71,7 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
         fit.check.distance for fit in fits.values() if fit.check and not fit.check.refined and fit.check.distance
     ]:
         document.text(
-            f"Check: the network's answers that stand are within {max(distances):.2f} standard errors of the exact ones."
+            f"Check: those from the network are within {max(distances):.2f} standard errors of the exact ones."
         )
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")

@@ -32,6 +32,8 @@ def add_fit_details(document: Document, fit: Fit, records: FittedRecords, exact:
         lambda: _lifetimes_figure(fit, None if exact is fit or fit.method == "mle" else exact),
         "Mean time in each grade, with its 95 % interval.",
     )
+    if exact is None:
+        document.text("Maximum likelihood has no answer for this model on these records, so it is not drawn.")
     new = _add_forecast(document, fit, exact, None)
     if new is not None:
         blocks.add_remaining_life(document, new)

@@ -34,7 +34,7 @@ class SimulationPlan:
     def __post_init__(self) -> None:
         if not (self.sets > 0 and 2 <= self.max_grades <= MAX_GRADES and 1 <= self.min_records <= self.max_records):
             raise InputError(
-                f"task.simulation needs sets > 0, max_grades from 2 to {MAX_GRADES}, and 1 <= min_records <= max_records"
+                f"task.simulation needs sets > 0, max_grades from 2 to {MAX_GRADES} and 0 < min_records <= max_records"
             )
 
 

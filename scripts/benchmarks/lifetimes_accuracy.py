@@ -1,0 +1,95 @@
+"""The plain model: `mle` against msm, and the network against `mle` and the truth."""
+
+from pathlib import Path
+
+import numpy as np
+
+import infralife
+from benchmarks import lifetime_plots
+from benchmarks.harness import IMAGES
+from benchmarks.real_sets import ABSENT, real_sets
+from infralife.deterioration.prior import Z_95
+from infralife.reports.document import Document
+from infralife.reports.figures import save_figure
+from infralife.surrogates.lifetime_assessment import assess, summarize
+from infralife.surrogates.lifetimes import load_surrogate
+
+SETS = {50: 1500, 500: 1000, 5000: 600, 50_000: 400}
+"""Records -> sets of each number of grades."""
+
+
+def run(checkpoint: Path | None = None, images: Path = IMAGES, scale: float = 1.0) -> Document:
+    document = Document("Lifetimes: accuracy")
+    _add_real_sets(document, checkpoint)
+    surrogate = load_surrogate(checkpoint)
+    grades = range(2, surrogate.checkpoint.valid_range["grades"][1] + 1)
+
+    def n_sets(n_grades: int, size: int) -> int:
+        # Sets of few grades give few intervals each, so there are more of them.
+        return max(5, round(scale * SETS[size] * max(1, 5 / (n_grades - 1))))
+
+    found = {(n, size): assess(surrogate, n, size, n_sets(n, size), seed=1) for n in grades for size in SETS}
+    flawed = {n: assess(surrogate, n, 5000, max(5, round(200 * scale)), seed=1, flawed=True) for n in grades}
+    summaries = {key: summarize([assessment]) for key, assessment in found.items()}
+    document.heading("Fresh simulations, network alone")
+    document.text(
+        f"Lifetimes come from the prior, and designs from the training simulator on another random stream: at least "
+        f"{min(len(one.truth) for one in found.values()):,} intervals for each coverage. Distance is the median gap "
+        "to maximum likelihood at 5,000 records, in its standard errors (target: at most 0.1). Coverage should be "
+        "93-97 %. The error at 50 records is the mean absolute error of the lifetime in typical intervals, over the "
+        "grades where maximum likelihood is finite, which favours it."
+    )
+    document.table(
+        ["grades", "distance", "distance, flawed sets", *(f"coverage at {n:,}" for n in SETS), "error at 50", "of mle"],
+        [
+            [
+                n,
+                f"{summaries[n, 5000]['median_distance_in_standard_errors']:.3f}",
+                f"{summarize([flawed[n]])['median_distance_in_standard_errors']:.3f}",
+                *(f"{100 * summaries[n, size]['coverage']:.1f} %" for size in SETS),
+                f"{summaries[n, 50]['lifetime_error']:.2f}",
+                f"{summaries[n, 50]['lifetime_error_of_mle']:.2f}",
+            ]
+            for n in grades
+        ],
+    )
+    save_figure(images / "lifetimes_assessment.png", lifetime_plots.assessment(found))
+    document.text("![Estimated against true and exact lifetimes, and coverage](images/lifetimes_assessment.png)")
+    return document
+
+
+def _add_real_sets(document: Document, checkpoint: Path | None) -> None:
+    rows = []
+    for name, (records, expected) in real_sets().items():
+        mle = infralife.fit(records, method="mle")
+        network = infralife.fit(records, method="surrogate", checkpoint=checkpoint)
+        errors = np.diff(np.log(mle.lifetime_intervals)).ravel() / (2 * Z_95)
+        rows.append(
+            [
+                name,
+                f"{100 * np.abs(mle.lifetimes / expected['lifetimes'] - 1).max():.4f} %",
+                f"{abs(mle.minus2loglik - expected['minus2loglik']):.4f}",
+                f"{100 * np.abs(mle.lifetime_intervals / expected['lifetime_intervals'] - 1).max():.3f} %",
+                f"{100 * np.abs(network.lifetimes / mle.lifetimes - 1).max():.2f} %",
+                f"{(np.abs(np.log(network.lifetimes / mle.lifetimes)) / errors).max():.2f}",
+                infralife.fit(records, checkpoint=checkpoint).method,
+            ]
+        )
+    if not rows:
+        document.warnings.append(ABSENT)
+        return
+    document.heading("Real records")
+    document.text(
+        "The largest gap over a set's grades: `mle` against R's msm, and the network alone against `mle`. "
+        "No real record is used in training."
+    )
+    header = [
+        "set",
+        "mle: lifetime",
+        "deviance",
+        "interval end",
+        "network: lifetime",
+        "in standard errors",
+        "auto gave",
+    ]
+    document.table(header, [*rows, ["target", "0.01 %", "0.01", "0.5 %", "2 %, or", "0.5", ""]])

@@ -1,0 +1,87 @@
+import subprocess
+import sys
+
+import pytest
+
+ROWS = "from,to,dt,site\n" + "1,1,5,a\n1,2,5,a\n2,2,4,a\n2,3,6,a\n" * 10
+
+
+@pytest.fixture
+def records(tmp_path):
+    path = tmp_path / "records.csv"
+    path.write_text(ROWS + "1,,5,a\n1,2,0,a\n2,1,5,b\n3,3,5,b\n")
+    return path
+
+
+def test_every_row_is_used_or_counted(cli, records):
+    found = cli("fit", records, "--json").json
+    assert (found["n_pairs"], found["grades"]) == (40, ["1", "2", "3"])
+    assert list(found["dropped"].values()) == [1, 1, 1, 1]
+    assert "1 improved grade" in cli("fit", records).out
+
+
+def test_the_table_names_method_check_and_prior(cli, records):
+    printed = cli("fit", records).out
+    assert all(
+        words in printed for words in ("Method: surrogate", "standard errors from the exact", "Prior: log-normal")
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "surrogate", "mle", "bayes"])
+def test_a_group_with_no_usable_pairs_keeps_its_place(cli, records, method):
+    groups = cli("fit", records, "--by", "site", "--method", method, "--json").json["groups"]
+    assert (groups["a"]["n_pairs"], sum(groups["a"]["dropped"].values())) == (40, 2)
+    assert (groups["b"]["n_pairs"], groups["b"]["lifetimes"], sum(groups["b"]["dropped"].values())) == (
+        0,
+        [None, None],
+        2,
+    )
+
+
+def test_groups_are_saved_tabulated_and_reported(cli, root, tmp_path):
+    model, table, page = (tmp_path / name for name in ("model.json", "table.csv", "page.html"))
+    source = root / "examples/simulated_inspections.csv"
+    groups = cli("fit", source, "--by", "district", "--save", model, "--csv", table, "--report", page, "--json").json
+    assert f"north,1,{groups['groups']['north']['lifetimes'][0]}," in table.read_text(encoding="utf-8-sig")
+    assert "north" in page.read_text()
+    assert cli("forecast", model, "--group", "north").code == 0
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("from,to\n1,2\n", "--interval"),
+        (ROWS + "1,2,soon,a\n", "line 42"),
+        ("from,to,dt\n1,2,0\n", "usable"),
+    ],
+)
+def test_bad_files_exit_with_2(cli, tmp_path, content, message):
+    (tmp_path / "bad.csv").write_text(content)
+    outcome = cli("fit", tmp_path / "bad.csv")
+    assert (outcome.code, outcome.out) == (2, "")
+    assert "bad.csv" in outcome.err
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:5000], lambda b: b[:-9] + b"x" + b[-8:], lambda b: b"\x80\x04pickle"])
+def test_a_damaged_checkpoint_is_refused(cli, root, records, tmp_path, damage):
+    (tmp_path / "own.safetensors").write_bytes(damage((root / "checkpoints/lifetimes.safetensors").read_bytes()))
+    outcome = cli("fit", records, "--checkpoint", tmp_path / "own.safetensors")
+    assert outcome.code == 2
+    assert "own.safetensors" in outcome.err
+    assert "damaged" in outcome.err
+
+
+def test_an_output_that_cannot_be_written_is_refused_first(cli, records, tmp_path):
+    outcome = cli("fit", records, "--save", tmp_path / "absent" / "model.json")
+    assert (outcome.code, outcome.out) == (2, "")
+    assert "no such folder" in outcome.err
+
+
+def test_the_quick_path_imports_nothing_heavy(records):
+    command = [sys.executable, "-X", "importtime", "-m", "infralife", "fit", records]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "numpy" in imported
+    assert not imported & {"torch", "scipy", "numba", "matplotlib", "pandas", "pydantic", "sklearn"}
