@@ -201,6 +201,7 @@ def test_national_bridge_inventory(read, triples):
     records = read(files)
     assert triples(records) == [("9-8", "6", 9.5)]
     assert records.dropped == {"other_record_type": 1, "missing_value": 2, "known_repair": 1}
+    assert triples(read("".join(files.values()))) == [("9-8", "6", 9.5)]
     assert triples(read(files, component="culvert")) == [("7", "4-0", 9)]
     assert triples(read(files, grades="9-0")) == [("9", "6", 9.5)]
 

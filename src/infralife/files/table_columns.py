@@ -36,9 +36,15 @@ class Column(ABC):
     @abstractmethod
     def _encode(self) -> tuple[np.ndarray, list[str]]: ...
 
-    def plain_numbers(self) -> np.ndarray | None:
+    def plain_numbers(self, decimal: str) -> np.ndarray | None:
         """A quick way to the numbers, where each cell is missing or written as a program would write it."""
-        return None
+        codes, texts = self.distinct
+        if decimal != "." or "_" in "".join(texts):
+            return None
+        try:
+            return np.array([float(text or "nan") for text in texts])[codes]
+        except ValueError:
+            return None
 
     def rows_without_digit_first(self) -> np.ndarray:
         """A quick way past most rows of data, in the search for empty rows, totals and notes."""
@@ -88,7 +94,7 @@ class NumberColumn(Column):
     def take(self, rows: np.ndarray | slice) -> Column:
         return NumberColumn(self._values[rows])
 
-    def plain_numbers(self) -> np.ndarray:
+    def plain_numbers(self, decimal: str) -> np.ndarray:
         return self._values.astype(float)
 
     def _encode(self) -> tuple[np.ndarray, list[str]]:
@@ -116,11 +122,16 @@ class PolarsColumn(Column):
     def take(self, rows: np.ndarray | slice) -> Column:
         return PolarsColumn(self._texts[rows])
 
-    def plain_numbers(self) -> np.ndarray | None:
-        numbers = self._texts.cast(float, strict=False)
-        if numbers.null_count() > self._texts.null_count():
-            numbers = self._texts.str.strip_chars().cast(float, strict=False)
-            others = self._texts.filter(numbers.is_null()).drop_nulls().unique()
+    def plain_numbers(self, decimal: str) -> np.ndarray | None:
+        texts = self._texts
+        if decimal == ",":
+            if texts.str.contains(".", literal=True).any():
+                return None
+            texts = texts.str.replace(",", ".", literal=True)
+        numbers = texts.cast(float, strict=False)
+        if numbers.null_count() > texts.null_count():
+            numbers = texts.str.strip_chars().cast(float, strict=False)
+            others = texts.filter(numbers.is_null()).drop_nulls().unique()
             if not all(map(is_missing, others)):
                 return None
         return numbers.to_numpy(writable=True)
@@ -158,7 +169,9 @@ def to_column(values: Iterable[Any]) -> Column:
     if isinstance(values, np.ma.MaskedArray):
         values = values.tolist()
     if not hasattr(values, "__array__"):
-        return ListColumn(list(values))
+        cells = list(values)
+        kinds = set(map(type, cells))
+        return to_column(np.array(cells)) if kinds in ({int}, {float}, {int, float}) else ListColumn(cells)
     array = np.asarray(values)
     if array.dtype.kind == "m":
         return NumberColumn(array / np.timedelta64(1, "s") / _SECONDS_PER_YEAR)

@@ -107,11 +107,10 @@ class Table:
     def numbers(self, column: str | int, *, missing: Collection[str] = ()) -> np.ndarray:
         """The cells as numbers, NaN where missing. Other text is an error that names its line."""
         cells = self.column(column)
-        may_group = self.decimal == "," or self.separator in (";", "\t")
-        if may_group and not isinstance(cells, NumberColumn) and self._mark(cells.take(slice(HEAD_ROWS))) != ".":
-            values = None
-        else:
-            values = cells.plain_numbers()
+        mark = self.decimal or "."
+        if self.separator in (";", "\t"):
+            mark = self._mark(cells.take(slice(HEAD_ROWS))) or ""
+        values = cells.plain_numbers(mark) if mark else None
         if values is None:
             values = self._parse_numbers(column, missing)
         if codes := [number for mark in missing if (number := any_number(mark)) is not None]:

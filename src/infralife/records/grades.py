@@ -138,7 +138,7 @@ def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
         columns[table, column] = np.where(np.isnan(values), -1, len(cuts) - bands if high_is_best else bands).astype(
             "i1"
         )
-        zeros += np.count_nonzero(values == 0)
+        zeros += int(np.count_nonzero(values == 0))
     if zeros and rising[0] > 0:
         warnings.append(f"The index is 0 in {zeros:,} cells. If that means not inspected, give --missing 0.")
     return Grading(tuple(labels[::-1] if high_is_best else labels), columns, options.best is not None, warnings)

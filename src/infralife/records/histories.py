@@ -32,7 +32,7 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
         revisited = _share_revisited(rows, seen, built, ~other_types, plans[0].named_assets)
         datable = all(plan.columns["built"] or plan.columns["age"] for plan in plans)
         least = 0 if not datable else _REVISITED_BY_NAME if plans[0].named_assets else _REVISITED_BY_ID
-        if options.layout == "survey" or revisited <= least or (nbi and len(plans) == 1):
+        if options.layout == "survey" or revisited <= least:
             found = from_survey(plans, rows, seen.grade, seen.dates, other_types, options)
             if revisited and options.layout is None and not plans[0].named_assets and not nbi:
                 found.warnings.append(
@@ -134,6 +134,7 @@ def _pair_up(
         ages: np.ndarray | None = given_ages[seen.row]
     else:
         ages = None if built is None else years_since(_filled_in(built, owner)[seen.row], seen.dates)
+    repaired = find_repairs(plans, owner, every, first, second, built, options)
     for plan in plans:
         plan.columns["count"] = []
     layout = "one column per year or round of inspection" if wide else "one row per inspection"
@@ -147,7 +148,7 @@ def _pair_up(
         earlier=first.row,
         later=second.row,
         age=None if ages is None else ages[:-1][follows],
-        repaired=find_repairs(plans, owner, every, first, second, built, options),
+        repaired=repaired,
         unused=unused,
         warnings=warnings,
     )
@@ -155,7 +156,7 @@ def _pair_up(
         # An inventory describes today's structure, so it may have been rebuilt since its last inspection.
         if not (wide or nbi) and (ages[is_last] < 0).any():
             raise built_later(rows, int(seen.row[is_last][np.argmax(ages[is_last] < 0)]))
-        if (replaced := (found.age < 0) & ~found.repaired).any():
+        if (replaced := (found.age < 0) & ~repaired).any():
             found.age[replaced] = np.nan
             warnings.append(
                 f"{replaced.sum():,} pairs would have a negative age, as they are from before their asset's year of"
@@ -174,7 +175,7 @@ def _repeated_ids(plans: Sequence[Plan], rows: Rows, other_types: np.ndarray) ->
         own = codes[start : start + len(plan.table)]
         shared = (np.bincount(own + 1)[own + 1] > 1) & (own >= 0)
         yearly_list = len(plans) > 1 and plan.named_assets and shared.mean() < 0.5
-        if plan.nbi or plan.layout == "wide" or yearly_list:
+        if (plan.nbi and len(plans) > 1) or plan.layout == "wide" or yearly_list:
             repeated[start : start + len(own)] = shared
     return repeated
 
@@ -183,7 +184,7 @@ def _in_file_order(seen: Inspections, owner: np.ndarray, rows: Rows) -> Inspecti
     """Each year's inventory supersedes the one before, even where it repeats an inspection or corrects its date."""
     table = rows.table_of(seen.row)
     mean_date = np.bincount(table, seen.dates.time) / np.maximum(1, np.bincount(table))
-    return seen[np.lexsort([table, mean_date[table], owner[seen.row]])]
+    return seen[np.lexsort([seen.dates.time, table, mean_date[table], owner[seen.row]])]
 
 
 def _in_date_order(seen: Inspections, owner: np.ndarray, unused: list[Unused], warnings: list[str]) -> Inspections:

@@ -45,6 +45,8 @@ def read_records(source: Any, **options: Any) -> Records:
             " or name the construction year with --built if the inspections have dates"
         )
 
+    for table in tables:
+        table.cells.clear()  # The text of a large file takes more memory than its pairs.
     pairs = screen(found, grading.labels, chosen)
     dropped, dropped_by_group = count_dropped(found)
     doubts = check_direction(found, pairs, grading, dropped.get("improved_grade", 0))

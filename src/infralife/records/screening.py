@@ -106,7 +106,7 @@ def check_direction(found: Candidates, pairs: Pairs, grading: Grading, improved:
 def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[int, int, str]]) -> Iterator[tuple]:
     """Rows for UNUSED_HEADER, in the order of the files. `notes` are the table, line and text of totals and notes."""
     rows, names = found.rows, (*labels, "")
-    entries = [(table, line, "not_a_record", text, "", "", "", "", None) for table, line, text in notes]
+    entries: list[tuple] = [(table, line, "not_a_record", text, "", "", "", "", None) for table, line, text in notes]
     for unused in found.unused:
         blank: list[Any] = [""] * len(unused.rows)
         asset = earlier = start = end = interval = blank
