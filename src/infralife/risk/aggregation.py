@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infralife.risk.clustering import Partition, kmeans, resample, tail_clusters
-from infralife.risk.particles import descend, new_families, simulate_children
+from infralife.risk.particles import Children, descend, new_families, simulate_children
 from infralife.risk.process import DecisionProcess, Move, Stage, normalised
 from infralife.risk.sampling_error import GROUPS
 from infralife.risk.settings import Settings
@@ -81,27 +81,41 @@ def cluster_model(simulator: Simulator, periods: int, settings: Settings, seed: 
             [classes.assign(points) for classes, points in zip(outcomes[-1], readings, strict=True)]
         )
         child_weight = np.repeat(weight / n_actions, n_actions)
-        cluster = _cluster(children.features.reshape(len(child_weight), -1), child_weight, settings, rng)
-        history.append(_Period(group, state, weight, cluster.reshape(-1, n_actions), outcome, children.loss))
-        picked = _draw_parents(cluster, child_weight, settings.draws, rng)
-        families, group, state = descend(families, picked), group[picked // n_actions], cluster[picked]
-        weight = np.bincount(cluster, child_weight)[state] / settings.draws
+        cluster = _cluster(children, child_weight, settings, rng)
+        # Fleets of one cluster still differ by the action that led there. Pooling them would favour the worse action.
+        arrival = _renumbered(np.tile(np.arange(n_actions), len(weight)) * settings.clusters + cluster)
+        history.append(_Period(group, state, weight, arrival.reshape(-1, n_actions), outcome, children.loss))
+        picked = _draw_parents(cluster, arrival, child_weight, settings.draws, rng)
+        families, group, state = descend(families, picked), group[picked // n_actions], arrival[picked]
+        weight = (np.bincount(arrival, child_weight) / np.bincount(state))[state]
     spacing = _grid_spacing([period.loss for period in history])
     tallies = tuple(_tally(period, spacing) for period in history)
     return ClusterModel(tuple(simulator.actions), tallies, tuple(outcomes), sum(period.loss.size for period in history))
 
 
-def _cluster(features: np.ndarray, weights: np.ndarray, settings: Settings, rng: np.random.Generator) -> np.ndarray:
+def _cluster(children: Children, weights: np.ndarray, settings: Settings, rng: np.random.Generator) -> np.ndarray:
+    features, loss = children.features.reshape(len(weights), -1), children.loss.ravel()
+    # A cluster has one law of the loss wherever its fleets came from, so the loss must be among the features.
+    if not any(np.array_equal(column, loss) for column in features.T):
+        features = np.column_stack([features, loss])
     partition = (tail_clusters if settings.clustering == "tail" else kmeans)(features, weights, settings.clusters, rng)
-    cluster = partition.assign(features)
-    # Renumbered, so that no cluster is empty.
-    return (np.cumsum(np.bincount(cluster) > 0) - 1)[cluster]
+    return partition.assign(features)
 
 
-def _draw_parents(cluster: np.ndarray, weights: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
-    # Members are shuffled, or evenly spaced draws could fall on the children of one action alone.
-    members = [rng.permutation(np.flatnonzero(cluster == number)) for number in range(cluster.max() + 1)]
-    return np.sort(np.concatenate([rows[resample(weights[rows], draws, rng)] for rows in members]))
+def _renumbered(labels: np.ndarray) -> np.ndarray:
+    """Without gaps, so that no state is empty."""
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
+
+
+def _draw_parents(
+    cluster: np.ndarray, state: np.ndarray, weights: np.ndarray, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Each cluster's draws are shared among its states by the square root of their weight, at least one each."""
+    members = np.split(np.argsort(state, kind="stable"), np.cumsum(np.bincount(state))[:-1])
+    owner, claim = cluster[[rows[0] for rows in members]], np.sqrt(np.bincount(state, weights))
+    counts = np.maximum(np.rint(draws * claim / np.bincount(owner, claim)[owner]), 1).astype(int)
+    picked = [rows[resample(weights[rows], count, rng)] for rows, count in zip(members, counts, strict=True)]
+    return np.sort(np.concatenate(picked))
 
 
 def _grid_spacing(losses: list[np.ndarray]) -> float:

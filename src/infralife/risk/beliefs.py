@@ -42,27 +42,29 @@ def belief_graph(process: DecisionProcess, max_beliefs: int, *, recall_losses: b
     With `recall_losses`, histories that differ in the loss so far stay apart, as static risk depends on it.
     """
     graph = BeliefGraph([process.start[None]])
-    # mass[n, x] = P(node n, state x) under actions picked at random; lost[n, x] = E[loss so far; n, x].
-    mass, lost = process.start[None], np.zeros((1, len(process.start)))
+    # moments[n, k, x] = E[(loss so far)^k; node n, state x] for k = 0, 1, 2, under actions picked at random.
+    moments = np.outer([1, 0, 0], process.start)[None]
     loss_is_known = True
     for stage, next_stage in zip(process.stages, process.stages[1:], strict=False):
         widest = max(max(move.landing.shape) for move in stage.moves)
-        check_size(len(mass) * len(stage.moves) * len(stage.observations) * widest, _REMEDY)
-        child_mass, child_lost = _children(stage, mass, lost)
-        total = child_mass.sum(axis=-1)
+        check_size(3 * len(moments) * len(stage.moves) * len(stage.observations) * widest, _REMEDY)
+        children = np.stack([_children(stage, move, moments) for move in stage.moves], axis=1) / len(stage.moves)
+        total = children[..., 0, :].sum(axis=-1)
         possible = total > 0
-        weights = total[possible]
-        beliefs, so_far = child_mass[possible] / weights[:, None], child_lost[possible].sum(axis=1) / weights
-        keys = np.column_stack([beliefs, so_far / (np.abs(so_far).max() or 1)]) if recall_losses else beliefs
+        children, weights = children[possible], total[possible]
+        beliefs = children[:, 0] / weights[:, None]
+        lost, square = children[:, 1:].sum(axis=2).T / weights * recall_losses
         loss_is_known = loss_is_known and stage.shows_loss
         if recall_losses and not loss_is_known:
-            node = np.arange(len(keys))
+            node = np.arange(len(beliefs))
         else:
+            keys = np.column_stack([beliefs, lost / (np.abs(lost).max() or 1)])
             node = np.unique(keys.round(12), axis=0, return_inverse=True)[1].ravel()
         if node.max() >= max_beliefs:
-            node, graph.merged = _merge(beliefs, so_far * recall_losses, weights, next_stage, max_beliefs), True
-        mass, lost = (sum_by(node, child[possible], node.max() + 1) for child in (child_mass, child_lost))
-        graph.beliefs.append(normalised(mass))
+            past = np.column_stack([lost, np.sqrt(np.maximum(square - lost**2, 0))])
+            node, graph.merged = _merge(beliefs, past, weights, next_stage, max_beliefs), True
+        moments = sum_by(node, children, node.max() + 1)
+        graph.beliefs.append(normalised(moments[:, 0]))
         graph.chance.append(normalised(total))
         following = np.repeat(_nodes_after_surprises(stage, graph.beliefs[-1])[None], len(total), axis=0)
         following[possible] = node
@@ -70,21 +72,20 @@ def belief_graph(process: DecisionProcess, max_beliefs: int, *, recall_losses: b
     return graph
 
 
-def _children(stage: Stage, mass: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Both as (nodes, actions, observations, next states)."""
-    masses, losses = [], []
-    for move in stage.moves:
-        arriving = mass @ move.transition
-        masses.append(observe(move, arriving))
-        losses.append(observe(move, lost @ move.transition + arriving * (move.loss @ stage.loss_values)))
-    return np.stack(masses, axis=1) / len(masses), np.stack(losses, axis=1) / len(masses)
+def _children(stage: Stage, move: Move, moments: np.ndarray) -> np.ndarray:
+    """(nodes, observations, moments, next states)"""
+    mass, lost, square = moments.swapaxes(0, 1) @ move.transition
+    first, second = move.loss @ stage.loss_values, move.loss @ stage.loss_values**2
+    arriving = [mass, lost + mass * first, square + 2 * lost * first + mass * second]
+    return np.stack([observe(move, each) for each in arriving], axis=2)
 
 
-def _merge(beliefs: np.ndarray, so_far: np.ndarray, weights: np.ndarray, ahead: Stage, count: int) -> np.ndarray:
-    """Group beliefs that are alike, above all in the loss behind them and the loss that they expect next."""
+def _merge(beliefs: np.ndarray, past: np.ndarray, weights: np.ndarray, ahead: Stage, count: int) -> np.ndarray:
+    """Group beliefs that are alike, above all in their next expected loss and the `past` loss's mean and sd."""
     expected = beliefs @ np.mean([move.transition @ move.loss @ ahead.loss_values for move in ahead.moves], axis=0)
-    stakes = np.column_stack([so_far, expected])
-    points = np.column_stack([beliefs, stakes / spread(stakes, weights)])
+    # A tail lies about two standard deviations out.
+    stakes = np.column_stack([expected, past * [1, 2]])
+    points = np.column_stack([beliefs, stakes / spread(stakes.sum(axis=1, keepdims=True), weights)])
     # The square root keeps rare beliefs from being swallowed.
     partition = kmeans(points, np.sqrt(weights), count, np.random.default_rng(0), np.ones(points.shape[1]))
     return np.unique(partition.assign(points), return_inverse=True)[1]

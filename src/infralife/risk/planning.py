@@ -130,9 +130,8 @@ def check_affordable(simulator: Simulator, periods: int, settings: Settings) -> 
         )
     branches = n_actions * settings.outcomes
     before, last = (min(settings.beliefs, branches ** max(int(periods) - back, 0)) for back in (2, 1))
-    width = max(settings.clusters, n_actions)
     check_size(
-        max(before * branches, last * periods * loss_grid_points(periods)) * width,
+        max(3 * before * branches, last * periods * loss_grid_points(periods)) * settings.clusters * n_actions,
         "use fewer beliefs, clusters, outcomes or strategies",
     )
     size = fleet_bytes(simulator)

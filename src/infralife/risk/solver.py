@@ -57,14 +57,18 @@ def solve(
         raise InputError(f"max_beliefs must be a whole number from 1, not {max_beliefs!r}")
     recursive = iterated or measure.kind == "mean"
     graph = belief_graph(process, max_beliefs, recall_losses=not recursive)
-    policies = (iterated_policies if recursive else static_policies)(process, graph, measure)
-    risks = [evaluate(process, policy, measure, iterated=iterated) for policy in policies]
+    risks: dict[str, float] = {}
+    policies: dict[str, Policy] = {}
+    for policy in (iterated_policies if recursive else static_policies)(process, graph, measure):
+        first, risk = policy.action_after(), evaluate(process, policy, measure, iterated=iterated)
+        if risk < risks.get(first, np.inf):
+            risks[first], policies[first] = risk, policy
     return Solution(
         measure=measure,
         iterated=iterated,
-        first_action=process.actions[int(first_best(np.array(risks)))],
-        risks=dict(zip(process.actions, risks, strict=True)),
-        policies=dict(zip(process.actions, policies, strict=True)),
+        first_action=process.actions[int(first_best(np.array(list(risks.values()))))],
+        risks=risks,
+        policies=policies,
         merged=graph.merged,
     )
 

@@ -10,29 +10,36 @@ For CVaR and VaR the best z is a possible total, and all of those are tried. For
 """
 
 import math
+from collections import deque
 
 import numpy as np
 from scipy.special import logsumexp
 
 from infralife.risk.beliefs import BeliefGraph
 from infralife.risk.iterated import first_best
-from infralife.risk.measures import RiskMeasure
+from infralife.risk.measures import RiskMeasure, value_at_risk
 from infralife.risk.policy import Policy, policy_on
 from infralife.risk.process import DecisionProcess, normalised
-from infralife.risk.totals import final_totals
+from infralife.risk.totals import carry_forward, choose_backward
 
 
 def static_policies(process: DecisionProcess, graph: BeliefGraph, measure: RiskMeasure) -> list[Policy]:
-    """The best policy that starts with each action, under VaR, CVaR or EVaR."""
+    """Under VaR, CVaR or EVaR, the best policy that starts with each action; on a merged graph, two candidates."""
     n_actions = len(process.actions)
     shares = [np.full((len(beliefs), n_actions), 1 / n_actions) for beliefs in graph.beliefs]
-    totals, mass = final_totals(process, shares, graph.following)
-    search = _search_tilts if measure.kind == "evar" else _search_thresholds
-    choices, best = search(graph, totals, normalised(mass), measure)
-    return [
+    carried = deque(carry_forward(process, shares, graph.following), maxlen=None if graph.merged else 1)
+    totals, laws = carried[-1].totals, normalised(carried[-1].after.swapaxes(0, 1))
+    choices, best = (_search_tilts if measure.kind == "evar" else _search_thresholds)(graph, totals, laws, measure)
+    policies = [
         policy_on(process, graph, [np.array([first]), *(choice[:, z] for choice in choices)])
         for first, z in enumerate(best)
     ]
+    if graph.merged:
+        # Merging blurs the loss so far, and the search above exploits the blur. Choose again at the best policy's z.
+        law = min((total_loss(process, policy) for policy in policies), key=lambda law: measure(*law))
+        chosen = choose_backward(process, graph.following, carried, _penalty(totals, law, measure))
+        policies += [policy_on(process, graph, [np.array([first]), *chosen]) for first in range(n_actions)]
+    return policies
 
 
 def total_loss(process: DecisionProcess, policy: Policy) -> tuple[np.ndarray, np.ndarray]:
@@ -40,8 +47,25 @@ def total_loss(process: DecisionProcess, policy: Policy) -> tuple[np.ndarray, np
     n_actions = len(process.actions)
     shares = [np.eye(n_actions)[choice] for choice in policy.choice]
     following = [np.repeat(edges[:, None], n_actions, axis=1) for edges in policy.following]
-    totals, mass = final_totals(process, shares, following)
-    return totals, mass.sum(axis=(0, 1))
+    (last,) = deque(carry_forward(process, shares, following), maxlen=1)
+    return last.totals, last.after.sum(axis=(0, 1))
+
+
+def _penalty(totals: np.ndarray, law: tuple[np.ndarray, np.ndarray], measure: RiskMeasure) -> np.ndarray:
+    """The function of the total whose mean the measure minimises, with z at its best for this law."""
+    if measure.kind == "evar":
+        grid = _tilt_grid(totals, measure)
+        z = min(grid, key=lambda z: z * (logsumexp(law[0] / z, b=law[1]) - math.log(1 - measure.level)))
+        return np.exp((totals - totals[-1]) / z)
+    z = value_at_risk(law[0], measure.level, law[1])
+    if measure.kind == "var":
+        return (totals >= z).astype(float)
+    return measure.mean_weight * totals + (1 - measure.mean_weight) * np.maximum(totals - z, 0) / (1 - measure.level)
+
+
+def _tilt_grid(totals: np.ndarray, measure: RiskMeasure) -> np.ndarray:
+    """No z beyond range / radius can be best, and a tiny z stands for the largest loss."""
+    return (np.ptp(totals) or 1) / -math.log(1 - measure.level) * np.append(1e-9, np.geomspace(1e-5, 1, 60))
 
 
 def _search_thresholds(
@@ -71,8 +95,7 @@ def _search_tilts(
         choices, moments = _induct(graph, moments, average, logarithms=True)
         return choices, grid * (moments + radius)
 
-    # No z beyond range / radius can be best, and a tiny z stands for the largest loss.
-    coarse = (np.ptp(totals) or 1) / radius * np.append(1e-9, np.geomspace(1e-5, 1, 60))
+    coarse = _tilt_grid(totals, measure)
     near = coarse[np.unique(risks(coarse)[1].argmin(axis=1))]
     choices, risk = risks(np.outer(near, np.geomspace(0.8, 1.25, 31)).ravel())
     return choices, risk.argmin(axis=1)

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+
+from infralife import InputError, parallel
+from infralife.risk import DecisionProcess, RiskMeasure, Step, load_fleet, plan_maintenance, solve
+from infralife.risk.aggregation import cluster_model
+from infralife.risk.sampling_error import group_weights, standard_error
+from infralife.risk.settings import Settings
+
+MEASURE = RiskMeasure("cvar", 0.8)
+SMALL = {"draws": 100, "clusters": 4, "replays": 200}
+
+
+class Pump:
+    """Worn (1) or not (0), and read wrongly one time in ten. Small enough to solve exactly."""
+
+    reading_names = ("noise",)
+    WEARS = np.array([[0.2, 1.0], [0.05, 0.1]])
+
+    def __init__(self, actions=("wait", "service")):
+        self.actions = actions
+
+    def start(self, count, rng):
+        return np.zeros(count, int)
+
+    def step(self, states, action, rng):
+        service = int(self.actions[action] == "service")
+        worn = (rng.random(len(states)) < self.WEARS[service, states]).astype(int)
+        read = worn ^ (rng.random(len(states)) < 0.1)
+        return Step(worn, 5 * worn * (1 + states) + 4 * service, np.full(len(states), service), worn, read)
+
+    def exact(self, periods):
+        def outcomes(state, service):
+            chance = self.WEARS[service, state]
+            return [
+                (p * (0.9 if read == worn else 0.1), 5 * worn * (1 + state) + 4 * service, worn, read)
+                for worn, p in enumerate([1 - chance, chance])
+                for read in (0, 1)
+            ]
+
+        table = {state: {"wait": outcomes(state, 0), "service": outcomes(state, 1)} for state in (0, 1)}
+        return DecisionProcess.from_outcomes(table, start=0, periods=periods)
+
+
+def test_an_own_simulator_gets_the_exact_plan():
+    pump = Pump()
+    planning = plan_maintenance(pump, periods=2, measure=MEASURE, draws=15_000, clusters=6, replays=60_000)
+    for name, measure in [("iterated", MEASURE), ("static", MEASURE), ("mean", RiskMeasure("mean"))]:
+        exact = solve(pump.exact(2), measure, iterated=name != "static")
+        assert planning.plans[name].solution.risks == pytest.approx(exact.risks, rel=0.02)
+    best, exact = planning.plans["iterated"], solve(pump.exact(2), MEASURE)
+    assert planning.first_action == exact.first_action
+    for read in (0, 1):
+        assert planning.action_after([[read]]) == exact.policy.action_after([read])
+    assert best.replay.iterated_risk(MEASURE) == pytest.approx(exact.risk, rel=0.02)
+    assert planning.warnings == []
+
+
+def test_resampled_weights_keep_means_over_many_periods():
+    planning = plan_maintenance(Pump(), periods=5, measure=MEASURE, draws=4000, clusters=6, replays=40_000)
+    plan, exact = planning.plans["mean"], solve(Pump().exact(5), RiskMeasure("mean"))
+    assert plan.solution.risk == pytest.approx(exact.risk, rel=0.03)
+    assert plan.replay.totals.mean() == pytest.approx(exact.risk, rel=0.02)
+    # Following the printed rules gives the policy's own expected number of services.
+    services = sum(rule.probability for rule in plan.rules if rule.action == "service")
+    assert services == pytest.approx(plan.replay.expected_cost, rel=0.04)
+
+
+def test_the_standard_error_matches_the_spread_between_seeds():
+    mean, risks, errors = RiskMeasure("mean"), [], []
+    for seed in range(40):
+        model = cluster_model(Pump(("wait",)), 2, Settings(draws=200, clusters=2), seed)
+        risks.append(solve(model.process(), mean).risk)
+        errors.append(standard_error(np.array([solve(model.process(w), mean).risk for w in group_weights()])))
+    assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(np.std(risks, ddof=1), rel=0.3)
+
+
+def test_a_toss_up_is_called_one():
+    planning = plan_maintenance(Pump(("wait", "also wait")), periods=1, **SMALL)
+    assert planning.close_actions == ("also wait",)
+    assert "within sampling error of 'also wait'" in planning.warnings[0]
+
+
+def test_a_simulator_with_one_possible_state_gives_no_nan():
+    class Still(Pump):
+        def step(self, states, action, rng):
+            return Step(states, states + 0.5 + action, states, states, states)
+
+    planning = plan_maintenance(Still(), periods=3, measure=RiskMeasure("evar"), **SMALL)
+    assert [plan.solution.risk for plan in planning.plans.values()] == pytest.approx([1.5] * 3)
+    assert planning.standard_errors == pytest.approx({"wait": 0, "service": 0}, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda step: step._replace(loss=step.loss * np.nan), "loss holds NaN"),
+        (lambda step: step._replace(cost=1.0), r"cost has shape \(\)"),
+        (lambda step: step._replace(loss=np.random.default_rng().random(len(step.loss))), "two results for one seed"),
+        (lambda step: step.states, "must return Step"),
+    ],
+)
+def test_a_faulty_simulator_is_named(spoil, cause):
+    class Faulty(Pump):
+        def step(self, states, action, rng):
+            return spoil(super().step(states, action, rng))
+
+    with pytest.raises(InputError, match=cause):
+        plan_maintenance(Faulty(), periods=2, **SMALL)
+
+
+def test_the_corrosion_model_agrees_with_its_replay(root):
+    planning = load_fleet(root / "examples" / "fleet_study_16.yaml").plan(draws=1000, clusters=12, outcomes=4)
+    iterated, static = planning.plans["iterated"], planning.plans["static"]
+    assert iterated.solution.risk == pytest.approx(iterated.replay.iterated_risk(RiskMeasure()), rel=0.015)
+    assert static.solution.risk == pytest.approx(static.replay.static_risk(RiskMeasure())[0], rel=0.015)
+
+
+def test_a_cluster_gives_the_same_plan(root, dask_cluster):
+    fleet = load_fleet(root / "examples" / "fleet_study_16.yaml")
+    here = fleet.plan(draws=600, clusters=4, outcomes=3, replays=1500)
+    with parallel.cluster(dask_cluster.scheduler_address):
+        there = fleet.plan(draws=600, clusters=4, outcomes=3, replays=1500)
+    assert there.plans["iterated"].solution.risks == here.plans["iterated"].solution.risks
+    assert np.array_equal(there.plans["static"].replay.losses, here.plans["static"].replay.losses)
