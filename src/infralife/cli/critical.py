@@ -13,7 +13,7 @@ def command(
     scenario: ScenarioOptions,
     max_size: Annotated[int, typer.Option(min=1, help="The most nodes in a set.")] = 2,
     threshold: Annotated[
-        float | None, typer.Option(help="A yearly rate. By default half the system's failure rate.")
+        float | None, typer.Option(help="A yearly rate. By default a third of the system's failure rate.")
     ] = None,
     shapley: Annotated[bool, typer.Option("--shapley", help="Also rank the nodes in the game v_crit.")] = False,
     max_samples: MaxSamples = None,

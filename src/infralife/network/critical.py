@@ -15,7 +15,7 @@ from infralife.network.sampler import WORD, Sampler
 
 MAX_SETS = 200_000
 _SETS_ALWAYS_LISTED = 5000
-_DEFAULT_SHARE = 0.5
+_DEFAULT_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def critical_scenarios(
     """Sets of up to `max_size` nodes on source-sink paths, by Monte Carlo.
 
     A set is critical when the yearly rate at which it fails along with the system is above `threshold`, by default
-    half the system's own failure rate. See `load_network` for `network` and `changes`.
+    a third of the system's own failure rate. See `load_network` for `network` and `changes`.
     """
     network, effort = load_network(network, **changes), Effort(0, max_samples, seed)
     if network.hazard is None or not network.hazard.annual_rate:

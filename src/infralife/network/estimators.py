@@ -58,6 +58,10 @@ def sample_indices(
 def enforce_efficiency(rows: np.ndarray) -> np.ndarray:
     """Make the values sum to P_sys(none) - P_sys(all). The gap has mean 0, so it serves as a control variate."""
     gaps = rows[:, 2:].sum(axis=1) - rows[:, 0] + rows[:, 1]
+    # An end that some replicate never saw fail, or survive, has no usable variance. It takes the whole gap.
+    if rows[:, 0].min() == 0 or rows[:, 1].max() == 1:
+        end, sign = (0, 1) if rows[:, 0].min() == 0 else (1, -1)
+        return rows + sign * np.outer(gaps, np.arange(rows.shape[1]) == end)
     centred = gaps - gaps.mean()
     if np.abs(centred).max() <= 1e-12 * np.abs(rows).max():
         return rows

@@ -149,8 +149,9 @@ def critical_report(network: Network, found: CriticalScenarios, ranking: Attribu
     document.text(f"Method: {found.method} ({found.samples:,} earthquakes)")
     document.text(
         f"{n_critical:,} of {len(found.scenarios):,} sets fail along with the system more than "
-        f"{number(found.threshold, 3)} times a year; the system, {number(found.hazard_rate * found.p_sys, 3)} times."
+        f"{number(found.threshold, 3)} times a year."
     )
+    document.text(f"The system fails {number(found.hazard_rate * found.p_sys, 3)} times a year.")
     document.table(
         ["nodes", "beta", "eta", "yearly rate", "critical"],
         [

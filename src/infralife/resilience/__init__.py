@@ -5,6 +5,7 @@ from infralife import lazy as _lazy
 __getattr__, __all__ = _lazy.exports(
     __name__,
     {
+        ".hazard_tree": ["HazardAverage", "average_over_hazard"],
         ".methods": ["surrogate_game"],
         ".p_sys": ["system_failure_probability"],
         ".ranking": ["rank_nodes"],

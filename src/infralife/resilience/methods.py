@@ -1,6 +1,7 @@
 """When the surrogate may answer, and how its answers are checked."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ class Request:
     method: str
     effort: Effort
     checkpoint: str | Path | None
+    tolerance_given: bool
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
@@ -41,9 +43,9 @@ class Request:
         direct = method in ("exact", "sampling")
         if direct and checkpoint is not None:
             raise InputError(f"the method {method} uses no checkpoint; choose surrogate or auto")
-        if tolerance is None:
-            tolerance = DIRECT_TOLERANCE if direct else AUTO_TOLERANCE
-        return cls(method, Effort(tolerance, max_samples, seed), checkpoint)
+        default = DIRECT_TOLERANCE if direct else AUTO_TOLERANCE
+        effort = Effort(default if tolerance is None else tolerance, max_samples, seed)
+        return cls(method, effort, checkpoint, tolerance is not None)
 
     def surrogate(self, network: Network, scenarios: Scenarios) -> tuple[NetworkSurrogate | None, np.ndarray]:
         """The surrogate, if it is to answer any of the scenarios, and which ones."""
@@ -79,10 +81,12 @@ class Request:
         return not failed or self.method == "surrogate"
 
     def game(self, network: Network, method: str) -> ResilienceGame:
-        effort = self.effort
-        return ResilienceGame(
-            network, method=method, tolerance=effort.tolerance, max_samples=effort.max_samples, seed=effort.seed
+        make = partial(
+            ResilienceGame, network, method=method, max_samples=self.effort.max_samples, seed=self.effort.seed
         )
+        game = make(tolerance=self.effort.tolerance)
+        # An answer that is called exact is equally precise whether it was asked for or chosen.
+        return make() if game.method == "exact" and not self.tolerance_given else game
 
 
 def surrogate_game(network: Any, *, checkpoint: str | Path | None = None, **changes: Any) -> Game:
