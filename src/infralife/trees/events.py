@@ -47,6 +47,13 @@ class Continuous:
         """The standard normal value with the same quantile."""
         return ndtri(self.tail + (1 - 2 * self.tail) * positions)
 
+    def reach_at(self, positions: np.ndarray) -> np.ndarray:
+        """Positions with the tails drawn out: a little probability there covers a long way in value."""
+        nodes, values, _ = self.quadrature
+        low, high = np.interp([1e-5, 1 - 1e-5], nodes, values)
+        by_value = np.clip((np.interp(positions, nodes, values) - low) / (high - low or 1.0), 0, 1)
+        return (by_value + np.arccos(np.clip(1 - 2 * positions, -1, 1)) / np.pi) / 2
+
     @cached_property
     def ends(self) -> np.ndarray:
         return self.value_at(np.array([0.0, 1.0]))

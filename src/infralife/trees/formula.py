@@ -4,7 +4,9 @@ import ast
 import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,6 +87,7 @@ class Formula:
             raise InputError(f"the formula is longer than the limit of {MAX_CHARACTERS:,} characters")
         self.text = " ".join(plain_name(text).translate(_SPELLINGS).split()).removeprefix("=").strip()
         self.uses: set[str] = set()
+        self.thresholds: dict[str, list[float]] = {}  # The numbers that an event is compared with.
         self._events = list(events)
         if "#" in self.text:
             raise InputError("a formula cannot hold '#'")
@@ -127,7 +130,9 @@ class Formula:
             case ast.BoolOp(op=joiner, values=operands):
                 return apply(lambda *sides: reduce(_OPERATORS[type(joiner)], sides), *operands)
             case ast.Compare(left=left, ops=tests, comparators=others) if all(type(t) in _OPERATORS for t in tests):
-                return apply(lambda *sides: _chain(tests, sides), left, *others)
+                compare = apply(lambda *sides: _chain(tests, sides), left, *others)
+                self._note_thresholds([left, *others])
+                return compare
             case ast.IfExp(test=condition, body=yes, orelse=no):
                 return apply(_where, condition, yes, no)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
@@ -136,6 +141,13 @@ class Formula:
             f"{str(ast.get_source_segment(self.text, node))[:60]!r} is not allowed: a formula holds numbers, events, "
             "arithmetic, comparisons, and, or, not, and the listed functions"
         )
+
+    def _note_thresholds(self, sides: list[ast.expr]) -> None:
+        for pair in pairwise(sides):
+            for event, other in (pair, pair[::-1]):
+                if isinstance(event, ast.Name) and event.id in self._events:
+                    with suppress(ValueError, TypeError):
+                        self.thresholds.setdefault(event.id, []).append(float(ast.literal_eval(other)))
 
     def _look_up(self, name: str) -> _Node:
         if name in self._events:

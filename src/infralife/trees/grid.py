@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from infralife.trees.events import Continuous, Discrete, Event
+from infralife.trees.partition import starting_edges
 from infralife.trees.stage import Evaluate, Stage, check_start
 
 # Each bisection passes over all scenarios, so without a limit a tree of one event would take quadratic time.
@@ -83,11 +84,7 @@ class GridStage:
 
 def grow_bisect(events: list[Event], evaluate: Evaluate, budget: int) -> Iterator[Stage]:
     """Again and again, halve the probability between the two adjacent branches whose means differ most."""
-    positions = {
-        axis: np.unique(np.r_[0.0, event.position_of(event.start), 1.0])
-        for axis, event in enumerate(events)
-        if isinstance(event, Continuous)
-    }
+    positions = {axis: starting_edges(event) for axis, event in enumerate(events) if isinstance(event, Continuous)}
     branches = [
         _around(event, positions[axis]) if isinstance(event, Continuous) else event for axis, event in enumerate(events)
     ]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 
@@ -10,14 +11,15 @@ import numpy as np
 from infralife.errors import InputError, suggest
 from infralife.risk.measures import RiskMeasure
 from infralife.trees.auto import grow_auto
-from infralife.trees.events import Discrete, Event
+from infralife.trees.events import Continuous, Discrete, Event
 from infralife.trees.formula import Formula
 from infralife.trees.grid import MAX_BISECTIONS, grow_bisect, grow_even
 from infralife.trees.ledger import Ledger
+from infralife.trees.partition import count_roots
 from infralife.trees.result import Step, TreeResult
 from infralife.trees.resume import ResumeFile
 from infralife.trees.stage import Stage
-from infralife.trees.tree import Evaluation, EventTree, located
+from infralife.trees.tree import EventTree, located
 
 RULES = ("auto", "bisect", "equal-width", "equal-mass")
 MAX_SCENARIOS = 5_000_000
@@ -44,8 +46,9 @@ def grow_tree(
     """
     _check(tree, option, rule, max_scenarios, tolerance, seed)
     RiskMeasure("cvar", level)
-    evaluation = tree.evaluations[option]
-    events = _without_unused(tree, evaluation) if rule == "auto" else list(tree.events.values())
+    evaluation, events = tree.evaluations[option], list(tree.events.values())
+    if rule == "auto" and isinstance(evaluation, Formula):
+        events = _as_the_formula_sees(tree.events, evaluation, max_scenarios)
     file = None if resume is None else ResumeFile(resume, tree, option)
     ledger = Ledger(evaluation, list(tree.events), file.save_if_due if file else lambda _: None)
     if file:
@@ -100,17 +103,21 @@ def _check(tree: EventTree, option: str | None, rule: str, budget: int, toleranc
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"--seed must be a whole number from 0, not {seed!r}")
     for name, event in tree.events.items():
-        if rule in ("bisect", "equal-width") and not isinstance(event, Discrete) and np.isinf(event.ends).any():
+        if rule in ("bisect", "equal-width") and isinstance(event, Continuous) and np.isinf(event.ends).any():
             raise InputError(f"{tree.source}: events.{name}: the {rule} rule needs a finite range; set tail above 0")
 
 
-def _without_unused(tree: EventTree, evaluation: Evaluation) -> list[Event]:
-    """An event that a formula does not name needs no probing: it stays at its median."""
-    used = evaluation.uses if isinstance(evaluation, Formula) else tree.events
-    return [
-        event if name in used else Discrete(event.value_at(np.array([0.5])), np.ones(1))
-        for name, event in tree.events.items()
-    ]
+def _as_the_formula_sees(events: dict[str, Event], formula: Formula, budget: int) -> list[Event]:
+    """An event that it does not name stays at its median. One that it compares with a number starts cut there."""
+    plain, cut = [], []
+    for name, event in events.items():
+        if name not in formula.uses:
+            event = Discrete(event.value_at(np.array([0.5])), np.ones(1))
+        plain.append(event)
+        if isinstance(event, Continuous) and name in formula.thresholds:
+            event = replace(event, start=np.union1d(event.start, formula.thresholds[name]))
+        cut.append(event)
+    return cut if count_roots(cut) <= budget / 4 else plain
 
 
 def _located(stages: Iterator[Stage], place: str) -> Iterator[Stage]:

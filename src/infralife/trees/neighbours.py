@@ -5,19 +5,21 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from infralife.trees.events import Continuous
 from infralife.trees.partition import Leaves
 
 _BETWEEN_ROOTS = 1e3
 
 
-def stretched(positions: np.ndarray) -> np.ndarray:
-    """Positions with the tails drawn out, since a little probability there covers a long way in value."""
-    return np.arccos(np.clip(1 - 2 * positions, -1, 1)) / np.pi
+Axes = dict[int, Continuous]
 
 
-def spans(leaves: Leaves, events: np.ndarray) -> np.ndarray:
-    low = leaves.low[:, events]
-    return stretched(low + leaves.width[:, events]) - stretched(low)
+def reaches(axes: Axes, positions: np.ndarray) -> np.ndarray:
+    return np.column_stack([event.reach_at(positions[:, index]) for index, event in axes.items()])
+
+
+def spans(axes: Axes, low: np.ndarray, width: np.ndarray) -> np.ndarray:
+    return np.maximum(reaches(axes, low + width) - reaches(axes, low), 1e-15)
 
 
 def comparable(leaves: Leaves, others: np.ndarray, least: int) -> np.ndarray:
@@ -34,12 +36,12 @@ class Neighbourhood:
     unusual outcomes would lose weight more often than usual ones, and the mean would be biased.
     """
 
-    def __init__(self, leaves: Leaves, events: np.ndarray) -> None:
+    def __init__(self, leaves: Leaves, events: Axes) -> None:
         self._leaves = leaves
-        span = spans(leaves, events)
+        self.spans = span = spans(events, leaves.low, leaves.width)
         self.unit = np.exp(np.log(span).mean(axis=0))
-        self._points = stretched(leaves.positions[:, events]) / self.unit
-        self._centres = (stretched(leaves.low[:, events]) + span / 2) / self.unit
+        self._points = reaches(events, leaves.positions) / self.unit
+        self._centres = (reaches(events, leaves.low) + span / 2) / self.unit
         self._search = KDTree(np.column_stack([self._points, _BETWEEN_ROOTS * leaves.root]))
         self._close = min(2 * len(events) + 4, 24)
         self.nearest = self._others(self._points, min(len(events) + 1, 5))

@@ -1,5 +1,6 @@
 """A binary tree of boxes over the events' positions. Each leaf holds one scenario, drawn evenly within it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,12 @@ def starting_edges(event: Event) -> np.ndarray:
     """The positions between which an event's first branches lie."""
     if isinstance(event, Discrete):
         return event.edges
-    return np.unique(np.r_[0.0, event.position_of(event.start), 1.0])
+    cuts = event.position_of(event.start)
+    return np.unique(np.r_[0.0, cuts[(cuts > 100 * EDGE) & (cuts < 1 - 100 * EDGE)], 1.0])
+
+
+def count_roots(events: list[Event]) -> int:
+    return math.prod(len(starting_edges(event)) - 1 for event in events)
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,11 @@ class TreeResult:
         return self._stage.outputs[:, 0]
 
     @property
+    def outputs(self) -> np.ndarray:
+        """Shape (scenarios, columns): the outcome, then any further columns that the evaluation returned."""
+        return self._stage.outputs
+
+    @property
     def probabilities(self) -> np.ndarray:
         return self._stage.probabilities
 
@@ -100,9 +105,8 @@ class TreeResult:
 
     @property
     def companions(self) -> list[Estimate]:
-        """The means of any further columns that the evaluation returned."""
-        columns = self._stage.outputs.T[1:]
-        return [Estimate(float(self.probabilities @ column), self._stage.error_of(column)) for column in columns]
+        """The means of the outputs after the first."""
+        return [self._estimate(column) for column in self.outputs.T[1:]]
 
     def risk(self, measure: str = "cvar", level: float | None = None) -> Estimate:
         """The "mean", or the "var", "cvar" or "evar" of the bad end: high outcomes, or low ones when maximizing."""
@@ -174,6 +178,14 @@ class TreeResult:
     def write_csv(self, path: str | Path) -> None:
         header, rows = self.scenario_table()
         write_csv(path, header, (row.tolist() for row in rows))
+
+    def _estimate(self, quantity: np.ndarray) -> Estimate:
+        """The part of a quantity that follows the outcome is known as well as the outcome's mean is."""
+        slope = self.probabilities @ ((self.outcomes - self.mean) * quantity) / (self._spread**2 or 1.0)
+        in_parts = abs(slope) * self.error + self._stage.error_of(quantity - slope * self.outcomes)
+        return Estimate(
+            float(self.probabilities @ quantity), float(np.minimum(in_parts, self._stage.error_of(quantity)))
+        )
 
     @cached_property
     def _var(self) -> Estimate:

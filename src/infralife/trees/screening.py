@@ -8,6 +8,7 @@ from infralife.trees.events import Continuous, Event, values_at
 from infralife.trees.partition import Leaves
 
 _ROUNDING = 1e-12
+_FAR = 1e-5
 
 
 class Screen:
@@ -20,21 +21,26 @@ class Screen:
         self._events = events
         self._outcome_of = outcome_of
         self._random = np.random.default_rng([seed, 1])
-        self._continuous = np.array([isinstance(event, Continuous) for event in events])
-        self.dormant = self._continuous.copy()
+        self.dormant = np.array([isinstance(event, Continuous) for event in events])
         self.spent = 0
+        self._seen: list[tuple[np.ndarray, np.ndarray]] = []
 
     @property
-    def awake(self) -> np.ndarray:
-        return np.flatnonzero(self._continuous & ~self.dormant)
+    def awake(self) -> dict[int, Continuous]:
+        events = enumerate(self._events)
+        return {index: event for index, event in events if isinstance(event, Continuous) and not self.dormant[index]}
+
+    def seen(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and outcomes of all probes so far."""
+        positions, outcomes = zip(*self._seen, strict=True)
+        return np.vstack(positions), np.concatenate(outcomes)
 
     def probe(self, leaves: Leaves, outcomes: np.ndarray, chosen: np.ndarray, allowance: int) -> None:
         """Probe from the chosen leaves, and follow up each change, until `spent` reaches the allowance."""
         bases, before = leaves.positions[chosen], outcomes[chosen]
         while self.dormant.any() and self.spent < allowance:
             bases, before = bases[: allowance - self.spent], before[: allowance - self.spent]
-            # The arcsine law favours the tails, where thresholds tend to lie.
-            probes = np.where(self.dormant, self._random.beta(0.5, 0.5, bases.shape), bases)
+            probes = np.where(self.dormant, self._draw(bases.shape), bases)
             after = self._evaluate(probes)
             if not (changed := _differ(before, after)).any():
                 return
@@ -62,9 +68,19 @@ class Screen:
         sides = np.abs(np.diff(outcomes)).argmax() + np.arange(2)
         return path[sides], outcomes[sides]
 
+    def _draw(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Positions that favour the tails, where thresholds tend to lie, in mirrored pairs."""
+        drawn = self._random.beta(0.5, 0.5, shape)
+        drawn[::2] = np.where(drawn[::2] < 0.5, _FAR, 1 - _FAR)
+        half = len(drawn) // 2
+        drawn[len(drawn) - half :] = 1 - drawn[:half]
+        return drawn
+
     def _evaluate(self, positions: np.ndarray) -> np.ndarray:
         self.spent += len(positions)
-        return self._outcome_of(values_at(self._events, positions)) if len(positions) else np.empty(0)
+        outcomes = self._outcome_of(values_at(self._events, positions)) if len(positions) else np.empty(0)
+        self._seen.append((positions, outcomes))
+        return outcomes
 
 
 def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -100,6 +100,10 @@ class EventTree:
         self.evaluations: dict[str | None, Evaluation] = {}
         for option, stated in zip(self.options or [None], options.values() if options else [value], strict=True):
             with located(self.place_of(option)):
+                if not (callable(stated) or isinstance(stated, str | int | float)):
+                    raise InputError(
+                        f"expected a formula, not {'nothing' if stated is None else type(stated).__name__}"
+                    )
                 self.evaluations[option] = stated if callable(stated) else Formula(str(stated), self.events)
 
     def place_of(self, option: str | None) -> str:

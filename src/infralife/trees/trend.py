@@ -29,16 +29,16 @@ class Trend:
     terms: list[Term]
     coefficients: np.ndarray
 
-    def __call__(self, leaves: Leaves) -> np.ndarray:
-        parts = (slice(start, start + _CHUNK) for start in range(0, len(leaves), _CHUNK))
-        rows = (self.basis.rows(self.terms, leaves.positions[part], leaves.values[part]) for part in parts)
+    def __call__(self, positions: np.ndarray, values: np.ndarray) -> np.ndarray:
+        parts = (slice(start, start + _CHUNK) for start in range(0, len(values), _CHUNK))
+        rows = (self.basis.rows(self.terms, positions[part], values[part]) for part in parts)
         return np.concatenate([self.coefficients @ chunk for chunk in rows])
 
 
 def fit_trend(
-    basis: Basis, terms: list[Term], leaves: Leaves, outcomes: np.ndarray, error_of: Callable[[np.ndarray], float]
+    basis: Basis, terms: list[Term], leaves: Leaves, outcomes: np.ndarray, variance_of: Callable[[np.ndarray], float]
 ) -> tuple[Trend, np.ndarray, list[Term]]:
-    """Add terms greedily by weighted least squares, and keep as many as leave the least `error_of` the residuals.
+    """Add terms greedily by weighted least squares, and keep as many as leave the least `variance_of` the residuals.
 
     Returns the trend, its leave-one-out residuals, and the terms worth trying again.
     """
@@ -57,7 +57,7 @@ def fit_trend(
     overlaps, leverage = design @ residual, axes[0] ** 2
     negligible = 1e-22 * (residual @ residual)
     tried: list[int] = []
-    least, kept, best_residuals = error_of(outcomes), 0, outcomes
+    least, kept, best_residuals = variance_of(outcomes), 0, outcomes
     while len(tried) < min(limit, kept + _PATIENCE) and residual @ residual > negligible:
         distinct = norms > 1e-9 * full_norms
         gains = np.divide(overlaps**2, norms, out=np.zeros(len(terms)), where=distinct)
@@ -73,8 +73,8 @@ def fit_trend(
         norms, overlaps, residual = norms - along**2, overlaps - step * along, residual - step * axis
         leverage = leverage + axis**2
         left_out = np.exp(_PRICE_OF_A_TERM * len(tried) / count) * residual / scale / np.maximum(1 - leverage, 1e-6)
-        if (error := error_of(left_out)) < least:
-            least, kept, best_residuals = error, len(tried), left_out
+        if (variance := variance_of(left_out)) < least:
+            least, kept, best_residuals = variance, len(tried), left_out
     used = axes[: kept + 1]
     coefficients = solve_triangular(used @ np.vstack([scale, design[tried[:kept]]]).T, used @ target)[1:]
     chosen = [terms[index] for index in tried]
