@@ -5,12 +5,12 @@ periods: 3
 period_years: 5
 risk: {measure: cvar, level: 0.9}
 
-# Three ways to spend 28 a period. A replacement costs 1, and `error` is a reading's relative standard deviation.
+# Three ways to spend 32 a period. A replacement costs 1, and `error` is a reading's relative standard deviation.
 replacement_cost: 1
 strategies:
-  - {budget: 18, error: 0.05, inspection_cost: 10}
-  - {budget: 22, error: 0.12, inspection_cost: 6}
-  - {budget: 26, error: 0.2, inspection_cost: 2}
+  - {budget: 17, error: 0.04, inspection_cost: 15}
+  - {budget: 21, error: 0.12, inspection_cost: 11}
+  - {budget: 30, error: 0.18, inspection_cost: 2}
 
 corrosion:
   slabs: 1000

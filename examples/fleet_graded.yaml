@@ -5,11 +5,11 @@ periods: 3
 period_years: 5
 risk: {measure: cvar, level: 0.9}
 
-# Three ways to spend 24 a period. `error` is the chance that an asset is read one grade off.
+# Three ways to spend 26 a period. `error` is the chance that an asset is read one grade off.
 strategies:
-  - {name: close inspection, budget: 14, error: 0.02, inspection_cost: 10}
-  - {name: routine inspection, budget: 19, error: 0.1, inspection_cost: 5}
-  - {name: drive-by, budget: 23, error: 0.25, inspection_cost: 1}
+  - {name: close inspection, budget: 16, error: 0.02, inspection_cost: 10}
+  - {name: routine inspection, budget: 18, error: 0.08, inspection_cost: 8}
+  - {name: drive-by, budget: 25, error: 0.2, inspection_cost: 1}
 
 graded:
   model: simulated_model.json          # relative to this file

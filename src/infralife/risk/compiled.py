@@ -91,7 +91,7 @@ def _sink(keys: np.ndarray, heap: np.ndarray, size: int, place: int, item: int) 
     while 2 * place + 1 < size:
         child = 2 * place + 1
         sibling = min(child + 1, size - 1)
-        lesser = child + np.int64(keys[heap[sibling]] < keys[heap[child]])
+        lesser = child + int(keys[heap[sibling]] < keys[heap[child]])
         if keys[heap[lesser]] >= keys[item]:
             break
         heap[place] = heap[lesser]

@@ -15,12 +15,12 @@ from infralife.risk.strategies import MAX_ASSETS, Upkeep
 class Chloride(Schema):
     """Fick diffusion: corrosion starts when surface * erfc(cover / (2 sqrt(diffusion * t))) reaches `critical`."""
 
-    cover_mm: float = Field(60.0, gt=0, le=1e4)
-    cover_cv: float = Field(0.2, ge=0, le=2)
-    diffusion_mm2_per_year: float = Field(21.0, ge=1e-6, le=1e6)
-    diffusion_cv: float = Field(0.5, ge=0, le=5)
-    surface: float = Field(4.5, gt=0)
-    critical: float = Field(1.2, gt=0)
+    cover_mm: float = Field(default=60.0, gt=0, le=1e4)
+    cover_cv: float = Field(default=0.2, ge=0, le=2)
+    diffusion_mm2_per_year: float = Field(default=21.0, ge=1e-6, le=1e6)
+    diffusion_cv: float = Field(default=0.5, ge=0, le=5)
+    surface: float = Field(default=4.5, gt=0)
+    critical: float = Field(default=1.2, gt=0)
 
     @model_validator(mode="after")
     def _can_start(self) -> "Chloride":
@@ -39,18 +39,18 @@ class Chloride(Schema):
 class Growth(Schema):
     """Shares of the steel lost a year, on average."""
 
-    before_cracking: float = Field(1.6e-3, gt=0, le=1)
-    after_cracking: float = Field(2.1e-2, gt=0, le=1)
-    cracks_at: float = Field(0.01, ge=0, le=1)
-    cv: float = Field(0.3, ge=0, le=5)
+    before_cracking: float = Field(default=1.6e-3, gt=0, le=1)
+    after_cracking: float = Field(default=2.1e-2, gt=0, le=1)
+    cracks_at: float = Field(default=0.01, ge=0, le=1)
+    cv: float = Field(default=0.3, ge=0, le=5)
     """Of a lognormal factor on both rates, drawn anew for each slab and period."""
 
 
 class Corrosion(Schema):
-    slabs: int = Field(1000, ge=1, le=MAX_ASSETS)
-    oldest_years: float = Field(50.0, ge=0, le=500)
-    replace_above: float = Field(0.1, gt=0, lt=1)
-    summary_level: float = Field(0.995, gt=0, lt=1)
+    slabs: int = Field(default=1000, ge=1, le=MAX_ASSETS)
+    oldest_years: float = Field(default=50.0, ge=0, le=500)
+    replace_above: float = Field(default=0.1, gt=0, lt=1)
+    summary_level: float = Field(default=0.995, gt=0, lt=1)
     """Fleets and readings are summed up by their mean and by their CVaR at this level."""
     chloride: Chloride = Chloride()
     growth: Growth = Growth()

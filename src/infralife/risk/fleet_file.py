@@ -30,7 +30,7 @@ class _FleetFile(Upkeep):
 
     format_version: int = FORMAT_VERSION
     name: str | None = None
-    periods: int = Field(2, ge=1, le=MAX_FLEET_PERIODS)
+    periods: int = Field(default=2, ge=1, le=MAX_FLEET_PERIODS)
     risk: _Risk = _Risk()
     corrosion: Corrosion | None = None
     graded: Graded | None = None

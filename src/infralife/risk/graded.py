@@ -29,7 +29,7 @@ class Graded(Schema):
     """How many are in each grade today. None takes the stock saved with the model."""
     replace_from: str | None = None
     """The best grade that is replaced. None is the worst grade."""
-    age: float | None = Field(None, ge=0, le=1e6)
+    age: float | None = Field(default=None, ge=0, le=1e6)
     covariates: dict[str, float | str] = Field(default_factory=dict)
 
 

@@ -21,7 +21,7 @@ from infralife.risk.rules import Rule, policy_rules
 from infralife.risk.sampling_error import SIGNIFICANT, group_weights, standard_error
 from infralife.risk.settings import MAX_FLEET_PERIODS, Settings
 from infralife.risk.simulator import Simulator, fleet_bytes
-from infralife.risk.solver import Solution, evaluate, solve
+from infralife.risk.solver import Solution, check_measure, evaluate, solve
 
 MAX_SIMULATIONS = 20_000_000
 MAX_SIMULATED_BYTES = 2e12
@@ -64,7 +64,8 @@ class Planning:
 
     def action_after(self, readings: Sequence[ArrayLike]) -> str:
         """What to do, having kept to the plan and had these readings, one set for each period so far."""
-        policy, seen = self.plans["iterated"].solution.policy, []
+        policy = self.plans["iterated"].solution.policy
+        seen: list[int] = []
         check_readings(readings, self.reading_names, len(policy.choice))
         for classes, values in zip(self.outcomes, readings, strict=False):
             action = policy.actions.index(policy.action_after(seen))
@@ -80,9 +81,10 @@ def plan_maintenance(
     The settings are `draws`, `clusters`, `clustering`, `outcomes`, `beliefs` and `replays`, as in a fleet file.
     """
     measure, chosen = measure or RiskMeasure(), validate(Settings, settings, "settings")
+    check_measure(measure)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}")
-    check_affordable(simulator, periods, chosen)
+    _check_affordable(simulator, periods, chosen)
     model = cluster_model(simulator, periods, chosen, seed)
     process = model.process()
     goals = {"iterated": (measure, True), "static": (measure, False), "mean": (RiskMeasure("mean"), True)}
@@ -118,7 +120,7 @@ def check_readings(readings: Sequence[ArrayLike], names: Sequence[str], periods:
             raise InputError(f"readings of period {period}: expected {len(names)} numbers ({', '.join(names)})")
 
 
-def check_affordable(simulator: Simulator, periods: int, settings: Settings) -> None:
+def _check_affordable(simulator: Simulator, periods: int, settings: Settings) -> None:
     if not isinstance(periods, Integral) or not 1 <= periods <= MAX_FLEET_PERIODS:
         raise InputError(f"periods must be a whole number from 1 to {MAX_FLEET_PERIODS}, not {periods!r}")
     n_actions = len(simulator.actions)

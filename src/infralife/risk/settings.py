@@ -10,12 +10,12 @@ MAX_FLEET_PERIODS = 12
 
 
 class Settings(Schema):
-    draws: int = Field(2000, ge=10)
+    draws: int = Field(default=2000, ge=10)
     """Fleets simulated for each cluster, strategy and period."""
-    clusters: int = Field(20, ge=1, le=200)
+    clusters: int = Field(default=20, ge=1, le=200)
     clustering: Literal["tail", "kmeans"] = "tail"
-    outcomes: int = Field(6, ge=1, le=50)
+    outcomes: int = Field(default=6, ge=1, le=50)
     """Classes of inspection result that a plan tells apart."""
-    beliefs: int = Field(200, ge=1, le=5000)
+    beliefs: int = Field(default=200, ge=1, le=5000)
     """The most beliefs in a period; more are merged."""
-    replays: int = Field(20_000, ge=100, le=5_000_000)
+    replays: int = Field(default=20_000, ge=100, le=5_000_000)

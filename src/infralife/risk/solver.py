@@ -53,6 +53,7 @@ def solve(
 
     A policy acts on past observations alone. Beliefs are merged in a period that has more than `max_beliefs`.
     """
+    check_measure(measure)
     if not isinstance(max_beliefs, Integral) or max_beliefs < 1:
         raise InputError(f"max_beliefs must be a whole number from 1, not {max_beliefs!r}")
     recursive = iterated or measure.kind == "mean"
@@ -73,8 +74,14 @@ def solve(
     )
 
 
+def check_measure(measure: RiskMeasure) -> None:
+    if not isinstance(measure, RiskMeasure):
+        raise InputError(f'the measure must be like RiskMeasure("cvar", 0.9), not {measure!r}')
+
+
 def evaluate(process: DecisionProcess, policy: Policy, measure: RiskMeasure, *, iterated: bool = True) -> float:
     """The risk of keeping to a policy, which may have been found under another measure."""
+    check_measure(measure)
     if (policy.actions, policy.observations) != (process.actions, tuple(s.observations for s in process.stages[:-1])):
         raise InputError("the policy was made for a process with other actions, observations or periods")
     if iterated or measure.kind == "mean":

@@ -14,12 +14,12 @@ MAX_STRATEGIES = 12
 class Strategy(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    name: str | None = Field(None, min_length=1)
+    name: str | None = Field(default=None, min_length=1)
     budget: float = Field(ge=0)
     """For replacements in one period. What is not spent lapses."""
     error: float = Field(ge=0, le=1)
     """Of an inspection: a reading's relative standard deviation, or the chance of misgrading."""
-    inspection_cost: float = Field(0.0, ge=0)
+    inspection_cost: float = Field(default=0.0, ge=0)
     """Per period. It counts towards the reported cost, not against the budget."""
 
     @property
@@ -29,8 +29,8 @@ class Strategy(Schema):
 
 class Upkeep(Schema):
     strategies: tuple[Strategy, ...] = Field(min_length=1, max_length=MAX_STRATEGIES)
-    period_years: float = Field(5.0, ge=0.1, le=100)
-    replacement_cost: float = Field(1.0, gt=0)
+    period_years: float = Field(default=5.0, ge=0.1, le=100)
+    replacement_cost: float = Field(default=1.0, gt=0)
 
     @model_validator(mode="after")
     def _distinct_strategies(self) -> "Upkeep":

@@ -41,7 +41,7 @@ def carry_forward(
         else:
             shape = (stage.moves[0].landing.shape[1], len(shares[period + 1]), len(totals))
         check_size(float(np.prod(shape)), _REMEDY)
-        after, present = np.zeros(shape), mass.any(axis=2).T
+        after, present = np.zeros(shape), mass.sum(axis=2).T
         for action, move in enumerate(stage.moves):
             nodes = np.flatnonzero(share[:, action])
             leaving = mass.take(nodes, axis=1).reshape(len(mass), len(nodes) * mass.shape[2])
@@ -68,7 +68,7 @@ def choose_backward(
     Values are kept by state and loss so far, so a merged node passes each history its own consequences.
     """
     choices: list[np.ndarray] = []
-    value = np.empty(0)
+    value = np.empty((0, 0, 0))
     for period in range(len(carried) - 1, 0, -1):
         mass, position = carried[period].before, carried[period].position
         ahead, value = value, np.zeros_like(mass)
