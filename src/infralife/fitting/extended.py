@@ -11,7 +11,7 @@ from infralife.deterioration.extended.effects import exact_effects, gamma_effect
 from infralife.deterioration.extended.estimate import Estimate
 from infralife.deterioration.extended.histories import Histories
 from infralife.deterioration.extended.likelihood import SHAPE
-from infralife.deterioration.extended.maximum import estimate_near, maximize
+from infralife.deterioration.extended.maximum import judge, maximize, polish
 from infralife.deterioration.extended.objective import DefaultPriors, Objective
 from infralife.deterioration.extended.posterior import sample
 from infralife.deterioration.extended.spec import ModelSpec
@@ -25,6 +25,7 @@ from infralife.records.pairs import Pairs
 from infralife.surrogates.mixture import MixtureSurrogate, covers
 from infralife.surrogates.mixture_assessment import distance
 
+_TOLERATED_CHANGE = 0.005
 _NO_NETWORK = "No network covers covariates, priors, fixed lifetimes or a penalty"
 _DEFAULT_PRIORS: dict[str, DefaultPriors] = {
     "auto": "unleft grades",
@@ -84,18 +85,22 @@ def _checked_network(surrogate: MixtureSurrogate, objective: Objective, spec: Mo
     if not answer.is_usable:
         explanation = "The network had no usable answer, so exact steps replaced it."
         return _Found("refined", maximize(objective), Check(None, True, explanation))
+    exact = None
     if reason := surrogate.outside_range(objective.histories, n_pairs, answer):
         fault = f"the set is outside its trained range ({reason})"
-    elif spec.mixture and answer.shape_interval is not None and answer.shape_interval[1] == math.inf:
+    elif answer.shape_interval is not None and answer.shape_interval[1] == math.inf:
         fault = "only the exact fit can tell whether assets differ at all"
-    else:
-        estimate, gap = estimate_near(objective, answer.parameters)
-        if estimate is not None and gap <= TOLERATED_DISTANCE:
-            explanation = f"{_distance_text(gap)}, so it stands, with intervals from the exact likelihood."
-            return _Found("surrogate", estimate, Check(gap, False, explanation))
+    elif (verdict := judge(objective, answer.parameters)) is None:
+        fault = "the likelihood has no clear peak there"
+    elif verdict.distance > TOLERATED_DISTANCE:
         fault = "taking its parameters together, that is too far"
+    elif verdict.relative_change > _TOLERATED_CHANGE:
+        fault, exact = f"a parameter was over {100 * _TOLERATED_CHANGE:g} % off", polish(objective, answer.parameters)
+    else:
+        explanation = f"{_distance_text(verdict.distance)}, so it stands, with intervals from the exact likelihood."
+        return _Found("surrogate", verdict.estimate, Check(verdict.distance, False, explanation))
     # From its own start, so that a poor network cannot steer the exact answer.
-    exact = maximize(objective)
+    exact = exact or maximize(objective)
     gap = distance(answer, exact)
     return _Found("refined", exact, Check(gap, True, f"{_distance_text(gap)}; {fault}, so exact steps refined it."))
 

@@ -59,7 +59,9 @@ def _shape_and_exponent(model: Candidate) -> list[str]:
     fit = model.fit
     assert fit.extension is not None
     return [
-        "-" if value is None or ends is None else f"{'infinite' if value == np.inf else number(value, 3)} ({span(ends)})"
+        "-"
+        if value is None or ends is None
+        else f"{'infinite' if value == np.inf else number(value, 3)} ({span(ends)})"
         for value, ends in ((fit.shape, fit.extension.shape_interval), (fit.exponent, fit.extension.exponent_interval))
     ]
 
@@ -69,7 +71,9 @@ def _add_costs(document: Document, comparison: Comparison) -> None:
     if not costs:
         return
     rule, grades = comparison.rule, comparison.models["plain"].fit.grades
-    prices = ", ".join(f"{cost:.4g} in grade {grade}" for grade, cost in zip(grades[1:], rule.repair_costs, strict=True))
+    prices = ", ".join(
+        f"{cost:.4g} in grade {grade}" for grade, cost in zip(grades[1:], rule.repair_costs, strict=True)
+    )
     document.heading("Discounted life-cycle cost of a new asset")
     document.text(f"Given rule: inspect every {rule.inspect_every:g}, and repair to new from grade {rule.repair_at}.")
     document.text(

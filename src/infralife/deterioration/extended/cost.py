@@ -77,7 +77,9 @@ def cost_table(model: DeteriorationModel, rule: RepairRule, design: np.ndarray, 
     )
 
 
-def _kinds_of_asset(model: DeteriorationModel, design: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _kinds_of_asset(
+    model: DeteriorationModel, design: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Rates of shape (kinds by covariates, eps nodes, grades - 1), and their probabilities."""
     rows, position = np.unique(design, axis=0, return_inverse=True)
     slopes = np.nan_to_num(model.coefficients).reshape(len(model.terms), len(model.rates))

@@ -64,6 +64,8 @@ class Histories:
         if not len(pairs.start):
             raise InputError("there are no usable pairs of inspections")
         age, asset = _ages(pairs, spec), _assets(pairs, spec)
+        if spec.name != "plain" and (pairs.start == pairs.end).all():
+            raise InputError(f"the {spec.name} model cannot be identified: no pair changed its grade")
         design, values = standardize(pairs, tuple(spec.covariates))
         move = pairs.start.astype(np.int64) * len(pairs.grades) + pairs.end
         kind = _ranks(move, [pairs.interval, *([age] if spec.ageing else []), *values.T])

@@ -67,8 +67,6 @@ def _first_guess(objective: Objective) -> np.ndarray:
 
 def maximize(objective: Objective) -> Estimate:
     """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
-    if not objective.histories.exits.any() and objective.is_free[SHAPE:].any() and not objective.pull[SHAPE]:
-        raise InputError("the model cannot be identified: no pair changed its grade")
     if not objective.is_free[SHAPE]:
         return _estimate(objective, _climb(objective, _first_guess(objective)))
 
@@ -85,19 +83,32 @@ def maximize(objective: Objective) -> Estimate:
     return _estimate(alike, limit, (_lowest_shape(objective, alike.parameters(limit.free), limit.height), math.inf))
 
 
-def estimate_near(objective: Objective, parameters: np.ndarray) -> tuple[Estimate | None, float]:
-    """These parameters with the exact curvature, and how many standard errors a Newton step would move them.
+class Verdict(NamedTuple):
+    """A proposed estimate, and the Newton step from it."""
 
-    The distance is the largest over all combinations of the parameters. There is no estimate away from a clear peak.
-    """
+    estimate: Estimate
+    """With the exact curvature."""
+    distance: float
+    """In standard errors, along the worst combination of the parameters."""
+    relative_change: float
+    """The largest in a lifetime, the shape or the exponent."""
+
+
+def judge(objective: Objective, parameters: np.ndarray) -> Verdict | None:
+    """None where the likelihood has no clear peak."""
     free = objective.free_part(parameters)
     evaluation, log_likelihood = objective.evaluate(free)
     finite = np.isfinite(evaluation.value + evaluation.hessian.sum())
     if not finite or np.linalg.eigvalsh(evaluation.hessian)[-1] > -(_CLEAR_STANDARD_ERROR**-2):
-        return None, math.inf
+        return None
     step, covariance = _newton_step(evaluation.gradient, evaluation.hessian)
-    peak = Peak(free, covariance, evaluation.value, log_likelihood, True)
-    return _estimate(objective, peak), math.sqrt(step @ evaluation.gradient)
+    estimate = _estimate(objective, Peak(free, covariance, evaluation.value, log_likelihood, True))
+    return Verdict(estimate, math.sqrt(step @ evaluation.gradient), float(np.abs(step).max()))
+
+
+def polish(objective: Objective, parameters: np.ndarray) -> Estimate:
+    """The peak, from parameters that are known to be close to it."""
+    return _estimate(objective, _climb(objective, parameters))
 
 
 def _estimate(objective: Objective, peak: Peak, interval: tuple[float, float] | None = None) -> Estimate:
@@ -141,7 +152,7 @@ def _refuse_unidentified(objective: Objective, peak: Peak) -> None:
     if flat[EXPONENT] or abs(parameters[EXPONENT]) > 3:
         raise InputError(
             "the ageing exponent cannot be identified: the records need changes of grade at several different "
-            "ages or intervals; leave out --ageing"
+            "ages or intervals; leave out --ageing, or use --method bayes"
         )
     if flat[SHAPE] or parameters[SHAPE] < -6:
         raise _unidentified_mixture()

@@ -1,0 +1,113 @@
+"""Mixture and covariate fits: the network against the exact methods, msm, and growth with the number of assets."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+import infralife
+from benchmarks import msm
+from benchmarks.harness import SHARED_DATA, seconds
+from benchmarks.mixture_cases import Truth
+from infralife.deterioration.extended.histories import Histories
+from infralife.deterioration.extended.maximum import maximize
+from infralife.deterioration.extended.objective import Objective
+from infralife.deterioration.extended.posterior import sample
+from infralife.deterioration.extended.spec import ModelSpec
+from infralife.fitting.extended import fit_extended
+from infralife.reports.document import Document, number
+from infralife.surrogates.mixture import MixtureSurrogate
+from infralife.surrogates.mixture_assessment import distance
+
+INSPECTIONS = SHARED_DATA / "inspections"
+MIXTURE = ModelSpec(mixture=True)
+
+
+def run() -> Document:
+    document = Document("Assets that differ and age: speed")
+    sets = {"simulated, 400 assets": Truth(shape=2).simulate(400, np.random.default_rng(0))[0]}
+    if INSPECTIONS.is_dir():
+        real = {name: infralife.read_records(INSPECTIONS / f"{name}.csv").pairs for name in ("deck_jp", "pavement_vn")}
+        sets = real | sets
+    else:
+        document.warnings.append("The reference data in ../shared/data is absent, so the real sets are skipped.")
+    _network(document, sets)
+    if not msm.available():
+        document.warnings.append(msm.ABSENT)
+    elif INSPECTIONS.is_dir():
+        _covariates(document)
+    _growth(document)
+    return document
+
+
+def _times(*values: float) -> list[str]:
+    return [number(1000 * value, 3) for value in values]
+
+
+def _network(document: Document, sets: dict) -> None:
+    network, estimators, whole = MixtureSurrogate.load(), [], []
+    for name, pairs in sets.items():
+        histories = Histories.from_pairs(pairs, MIXTURE)
+        likelihood, posterior = Objective.of(histories, MIXTURE), Objective.of(histories, MIXTURE, "all")
+        gap = distance(network.estimate(histories, MIXTURE)[0], maximize(likelihood))
+        quick, exact = seconds(partial(network.estimate, histories, MIXTURE)), seconds(partial(maximize, likelihood))
+        bayes = seconds(partial(sample, posterior, 0))
+        estimators.append(
+            [name, *_times(quick, exact, bayes), round(exact / quick), round(bayes / quick), f"{gap:.2f}"]
+        )
+        fit = partial(fit_extended, pairs, MIXTURE)
+        alone, auto, mle = (seconds(partial(fit, method=method)) for method in ("surrogate", "auto", "mle"))
+        whole.append([name, *_times(alone, auto, mle), number(mle / alone, 2), number(mle / auto, 2)])
+    document.heading("The network against the exact mixture fit")
+    document.text(
+        "Parameters with their covariance, from the merged histories that every method starts from. "
+        "Distance is the network's from the exact fit, in standard errors."
+    )
+    ratios = ["mle / network (target 50)", "bayes / network (target 1,000)"]
+    document.table(["set", "network, ms", "mle, ms", "bayes, ms", *ratios, "distance"], estimators)
+    document.text(
+        "The whole call from pairs also merges the histories, ranks every asset and converts to the user's units. "
+        "That work is the same for every method, and is most of the network's time."
+    )
+    document.table(["set", "surrogate, ms", "auto, ms", "mle, ms", "mle / surrogate", "mle / auto"], whole)
+
+
+def _covariates(document: Document) -> None:
+    spec = ModelSpec(covariates=["diameter", "length"])
+    pairs = infralife.read_records(INSPECTIONS / "sewer_jp.csv", covariates=spec.covariates).pairs
+    fit = partial(fit_extended, pairs, spec, method="mle")
+    deviance, ours, theirs = fit().minus2loglik, seconds(fit), msm.time_msm(pairs, spec.covariates)
+    document.heading("The sewer covariate fit against msm")
+    document.table(
+        ["mle, ms", "msm, ms", "msm / mle (target 100)", "-2 ln L, mle", "-2 ln L, msm"],
+        [
+            [
+                *_times(ours, theirs.seconds),
+                round(theirs.seconds / ours),
+                f"{deviance:,.2f}",
+                f"{theirs.minus2loglik:,.2f}",
+            ]
+        ],
+    )
+
+
+def _growth(document: Document) -> None:
+    intervals = np.random.default_rng(0).uniform(3, 7, 100_000)
+    fleets = [Truth(shape=2).simulate(size, np.random.default_rng(1), intervals)[0] for size in (2000, 20_000)]
+    rows = []
+    for method in ("surrogate", "mle"):
+        fits = [partial(fit_extended, pairs, MIXTURE, method=method) for pairs in fleets]
+        (small, large), (little, much) = [seconds(fit, budget=4) for fit in fits], map(_allocated_megabytes, fits)
+        rows.append([method, *_times(small, large), f"{large / small:.1f}", little, much, f"{much / little:.1f}"])
+    document.heading("Ten times the assets")
+    document.text("Whole calls on 2,000 and 20,000 assets, no two alike. Memory is the call's peak allocation.")
+    target = "ratio (target 12 at most)"
+    document.table(["method", "2,000, ms", "20,000, ms", target, "2,000, MB", "20,000, MB", target], rows)
+
+
+def _allocated_megabytes(work) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20

@@ -1,0 +1,82 @@
+import csv
+
+import pytest
+from scipy import stats
+
+import infralife
+from infralife.fitting.compare import compare
+
+
+@pytest.fixture(scope="module")
+def example(root):
+    return root / "examples" / "simulated_assets.csv"
+
+
+def test_compare_picks_the_generating_model(cli, example, tmp_path):
+    found = cli("compare", example, "--shared", "site", "--json", "--report", tmp_path / "page.html").json
+    models, best = found["models"], "mixture + ageing + covariates"
+    assert (found["method"], found["best"], len(models)) == ("mle", best, 8)
+    assert models[best]["exponent_excludes_one"] is True
+    assert models["plain"]["aic"] == pytest.approx(infralife.fit(example, method="mle").minus2loglik + 6)
+    assert len(found["likelihood_ratio_tests"]) == 12
+    for test in found["likelihood_ratio_tests"]:
+        fall = models[test["simpler"]]["minus2loglik"] - models[test["richer"]]["minus2loglik"]
+        halved = "mixture" in test["richer"] and "mixture" not in test["simpler"]
+        assert test["p_value"] == pytest.approx(stats.chi2.sf(fall, 1) / (1 + halved), rel=1e-6, abs=0)
+
+    believed = models["plain"]["life_cycle_cost"]["best_plan"]
+    for model in models.values():
+        cost = model["life_cycle_cost"]
+        assert cost["plain_plan"] | {"cost": 0} == believed | {"cost": 0}
+        assert cost["best_plan"]["cost"] <= min(cost["given_rule"], cost["plain_plan"]["cost"])
+    assert "Likelihood-ratio tests" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_the_plain_plan_costs_what_that_rule_costs_when_given(cli, example):
+    plan = cli("compare", example, "--ageing", "--json").json["models"]["ageing"]["life_cycle_cost"]["plain_plan"]
+    rule = ["--inspect-every", plan["inspect_every"], "--repair-at", plan["repair_at"]]
+    again = cli("compare", example, "--ageing", "--json", *rule).json
+    assert again["models"]["ageing"]["life_cycle_cost"]["given_rule"] == pytest.approx(plan["cost"])
+
+
+def test_models_that_the_records_do_not_allow_are_named():
+    pairs = {"from": [1] * 40, "to": [1, 2] * 20, "dt": [5] * 40, "asset": list(range(40))}
+    found = compare(pairs)
+    assert list(found.models) == ["plain"]
+    assert "cannot be identified" in found.not_compared["mixture"]
+    assert "no age" in found.not_compared["ageing"]
+
+
+def test_a_cluster_gives_the_same_comparison(cli, example, dask_cluster):
+    arguments = ("compare", example, "--ageing", "--json")
+    assert cli(*arguments, "--scheduler", dask_cluster.scheduler_address).json == cli(*arguments).json
+
+
+def test_fit_prints_every_part_and_writes_the_watch_list(cli, example, tmp_path):
+    options = ("--mixture", "--ageing", "--covariates", "site", "--shared", "trucks", "--prior", "3=10:40")
+    printed = cli("fit", example, *options, "--watch", tmp_path / "watch.csv").out
+    found = cli("fit", example, *options, "--json").json
+    with (tmp_path / "watch.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["asset"] for row in rows] == [entry["asset"] for entry in found["watch_list"]]
+    assert len(rows) == 400
+    for text in (rows[0]["asset"], "site=seaside (against inland)", "speeds up with age", "grade 3 lasts 10 to 40"):
+        assert text in printed
+    assert len(set(found["coefficients"]["trucks"])) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--prior", "3=20"], "GRADE=LOW:HIGH"),
+        (["--fix", "thirty"], "GRADE=YEARS"),
+        (["--fix", "3=1", "--fix", "3=2"], "twice"),
+        (["--fix", "3=-1"], "above 0"),
+        (["--watch", "list.csv"], "needs --mixture"),
+        (["--repair-costs", "a,b"], "numbers separated by commas"),
+    ],
+)
+def test_bad_options(cli, example, options, message):
+    outcome = cli("compare", example, *options)
+    assert outcome.code == 2
+    assert message in outcome.err

@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from infralife.deterioration.extended.cost import INTERVAL_FACTORS, RepairRule, cost_table
+from infralife.deterioration.extended.simulator import gamma_eps, inspect
+from infralife.deterioration.model import DeteriorationModel, Term
+from infralife.errors import InputError
+
+GIVEN = INTERVAL_FACTORS.index(1)
+
+
+def test_two_grades_have_a_closed_form():
+    model = DeteriorationModel(("ok", "bad"), np.array([0.1]), np.zeros((1, 1)))
+    rule = RepairRule(inspect_every=4, repair_costs=[3], inspection_cost=0.2, discount=0.05)
+    expected = (0.2 + 3 * -np.expm1(-0.4)) / (1.05**4 - 1)
+    assert cost_table(model, rule, np.empty((1, 0)), np.ones(1))[GIVEN, 0] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("repair_at", [1, 2, 3])
+def test_cost_equals_a_simulated_fleet(repair_at):
+    rng, n_assets, visits = np.random.default_rng(0), 20_000, 30
+    rates, slopes = np.array([0.02, 0.015, 0.01]), np.array([[0.5, 0.2, -0.3]])
+    model = DeteriorationModel(tuple("1234"), rates, np.zeros((8, 8)), 1.5, 1.4, (Term("x"),), slopes)
+    x = rng.normal(size=(n_assets, 1))
+    own_rates = rates * gamma_eps(1.5, n_assets, rng)[:, None] * np.exp(x @ slopes)
+    pairs = inspect(own_rates, np.full((n_assets, visits), 5.0), rng, exponent=1.4, repair_at=repair_at)
+    found = pairs.end.reshape(visits, n_assets)
+    spent = 0.01 + np.array([0, 0.1, 0.3, 1])[found] * (found >= repair_at)
+    expected = 1.06 ** (-5.0 * np.arange(1, visits + 1)) @ spent.mean(axis=1)
+    table = cost_table(model, RepairRule(repair_costs=[0.1, 0.3, 1], discount=0.06), x, np.ones(n_assets))
+    assert table[GIVEN, repair_at - 1] == pytest.approx(expected, rel=0.025)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"discount": 4}, "between 0 and 1"),
+        ({"discount": 1e-9}, "more than 20,000 inspections"),
+        ({"inspect_every": float("nan")}, "above 0"),
+        ({"repair_costs": [1, -1]}, "0 or more"),
+        ({"repair_costs": [1]}, "each of the grades b, c"),
+        ({"repair_at": "a"}, "one of the grades b, c"),
+    ],
+)
+def test_bad_rules_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        RepairRule(**options).completed(("a", "b", "c"))
