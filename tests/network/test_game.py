@@ -138,3 +138,12 @@ def test_a_retrofit_that_changes_nothing_is_worth_nothing(lifeline):
         found = ResilienceGame(lifeline, alpha_factor=1, method=method, tolerance=0.05).attribute(interactions=True)
         assert not found.shapley.any() and not any(found.interactions.values())
         assert found.p_sys_none == pytest.approx(found.p_sys_all)
+
+
+@pytest.mark.parametrize("method", ["exact", "sampling"])
+def test_a_risk_too_small_to_sample_is_told_from_none(lifeline, method):
+    remote = ResilienceGame(lifeline, capacity=1e6, method=method, max_samples=2048).attribute()
+    assert remote.p_sys_none == 0 and "below" in remote.warnings[0]
+    lifeline["nodes"] = [{"id": n["id"]} if n["id"] in (2, 5, 8, 11, 13) else n for n in lifeline["nodes"]]
+    safe = ResilienceGame(lifeline, method=method).attribute()
+    assert safe.p_sys_none == 0 and not safe.warnings and not safe.p_sys_standard_errors.any()

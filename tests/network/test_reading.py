@@ -54,7 +54,7 @@ def test_networkx_grids_and_one_way_graphs():
 def test_untidy_tables(tmp_path, lifeline):
     rows = [";".join(str(value).replace(".", ",") for value in node.values()) + ";鋼橋" for node in lifeline["nodes"]]
     nodes = "橋梁の一覧\n\nID;X (km);Y (km);Alpha;Beta;形式\n" + "\n".join(rows)
-    edges = "From,To\n" + "\n".join(f"{u},{v}" for u, v in lifeline["edges"])
+    edges = "From,To\n" + "\n".join(f"{u}.0,{v}" for u, v in lifeline["edges"])
     network = load_network(write_tables(tmp_path, lifeline, nodes, edges, "cp932"))
     assert_same(network, lifeline)
     assert any("not used: 形式" in warning for warning in network.warnings)

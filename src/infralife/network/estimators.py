@@ -51,7 +51,8 @@ def sample_indices(
         indices = rows[:, columns[2:]]
         return relative_error(indices if indices.any() or name == "differences" else rows[:, :2])
 
-    found = sampler.replicate(run, effort, error=error, **options)
+    never_fails = not sampler.certain_outcomes(sampler.none_and_all).any()
+    found = sampler.replicate(run, effort, error=(lambda _: 0.0) if never_fails else error, **options)
     return replace(found, rows=(enforce_efficiency(found.rows) if singles else found.rows)[:, columns]), name
 
 

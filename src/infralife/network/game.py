@@ -61,10 +61,11 @@ class ResilienceGame(Game):
         singles = [(node,) for node in range(self.n_players)]
         found, estimator = self._solve(singles, self.method, self._effort)
         means, errors, warnings = found.rows.mean(axis=0), standard_error(found.rows), found.warnings
-        if self.method == "sampling" and not means[:2].all():
+        unseen = (means[:2] == 0) & np.isnan(self._sampler.certain_outcomes(self._sampler.none_and_all))
+        if found.samples and unseen.any():
             bound = unseen_bound(found.samples)
-            errors[:2] = np.where(means[:2] == 0, bound / T_95, errors[:2])
-            which = "P_sys and every Shapley value are" if means[0] == 0 else "P_sys with every node retrofitted is"
+            errors[:2] = np.where(unseen, bound / T_95, errors[:2])
+            which = "P_sys and every Shapley value are" if unseen[0] else "P_sys with every node retrofitted is"
             warnings += (f"no failure in {found.samples:,} samples: {which} below {bound:.2g} with 95 % confidence",)
         ids, (none, everything) = self.network.ids, means[:2].tolist()
         result = Attribution(

@@ -85,13 +85,17 @@ def _read_rows(path: Path, file: TableFile, keys: list[str], warnings: list[str]
         columns: dict[str, list[Any]] = {}
         for key, at in found.items():
             if key in _TEXT_KEYS:
-                columns[key] = [None if is_empty(text) else text for text in table.texts(at)]
+                # A spreadsheet may have written the id 7 as 7.0.
+                texts = (re.sub(r"^(\d+)\.0$", r"\1", text) for text in table.texts(at))
+                columns[key] = [None if is_empty(text) else text for text in texts]
             else:
                 columns[key] = [None if np.isnan(number) else number for number in table.numbers(at).tolist()]
     except InputError as error:
         raise InputError(_as_file_keys(str(error))) from None
     others = [name for at, name in enumerate(table.names) if at not in found.values() and any(table.texts(at))]
     _check_unused(others, set(names) - set(found), table.source, warnings)
+    if blank := columns.get("cost", []).count(None):
+        warnings.append(f"{table.source}: the cost is blank for {blank:,} of the nodes, and is taken as 1")
     warnings += map(_as_file_keys, table.warnings)
     warnings += [f"{table.source}, line {line}: passed over as a note: {text[:40]!r}" for line, text in table.skipped]
     return [

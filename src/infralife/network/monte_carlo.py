@@ -12,7 +12,7 @@ from infralife.network import connectivity
 from infralife.network.attribution import SpotCheck
 from infralife.network.model import Network
 from infralife.network.reading import load_network
-from infralife.network.sampler import WORD, Sampler
+from infralife.network.sampler import Sampler
 
 DIRECT_TOLERANCE = 0.005
 
@@ -35,10 +35,18 @@ class Reliability:
         return self.p_sys
 
     @classmethod
-    def from_rows(cls, method: str, rows: np.ndarray, samples: int, warnings: tuple[str, ...] = ()) -> "Reliability":
-        mean, error = float(rows.mean()), float(standard_error(rows))
-        interval = (max(0.0, mean - T_95 * error), min(1.0, mean + T_95 * error))
-        return cls(method, mean, error, interval, samples, None, warnings)
+    def from_rows(cls, method: str, rows: np.ndarray, found: Replicates, *, certain: bool = False) -> "Reliability":
+        """From replicates of P_sys. Unless the outcome is `certain`, a sample of one outcome alone gives a bound."""
+        mean, error, samples = float(rows.mean()), float(standard_error(rows)), found.samples
+        if certain or not samples or error or 0 < mean < 1:
+            interval = (max(0.0, mean - T_95 * error), min(1.0, mean + T_95 * error))
+            return cls(method, mean, error, interval, samples, None, found.warnings)
+        bound = unseen_bound(samples)
+        if mean:
+            warning = f"all {samples:,} samples failed: P_sys is above 1 - {bound:.2g} with 95 % confidence"
+            return cls(method, 1.0, bound / T_95, (1 - bound, 1.0), samples, None, (warning,))
+        warning = f"no failure in {samples:,} samples: P_sys is below {bound:.2g} with 95 % confidence"
+        return cls(method, 0.0, bound / T_95, (0.0, bound), samples, bound, (warning,))
 
 
 def estimate_system_failure_probability(
@@ -68,7 +76,7 @@ def simulate(
         network.require_retrofit()
     sampler = Sampler(network, sobol=sobol)
     coalitions = coalitions[:, sampler.nodes]
-    certain = _certain_outcomes(sampler, coalitions)
+    certain = sampler.certain_outcomes(coalitions)
     unsure = np.isnan(certain)
     if unsure.any():
         found = sampler.replicate(
@@ -78,7 +86,9 @@ def simulate(
             stream=stream,
         )
     return [
-        _summarise(found, place) if unsure[place] else Reliability("exact", outcome, 0.0, (outcome, outcome), 0)
+        Reliability.from_rows("sampling", found.rows[:, place], found)
+        if unsure[place]
+        else Reliability("exact", outcome, 0.0, (outcome, outcome), 0)
         for place, outcome in enumerate(certain.tolist())
     ]
 
@@ -92,24 +102,3 @@ def _failure_shares(sampler: Sampler, coalitions: np.ndarray, rng: np.random.Gen
     states = 2 if coalitions.any() else 1
     draws = (sampler.draw_down(rng, count, states) for count in sampler.blocks(size))
     return sum(connectivity.count(sampler.failures(down, coalitions)) for down in draws) / np.float64(size)
-
-
-def _certain_outcomes(sampler: Sampler, coalitions: np.ndarray) -> np.ndarray:
-    """0 or 1 where probabilities of exactly 0 and 1 settle the matter, and NaN elsewhere."""
-    cases = np.zeros((2, len(sampler.nodes), WORD), dtype=bool)
-    cases[..., 0] = sampler.fixed_probability == 1
-    cases[..., 1] = sampler.fixed_probability > 0
-    cases[:, sampler.shaken, 1] = True
-    failed = sampler.failures(connectivity.pack(cases), coalitions)[:, 0]
-    return np.where(failed & 1, 1.0, np.where(failed & 2, np.nan, 0.0))
-
-
-def _summarise(found: Replicates, place: int) -> Reliability:
-    rows, bound = found.rows[:, place], unseen_bound(found.samples)
-    if not rows.any():
-        warning = f"no failure in {found.samples:,} samples: P_sys is below {bound:.2g} with 95 % confidence"
-        return Reliability("sampling", 0.0, bound / T_95, (0.0, bound), found.samples, bound, (warning,))
-    if rows.min() == 1:
-        warning = f"all {found.samples:,} samples failed: P_sys is above 1 - {bound:.2g} with 95 % confidence"
-        return Reliability("sampling", 1.0, bound / T_95, (1 - bound, 1.0), found.samples, None, (warning,))
-    return Reliability.from_rows("sampling", rows, found.samples, found.warnings)

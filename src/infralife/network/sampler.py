@@ -83,6 +83,15 @@ class Sampler:
         down[0, self.fallible] = connectivity.pack(np.pad(states.T, ((0, 0), (0, max(0, WORD - len(states))))))
         return connectivity.unpack(self.failures(down, self.none_and_all[:1]))[0, : len(states)]
 
+    def certain_outcomes(self, coalitions: np.ndarray) -> np.ndarray:
+        """P_sys where probabilities of exactly 0 and 1 settle it, and NaN elsewhere."""
+        cases = np.zeros((2, len(self.nodes), WORD), dtype=bool)
+        cases[..., 0] = self.fixed_probability == 1
+        cases[..., 1] = self.fixed_probability > 0
+        cases[:, self.shaken, 1] = True
+        failed = self.failures(connectivity.pack(cases), coalitions)[:, 0]
+        return np.where(failed & 1, 1.0, np.where(failed & 2, np.nan, 0.0))
+
     def probabilities(self, fields: np.ndarray, states: int = 2) -> np.ndarray:
         """Each node's failure probability given the field, averaged over its grades."""
         chances = np.repeat(self.fixed_probability[:states, :, None], fields.shape[1], axis=2)

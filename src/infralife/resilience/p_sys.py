@@ -48,6 +48,7 @@ def system_failure_probability(
         sampler = Sampler(network)
         column = coalition[:, sampler.nodes]
         table = CoalitionTable(sampler, request.effort, network.name, judged=column)
-        result = Reliability.from_rows("exact", table.p_sys(column)[:, 0], table.found.samples, table.found.warnings)
+        certain = not np.isnan(sampler.certain_outcomes(column)[0])
+        result = Reliability.from_rows("exact", table.p_sys(column)[:, 0], table.found, certain=certain)
     result = result or simulate(network, coalition, request.effort, sobol=sobol)[0]
     return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings))
