@@ -129,22 +129,26 @@ def _choice(document: Document) -> None:
 
 
 def _hidden_grade(document: Document) -> None:
-    rng, lifetimes = np.random.default_rng(3), np.array([15.0, 25.0, 35.0])
-    pairs = inspect(np.tile(1 / lifetimes, (300, 1)), np.full((300, 6), 5.0), rng, repair_at=3)
-    pairs = pairs.take((pairs.end < 3) | (rng.random(len(pairs.end)) < 0.08))
+    rng, lifetimes, rows = np.random.default_rng(3), np.array([15.0, 25.0, 35.0]), []
     remedies = {
-        "none": ModelSpec(),
+        "no remedy": ModelSpec(),
         "`--prior 3=20:60`": ModelSpec(priors={"3": (20, 60)}),
         "`--fix 3=30`": ModelSpec(fixed={"3": 30}),
         "`--penalty 10`": ModelSpec(penalty=10),
     }
-    fits = {name: fit_extended(pairs, spec, method="mle") for name, spec in remedies.items()}
+    for practice, repair_at in (("repaired once found in grade 3", 2), ("left to wait in grade 3", 3)):
+        pairs = inspect(np.tile(1 / lifetimes, (300, 1)), np.full((300, 6), 5.0), rng, repair_at=repair_at)
+        failed = np.flatnonzero(pairs.end == 3)
+        pairs = pairs.take(np.setdiff1d(np.arange(len(pairs.end)), failed[1:]))
+        fits = [fit_extended(pairs, spec, method="mle") for spec in remedies.values()]
+        rows.append([practice, f"1 of {len(failed)}", *(number(fit.lifetimes[2], 3) for fit in fits)])
     document.heading("A grade that repairs hide")
     document.text(
-        f"True lifetimes {_listed(lifetimes, 'g')}. Of the assets that reach the last grade, 92 % are repaired before "
-        f"an inspection finds them there, which leaves {fits['none'].exits[2]:.0f} exits from grade 3."
+        f"The lifetime of grade 3, truly {lifetimes[2]:g} years, from 300 assets. All but one of those that reach "
+        "grade 4 are repaired before an inspection finds them there. The more quiet years remain on record, the "
+        "harder they pull against a prior or a penalty."
     )
-    document.table(["remedy", "grade 1", "grade 2", "grade 3"], [[name, *fit.lifetimes] for name, fit in fits.items()])
+    document.table(["assets are", "exits recorded", *remedies], rows)
 
 
 def _network(document: Document) -> None:

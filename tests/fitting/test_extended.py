@@ -125,6 +125,7 @@ def test_each_remedy_tames_a_grade_that_repairs_hide():
         assert 25 < fit.lifetimes[2] < 65
         assert fit.lifetimes[0] == pytest.approx(bare.lifetimes[0], rel=0.03)
         assert fit.prior
+    assert "outside its prior's range" in mle(HIDDEN_BY_REPAIRS, priors={1: (2, 5)}).warnings[-1]
 
 
 def test_a_fixed_lifetime_holds_under_ageing_and_covariates():

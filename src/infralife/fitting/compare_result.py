@@ -45,7 +45,7 @@ class Candidate:
 
     @property
     def exponent_excludes_one(self) -> bool | None:
-        interval = self.fit.extension and self.fit.extension.exponent_interval
+        interval = self.fit.extension.exponent_interval if self.fit.extension else None
         return None if interval is None else not interval[0] <= 1 <= interval[1]
 
 

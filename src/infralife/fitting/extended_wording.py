@@ -79,7 +79,14 @@ def _grade_warnings(histories: Histories, extension: Extension, defaults: Defaul
         histories.typical_interval,
         has_prior=defaults == "all" or spec.penalty is not None or (defaults != "none" and not histories.exits.all()),
     )
-    for grade, exits in zip(grades, histories.exits, strict=True):
-        if grade in spec.priors and exits <= FEW_EXITS:
+    for grade, exits, lifetime in zip(grades, histories.exits, extension.typical_lifetimes, strict=True):
+        if grade not in spec.priors:
+            continue
+        if not spec.priors[grade][0] <= lifetime <= spec.priors[grade][1]:
+            warnings.append(
+                f"The records pull the lifetime of grade {grade} outside its prior's range. "
+                "If repairs make them misleading for that grade, narrow the range or use --fix."
+            )
+        elif exits <= FEW_EXITS:
             warnings.append(f"The lifetime of grade {grade} rests mostly on the prior given (exits: {exits:.0f}).")
     return warnings

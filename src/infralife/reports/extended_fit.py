@@ -77,7 +77,7 @@ def _add_covariates(document: Document, fit: Fit, extension: Extension) -> None:
         fitted = np.flatnonzero(np.isfinite(intervals[:, 0]))
         if term.covariate in extension.spec.shared and len(fitted):
             grades = "all" if len(fitted) == len(values) else ", ".join(fit.grades[index] for index in fitted)
-            cells = [(grades, *cells[fitted[0]][1:])]
+            cells = [(grades, values[fitted[0]], span(intervals[fitted[0]]))]
         rows += [[name, *cell] for cell in cells]
     document.table(["covariate", "grade", "coefficient", "95 % interval"], rows)
     document.text("Lifetimes at the mean of each covariate:")

@@ -6,7 +6,7 @@ repeat, and the cost is (discounted cost of one cycle) / (1 - mean discount fact
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -59,7 +59,7 @@ class RepairRule:
         costs = tuple(self.repair_costs) or tuple(0.25**steps for steps in reversed(range(len(grades) - 1)))
         if len(costs) != len(grades) - 1:
             raise InputError(f"--repair-costs needs one cost for each of the grades {', '.join(grades[1:])}")
-        return RepairRule(**vars(self) | {"repair_at": repair_at, "repair_costs": costs})
+        return replace(self, repair_at=repair_at, repair_costs=costs)
 
 
 def cost_table(model: DeteriorationModel, rule: RepairRule, design: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ class Objective:
 
     @property
     def is_free(self) -> np.ndarray:
-        return self.basis.any(axis=1)
+        return self.basis.sum(axis=1) > 0
 
     @property
     def never_left(self) -> np.ndarray:

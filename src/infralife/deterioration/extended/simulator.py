@@ -86,7 +86,7 @@ class Population:
         if flawed:
             rates = rates * np.exp(rng.normal(0, rng.uniform(0, 0.6), rates.shape))
         start = rng.choice(n_rates, n_tracks, p=rng.dirichlet(np.ones(n_rates))) * ((age > 0) | (rng.random() < 0.5))
-        repair_at = max(n_rates - rng.integers(2), 1) if rng.random() < 0.5 else None
+        repair_at = max(n_rates - int(rng.integers(2)), 1) if rng.random() < 0.5 else None
         pairs = inspect(rates[owner], intervals, rng, exponent=exponent, age=age, start=start, repair_at=repair_at)
         assert pairs.asset is not None
         pairs = replace(pairs, asset=Labels(owner[pairs.asset.codes], pairs.asset.names[:n_assets]))

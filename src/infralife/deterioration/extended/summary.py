@@ -55,7 +55,7 @@ def summarize(objective: Objective, spec: ModelSpec, estimate: Estimate, effects
     rates[lost] = lifetimes[lost] = typical[lost] = coefficients[:, lost] = np.nan
     rates[unbounded, 0] = 0.0
     lifetimes[unbounded, 0] = typical[unbounded, 0] = lifetimes[unbounded, 2] = typical[unbounded, 2] = np.inf
-    for index in np.flatnonzero(unbounded):
+    for index in np.flatnonzero(unbounded).tolist():
         lifetimes[index, 1], typical[index, 1] = _lowest_lifetimes(histories, estimate.parameters, index)
     for grade, years in spec.fixed.items():
         lifetimes[histories.grades.index(grade)] = typical[histories.grades.index(grade)] = years
