@@ -144,6 +144,15 @@ def test_any_tree_is_a_distribution_within_budget_and_evaluates_nothing_twice(ru
     assert result.to_dict()["mean"] == pytest.approx(result.probabilities @ result.outcomes)
 
 
+@pytest.mark.parametrize("rule", ["auto", "equal-mass"])
+def test_further_columns_are_averaged_too(rule):
+    tree = EventTree(dict.fromkeys("xy", UNIT), lambda x, y: np.column_stack([x**2 + np.exp(y), x**2, np.exp(y)]))
+    result = grow_tree(tree, rule=rule, max_scenarios=200)
+    for (value, error), truth in zip(result.companions, [1 / 3, math.e - 1], strict=True):
+        assert abs(value - truth) <= error + 1e-9 < 0.01
+    assert sum(value for value, _ in result.companions) == pytest.approx(result.mean)
+
+
 def test_a_sample_keeps_its_mean():
     assert grow_tree(EventTree({"x": {"sample": [9, 1, 2, 2]}}, "x"), max_scenarios=60).mean == pytest.approx(3.5)
 

@@ -25,7 +25,7 @@ from infralife.trees.trend import Trend, fit_trend
 # Past these sizes the trend, and then the leaves' priorities, are handed down, which keeps the bookkeeping linear.
 REFIT_UP_TO = 4_096
 SURVEY_UP_TO = 16_384
-_NARROWEST = 1e-9
+_MOST_HALVINGS = 30
 _NEGLIGIBLE = 1e-6
 # Shares of the splits: for the mean, for the exceedance curve, and for what has not been seen yet.
 _FOR_MEAN, _FOR_CURVE, _FOR_UNSEEN = 0.5, 0.25, 0.25
@@ -73,19 +73,23 @@ class _Grower:
         self.screen.probe(leaves, self.stage.outputs[:, 0], chosen, self._budget - len(leaves))
 
     def split(self) -> None:
-        leaves, awake = self.stage.leaves, list(self.screen.awake)
-        size = len(leaves)
-        count = size if size < 8 else max(4, size // (5 if size < 2_048 else 2))
-        divisible = leaves.width[:, awake] > _NARROWEST
-        chosen = np.argsort(-self._priority * divisible.any(axis=1), kind="stable")[:count]
-        lengths = spans(self.screen.awake, leaves.low[chosen], leaves.width[chosen])
-        scores = self._slopes(chosen) * lengths**2 * divisible[chosen]
-        chosen, along = chosen[: self.room], np.take(awake, scores.argmax(axis=1))[: self.room]
-        grown = leaves.split(self._events, chosen, along, self._draw(len(chosen)))
-        outputs = np.vstack([self.stage.outputs, self._evaluate(grown.values[size:])])
+        chosen, along = (part[: self.room] for part in self._choose())
+        grown = self.stage.leaves.split(self._events, chosen, along, self._draw(len(chosen)))
+        outputs = np.vstack([self.stage.outputs, self._evaluate(grown.values[-len(chosen) :])])
         self._priority[chosen] /= 2
         self._priority = np.r_[self._priority, self._priority[chosen]]
         self._take(grown, outputs)
+
+    def _choose(self) -> tuple[np.ndarray, np.ndarray]:
+        """The leaves to split next, most urgent first, and the event to split each along."""
+        leaves, awake = self.stage.leaves, list(self.screen.awake)
+        size = len(leaves)
+        count = size if size < 8 else max(4, size // (5 if size < 2_048 else 2))
+        divisible = leaves.halvings[:, awake] < _MOST_HALVINGS
+        chosen = np.argsort(-self._priority * divisible.any(axis=1), kind="stable")[:count]
+        lengths = spans(self.screen.awake, leaves.low[chosen], leaves.widths(chosen))
+        scores = self._slopes(chosen) * lengths**2 * divisible[chosen]
+        return chosen, np.take(awake, scores.argmax(axis=1))
 
     def _slopes(self, chosen: np.ndarray) -> np.ndarray:
         """Shares of the squared slope along the events that are awake: each leaf's own, steadied by those of all."""
@@ -104,7 +108,7 @@ class _Grower:
         outcomes, awake = outputs[:, 0], self.screen.awake
         self._around = Neighbourhood(leaves, awake) if awake and 8 <= len(leaves) <= SURVEY_UP_TO else None
         nearest = self._around.nearest if self._around else _twins(leaves)
-        stage = BoxStage(self._events, leaves, outputs, nearest, np.zeros(len(leaves)), outcomes)
+        stage = BoxStage(self._events, leaves, outputs, nearest, self._trend, np.zeros(len(leaves)), outcomes)
         if self._around and FEWEST_FOR_AN_ERROR <= len(leaves) <= REFIT_UP_TO:
             varying = np.flatnonzero(~self.screen.dormant & (np.ptp(leaves.values, axis=0) > 0)).tolist()
             terms = self._basis.candidates(varying, self._promising)
@@ -113,7 +117,8 @@ class _Grower:
         else:
             trend = self._trend(leaves.positions, leaves.values)
             residuals = outcomes - trend
-        self.stage = replace(stage, trend=trend, residuals=residuals, surprise=self._surprise(outcomes, trend))
+        surprise = self._surprise(outcomes, trend)
+        self.stage = replace(stage, fitted=self._trend, trend=trend, residuals=residuals, surprise=surprise)
         if self._around:
             unseen = _FOR_UNSEEN * _shares(self._around.spans.prod(axis=1))
             self._priority = (

@@ -9,7 +9,7 @@ import numpy as np
 from infralife.trees.events import Continuous, Event, values_at
 from infralife.trees.neighbours import comparable
 from infralife.trees.partition import Leaves
-from infralife.trees.trend import balance
+from infralife.trees.trend import Trend, balance
 
 FEWEST_FOR_AN_ERROR = 16
 _STANDARD_ERRORS = 3
@@ -22,6 +22,7 @@ class BoxStage:
     leaves: Leaves
     outputs: np.ndarray
     nearest: np.ndarray  # For each leaf, the leaves whose outcomes stand in for other draws from it.
+    fitted: Trend
     trend: np.ndarray
     residuals: np.ndarray
     surprise: float = 0.0  # The size of a departure from the trend that a probe has met, but no scenario yet.
@@ -67,11 +68,17 @@ class BoxStage:
         rare = at_stake[worst] / np.count_nonzero(jumps >= jumps[worst] / 2)
         return float(_STANDARD_ERRORS * math.sqrt(self.variance_of(quantity)) + rare)
 
+    def means_of(self, columns: np.ndarray) -> list[tuple[float, float]]:
+        """The probabilities are balanced for the outcome alone, so each column gets its own trend of the same terms."""
+        trends, residuals = self.fitted.refit(self.leaves, columns)
+        means = self.probabilities @ (columns - trends)
+        return [(float(mean), self.error_of(residual)) for mean, residual in zip(means, residuals.T, strict=True)]
+
     def variance_of(self, quantity: np.ndarray) -> float:
         return float(np.vdot(self._pair_weights, (quantity[self.nearest] - quantity[:, None]) ** 2))
 
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
-        ends = (self.leaves.low, self.leaves.low + self.leaves.width)
+        ends = (self.leaves.low, self.leaves.low + self.leaves.widths())
         is_range = [isinstance(event, Continuous) for event in self.events]
         lowest, highest = (np.where(is_range, values_at(self.events, end), self.values) for end in ends)
         return lowest, highest

@@ -61,9 +61,10 @@ class Continuous:
     @cached_property
     def quadrature(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Positions, values and weights that give the mean of a smooth function of this event alone."""
-        edges = np.linspace(*self.score_at(np.array([EDGE, 1 - EDGE])), 201)
+        first, last = self.score_at(np.array([EDGE, 1 - EDGE]))
+        edges = np.linspace(first, last, 201)
         if isinstance(self.law, SampleLaw):
-            edges = np.union1d(edges, np.clip(ndtri(self.law.levels), edges[0], edges[-1]))
+            edges = np.union1d(edges, np.clip(ndtri(self.law.levels), first, last))
         nodes, weights = np.polynomial.legendre.leggauss(4)
         half = np.diff(edges)[:, None] / 2
         scores = (edges[:-1, None] + half * (1 + nodes)).ravel()

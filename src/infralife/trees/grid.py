@@ -59,6 +59,9 @@ class GridStage:
         axes = [axis for axis, event in enumerate(self.events) if isinstance(event, Continuous)]
         return float(sum(self._error_along(axis, grid) for axis in axes))
 
+    def means_of(self, columns: np.ndarray) -> list[tuple[float, float]]:
+        return [(float(self.probabilities @ column), self.error_of(column)) for column in columns.T]
+
     def _error_along(self, axis: int, grid: np.ndarray) -> float:
         """Twice the branches' miss on straight lines between them, plus what bends and jumps could add."""
         branch = self.branches[axis]

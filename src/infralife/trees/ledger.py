@@ -9,8 +9,9 @@ from infralife import parallel
 from infralife.errors import InputError
 from infralife.trees.tree import Evaluation
 
-_CHUNKS = 8
-_SMALLEST_CHUNK, _LARGEST_CHUNK = 4, 16_384
+_CHUNKS = 32
+_SMALLEST_CHUNK = 4
+_LARGEST_BATCH = 131_072
 _LARGEST_OUTCOME = 1e150  # Its square is still finite.
 
 
@@ -37,9 +38,13 @@ class Ledger:
         return int(np.count_nonzero(self._used[: self._restored]))
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        if len(values) > _LARGEST_BATCH:
+            return np.vstack(
+                [self(values[start : start + _LARGEST_BATCH]) for start in range(0, len(values), _LARGEST_BATCH)]
+            )
         keys = _keys(values)
         missing = [key for key in dict.fromkeys(keys) if key not in self._rows]
-        size = min(max(-(-len(missing) // _CHUNKS), _SMALLEST_CHUNK), _LARGEST_CHUNK)
+        size = max(-(-len(missing) // _CHUNKS), _SMALLEST_CHUNK)
         groups = [missing[start : start + size] for start in range(0, len(missing), size)]
         chunks = [self._values(group) for group in groups]
         results = parallel.map_tasks(partial(_evaluate, self._evaluation, self._names), chunks, "Evaluating scenarios")

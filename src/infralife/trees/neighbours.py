@@ -38,7 +38,7 @@ class Neighbourhood:
 
     def __init__(self, leaves: Leaves, events: Axes) -> None:
         self._leaves = leaves
-        self.spans = span = spans(events, leaves.low, leaves.width)
+        self.spans = span = spans(events, leaves.low, leaves.widths())
         self.unit = np.exp(np.log(span).mean(axis=0))
         self._points = reaches(events, leaves.positions) / self.unit
         self._centres = (reaches(events, leaves.low) + span / 2) / self.unit

@@ -31,7 +31,7 @@ def outline(result: TreeResult, most_ends: int) -> Branch:
     while unopened and ends + _WIDEST_FORK - 1 <= most_ends:
         branch, last = unopened.pop(int(np.argmax([len(branch.scenarios) for branch, _ in unopened])))
         # Starting after the parent's event gives every event of a grid its turn.
-        for event in np.roll(np.arange(len(names)), -last - 1):
+        for event in np.roll(np.arange(len(names)), -last - 1).tolist():
             groups = _apart(branch.scenarios, lows[:, event], highs[:, event])
             if len(groups) > 1:
                 branch.children = [

@@ -23,10 +23,11 @@ def count_roots(events: list[Event]) -> int:
 
 @dataclass(frozen=True)
 class Leaves:
-    """Arrays of shape (leaves, events), or (leaves,)."""
+    """Arrays have one row for each leaf, and one column for each event; the first has a row for each starting box."""
 
+    root_widths: np.ndarray
     low: np.ndarray
-    width: np.ndarray
+    halvings: np.ndarray  # One byte each, where a width would take eight.
     positions: np.ndarray
     values: np.ndarray
     root: np.ndarray  # The starting box that the leaf lies in.
@@ -40,29 +41,35 @@ class Leaves:
         low = np.column_stack([edge[branch] for edge, branch in zip(edges, branches, strict=True)])
         width = np.column_stack([np.diff(edge)[branch] for edge, branch in zip(edges, branches, strict=True)])
         positions = _inside(low, width, offsets)
-        return cls(low, width, positions, values_at(events, positions), np.arange(len(low)), np.arange(len(low)))
+        own = np.arange(len(low))
+        return cls(width, low, np.zeros(low.shape, np.int8), positions, values_at(events, positions), own, own)
 
     def __len__(self) -> int:
         return len(self.low)
 
     @cached_property
     def masses(self) -> np.ndarray:
-        return self.width.prod(axis=1)
+        return np.ldexp(self.root_widths.prod(axis=1)[self.root], -self.halvings.sum(axis=1, dtype=np.int32))
+
+    def widths(self, leaves: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return np.ldexp(self.root_widths[self.root[leaves]], -self.halvings[leaves])
 
     def split(self, events: list[Event], leaves: np.ndarray, along: np.ndarray, offsets: np.ndarray) -> "Leaves":
         """Halve these leaves. The old scenario keeps the half that it lies in, and new leaves follow the old ones."""
-        new = np.arange(len(self), len(self) + len(leaves))
-        half = self.width[leaves, along] / 2
+        rows, new = np.arange(len(leaves)), np.arange(len(self), len(self) + len(leaves))
+        width = self.widths(leaves)
+        width[rows, along] = half = width[rows, along] / 2
         old_is_above = self.positions[leaves, along] >= self.low[leaves, along] + half
-        low, width = np.vstack([self.low, self.low[leaves]]), np.vstack([self.width, self.width[leaves]])
-        width[leaves, along] = width[new, along] = half
+        low, halvings = np.vstack([self.low, self.low[leaves]]), np.vstack([self.halvings, self.halvings[leaves]])
         low[np.where(old_is_above, leaves, new), along] += half
-        positions = _inside(low[len(self) :], width[len(self) :], offsets)
+        halvings[np.r_[leaves, new], np.tile(along, 2)] += 1
+        positions = _inside(low[len(self) :], width, offsets)
         twin = np.r_[self.twin, leaves]
         twin[leaves] = new
         return Leaves(
+            self.root_widths,
             low,
-            width,
+            halvings,
             np.vstack([self.positions, positions]),
             np.vstack([self.values, values_at(events, positions)]),
             np.r_[self.root, self.root[leaves]],

@@ -106,7 +106,7 @@ class TreeResult:
     @property
     def companions(self) -> list[Estimate]:
         """The means of the outputs after the first."""
-        return [self._estimate(column) for column in self.outputs.T[1:]]
+        return [Estimate(*found) for found in self._stage.means_of(self.outputs[:, 1:])]
 
     def risk(self, measure: str = "cvar", level: float | None = None) -> Estimate:
         """The "mean", or the "var", "cvar" or "evar" of the bad end: high outcomes, or low ones when maximizing."""
@@ -178,14 +178,6 @@ class TreeResult:
     def write_csv(self, path: str | Path) -> None:
         header, rows = self.scenario_table()
         write_csv(path, header, (row.tolist() for row in rows))
-
-    def _estimate(self, quantity: np.ndarray) -> Estimate:
-        """The part of a quantity that follows the outcome is known as well as the outcome's mean is."""
-        slope = self.probabilities @ ((self.outcomes - self.mean) * quantity) / (self._spread**2 or 1.0)
-        in_parts = abs(slope) * self.error + self._stage.error_of(quantity - slope * self.outcomes)
-        return Estimate(
-            float(self.probabilities @ quantity), float(np.minimum(in_parts, self._stage.error_of(quantity)))
-        )
 
     @cached_property
     def _var(self) -> Estimate:

@@ -34,6 +34,9 @@ class Stage(Protocol):
     def error_of(self, quantity: np.ndarray) -> float:
         """The same, for the mean of any quantity that has one number for each scenario."""
 
+    def means_of(self, columns: np.ndarray) -> list[tuple[float, float]]:
+        """The mean and error of each column. The means are linear in the columns, so sums among them still hold."""
+
     def ranges(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The lowest and highest values that each scenario stands for, where branches are ranges."""
 

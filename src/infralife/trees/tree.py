@@ -98,7 +98,8 @@ class EventTree:
             self.events[known_as] = _event(stated, whole.tail, place)
         self.options = [str(name) for name in options or {}]
         self.evaluations: dict[str | None, Evaluation] = {}
-        for option, stated in zip(self.options or [None], options.values() if options else [value], strict=True):
+        named: list[tuple[str | None, Any]] = [(str(name), stated) for name, stated in (options or {}).items()]
+        for option, stated in named or [(None, value)]:
             with located(self.place_of(option)):
                 if not (callable(stated) or isinstance(stated, str | int | float)):
                     raise InputError(

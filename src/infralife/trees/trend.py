@@ -15,12 +15,15 @@ from infralife.trees.terms import Basis, Term
 
 MAX_TERMS = 60
 _PATIENCE = 12
-_CHUNK = 16_384
+_CHUNK = 4_096
 # Leaving a scenario out does not undo its part in choosing the terms, so each term inflates the residuals.
 _PRICE_OF_A_TERM = 8.0
 # A term that lives where no scenario has been could take any coefficient.
 _LEAST_VARIANCE_SEEN = 0.7
 _MOST_SHIFT = 0.9
+_MOST_REFITTED = 100_000
+# A leaf adds to the error as its mass squared. A lower power lets the small leaves steady the fit.
+_WEIGHTING = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,17 @@ class Trend:
         rows = (self.basis.rows(self.terms, positions[part], values[part]) for part in parts)
         return np.concatenate([self.coefficients @ chunk for chunk in rows])
 
+    def refit(self, leaves: Leaves, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The trends of other quantities in the same terms, and their leave-one-out residuals."""
+        if not self.terms or len(leaves) > _MOST_REFITTED:
+            return np.zeros_like(columns), columns
+        scale = leaves.masses[:, None] ** _WEIGHTING
+        design = np.column_stack([np.ones(len(leaves)), self.basis.rows(self.terms, leaves.positions, leaves.values).T])
+        axes, triangle = np.linalg.qr(design * scale)
+        coefficients = solve_triangular(triangle, axes.T @ (columns * scale))
+        left_in = np.maximum(1 - (axes**2).sum(axis=1, keepdims=True), 1e-6)
+        return design[:, 1:] @ coefficients[1:], (columns - design @ coefficients) / left_in
+
 
 def fit_trend(
     basis: Basis, terms: list[Term], leaves: Leaves, outcomes: np.ndarray, variance_of: Callable[[np.ndarray], float]
@@ -46,7 +60,7 @@ def fit_trend(
     limit = min(MAX_TERMS, count // 3)
     design = basis.rows(terms, leaves.positions, leaves.values)
     seen = design**2 @ masses - (design @ masses) ** 2 > _LEAST_VARIANCE_SEEN
-    scale = masses**0.75
+    scale = masses**_WEIGHTING
     design *= scale
     target = (outcomes - masses @ outcomes) * scale
     axes = np.zeros((limit + 1, count))
@@ -100,6 +114,8 @@ def balance(leaves: Leaves, trend: np.ndarray) -> np.ndarray:
     def lean(strength: float) -> float:
         return shifted(strength) @ trend / spread
 
-    if np.sign(lean(0)) == np.sign(lean(limit := -5 * np.sign(lean(0)))):
+    start = np.sign(lean(0))
+    if np.sign(lean(limit := -5 * start)) == start:
         return shifted(limit)
-    return shifted(brentq(lean, 0, limit, xtol=1e-13))
+    # SciPy keeps its function in a reference cycle. Passed as an argument, `lean` and its arrays are freed at once.
+    return shifted(brentq(lambda strength, call: call(strength), 0, limit, args=(lean,), xtol=1e-13))
