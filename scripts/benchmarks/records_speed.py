@@ -1,5 +1,8 @@
 """Time and memory from a file of records to a fit, as the file grows."""
 
+import json
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -7,10 +10,22 @@ import numpy as np
 import polars as pl
 
 import infralife
-from benchmarks.harness import peak_megabytes, seconds
+from benchmarks.harness import seconds
 from infralife.reports.document import Document
 
 LIFETIMES = np.array([20.0, 15.0, 30.0])
+PROBE = """
+import json, sys, time
+import infralife
+infralife.fit(sys.argv[1])
+started, cpu = time.perf_counter(), time.process_time()
+records = infralife.read_records(sys.argv[2])
+reading = time.perf_counter() - started
+method = infralife.fit(records).method
+times = [reading, time.perf_counter() - started, time.process_time() - cpu]
+peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(json.dumps([*times, peak // 1024, method]))
+"""
 
 
 def grades_at(ages: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -38,40 +53,39 @@ def simulated_histories(rows: int) -> pl.DataFrame:
     return pl.DataFrame(columns).sample(fraction=1, shuffle=True, seed=0)
 
 
+def measure(path: Path, warm_up: Path) -> list:
+    """Seconds of reading, seconds in all, CPU seconds in all, peak MB and method, in a fresh process."""
+    command = [sys.executable, "-c", PROBE, str(warm_up), str(path)]
+    return json.loads(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
+
+
 def run() -> Document:
     document = Document("Reading records: time and memory")
     document.text(
-        "The whole path from a simulated CSV file to `infralife.fit` with the default method. Time is in process, after"
-        " a warm-up. Memory is the peak of a fresh process, imports included."
+        "The whole path from a simulated CSV file to `infralife.fit` with the default method. Each size runs in a fresh"
+        " process, so that small files do not reuse memory that large ones must get from the system. Times are the"
+        " better of two runs, and leave out imports and a warm-up on a small file. Targets: ten times the rows takes at"
+        " most 12 times as long, and 10 million rows fit in 2,048 MB."
     )
     cases = {
-        "pairs, intervals to 2 decimals": (lambda rows: simulated_pairs(rows, 2), [10**4, 10**5, 10**6, 10**7]),
+        "pairs, intervals to 2 decimals": (lambda rows: simulated_pairs(rows, 2), [10**5, 10**6, 10**7]),
         "pairs, every interval different": (lambda rows: simulated_pairs(rows, 12), [10**5, 10**6, 10**7]),
-        "one row per inspection, shuffled": (simulated_histories, [10**4, 10**5, 10**6]),
+        "one row per inspection, shuffled": (simulated_histories, [10**5, 10**6]),
     }
     table = []
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "records.csv"
+        path, warm_up = Path(folder) / "records.csv", Path(folder) / "small.csv"
+        simulated_pairs(50_000, 2).write_csv(warm_up)
         for name, (simulate, sizes) in cases.items():
             before = None
             for rows in sizes:
                 simulate(rows).write_csv(path)
-                reading = seconds(lambda: infralife.read_records(path), budget=2, repeats=5)
-                whole = seconds(lambda: infralife.fit(path), budget=4, repeats=5)
-                code = f"import infralife; infralife.fit({str(path)!r})"
-                peak = round(peak_megabytes(code)) if rows == sizes[-1] else None
-                table.append([name, rows, reading, whole, before and f"{whole / before:.1f}", peak])
-                before = whole
+                reading, whole, cpu, peak, method = min((measure(path, warm_up) for _ in range(2)), key=lambda m: m[1])
+                growth = [f"{whole / before[0]:.1f}", f"{cpu / before[1]:.1f}"] if before else [None, None]
+                table.append([name, rows, method, reading, whole, *growth, peak])
+                before = whole, cpu
     document.table(
-        [
-            "file",
-            "rows",
-            "reading (s)",
-            "reading and fit (s)",
-            "growth (target: 12 or less)",
-            "peak MB (target: 2,048)",
-        ],
-        table,
+        ["file", "rows", "method", "reading (s)", "with the fit (s)", "growth", "growth in CPU time", "peak MB"], table
     )
 
     frame = simulated_pairs(10_000, 2)

@@ -1,11 +1,14 @@
 import pytest
 
+from infralife.files import table_delimited
 from infralife.records import read_records
 
 
-@pytest.fixture
-def read(tmp_path):
-    """Read one text, or several given by file name."""
+@pytest.fixture(params=["small", "large"])
+def read(request, tmp_path, monkeypatch):
+    """Read one text, or several given by file name, in the way of small files and of large ones."""
+    if request.param == "large":
+        monkeypatch.setattr(table_delimited, "LARGE_BYTES", 0)
 
     def run(texts, **options):
         paths = []

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -145,6 +146,34 @@ class PolarsColumn(Column):
         filled = self._texts.fill_null("")
         texts = filled.unique(maintain_order=True)
         return filled.cast(pl.Enum(texts)).to_physical().to_numpy(), texts.to_list()
+
+
+class CodedColumn(Column):
+    """Texts that repeat, such as grades, at a byte or two a row."""
+
+    def __init__(self, codes: np.ndarray, texts: list[str]) -> None:
+        self._codes, self._texts = codes, texts
+
+    @classmethod
+    def of(cls, categorical: "pl.Series") -> "CodedColumn":
+        # Polars numbers categories in the order that its threads meet them, which is not repeatable.
+        filled = categorical.fill_null("")
+        found = filled.unique(maintain_order=True)
+        numbers = found.to_physical().to_numpy()
+        renumbered = np.zeros(numbers.max() + 1, dtype=np.min_scalar_type(len(found)))
+        renumbered[numbers] = np.arange(len(found))
+        return cls(renumbered[filled.to_physical().to_numpy()], found.to_list())
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def take(self, rows: np.ndarray | slice) -> Column:
+        return CodedColumn(self._codes[rows], self._texts)
+
+    def _encode(self) -> tuple[np.ndarray, list[str]]:
+        used = np.zeros(len(self._texts), dtype=bool)
+        used[self._codes] = True
+        return (np.cumsum(used) - 1).astype(self._codes.dtype)[self._codes], list(compress(self._texts, used))
 
 
 def encode(values: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:

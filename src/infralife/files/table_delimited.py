@@ -12,7 +12,7 @@ import numpy as np
 
 from infralife import progress
 from infralife.errors import InputError
-from infralife.files.table_columns import Column, ListColumn, PolarsColumn
+from infralife.files.table_columns import CodedColumn, Column, ListColumn, PolarsColumn
 from infralife.files.table_encodings import to_utf8
 from infralife.files.table_grid import HEAD_ROWS, Grid
 from infralife.files.table_limits import check_size
@@ -26,6 +26,7 @@ LARGE_BYTES = 400_000
 """Below this, reading takes less time than importing Polars."""
 CHUNK_CELLS = 1_000_000
 _SAMPLE_BYTES = 200_000
+_FEW_TEXTS = 16
 _DECIMAL_COMMA = re.compile(r"(?<![^;\t|])([-+\d.\s]{0,30}),(\d+ *)(?![^;\t|])")
 
 Row = tuple[int, list[str]]
@@ -54,11 +55,12 @@ def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
             return split_single_quoted(_text_lines(content), separator, lines, broken)
         return _split(content, separator, source)
 
-    widths = [len(cells) for _, cells in islice(split(), HEAD_ROWS)]
+    head = [cells for _, cells in islice(split(), HEAD_ROWS)]
+    widths = list(map(len, head))
     check_size(source, n_lines, max(widths))
     columns, numbers = None, np.arange(1, n_lines + 1, dtype=np.int32)
     if len(content) > LARGE_BYTES and not single_quoted:
-        columns = _read_regular(content, separator, max(widths), n_lines)
+        columns = _read_regular(content, separator, head, n_lines)
     if columns is None:
         columns, numbers = _gather(split(), source, n_lines)
     description = f"{encoding} text separated by {SEPARATORS[separator]}"
@@ -105,18 +107,23 @@ def _swallows_rows(cell: str, separator: str, width: int) -> bool:
     return width > 1 and separator != " " and any(part.count(separator) >= width - 1 for part in cell.split("\n")[1:])
 
 
-def _read_regular(content: bytes, separator: str, width: int, n_lines: int) -> list[Column] | None:
+def _read_regular(content: bytes, separator: str, head: list[list[str]], n_lines: int) -> list[Column] | None:
     """The columns, if each line is one row and Polars splits it as the csv module would."""
     import polars as pl
 
     if separator == " " or (b'"' in content and f'{separator} "'.encode() in content):
         return None
-    schema = {str(at): pl.String for at in range(width)}
+    schema = {
+        str(at): pl.Categorical(pl.Categories.random()) if len(set(cells)) <= _FEW_TEXTS else pl.String()
+        for at, cells in enumerate(zip_longest(*head))
+    }
     try:
         frame = pl.read_csv(content, has_header=False, separator=separator, schema=schema, missing_columns="insert")
     except pl.exceptions.PolarsError:
         return None
-    return [PolarsColumn(series) for series in frame] if len(frame) == n_lines else None
+    if len(frame) != n_lines:
+        return None
+    return [PolarsColumn(series) if series.dtype == pl.String else CodedColumn.of(series) for series in frame]
 
 
 def _gather(rows: Iterator[Row], source: str, n_lines: int) -> tuple[list[Column], np.ndarray]:

@@ -68,7 +68,7 @@ def with_own_names(labels: Labels, rows: np.ndarray, names: Sequence[str]) -> La
 
 def _combine(first: Labels, second: Labels) -> Labels:
     size = max(1, len(second.names))
-    keys = np.where((first.codes < 0) | (second.codes < 0), -1, first.codes * size + second.codes)
+    keys = np.where((first.codes < 0) | (second.codes < 0), -1, first.codes * size + second.codes.astype(np.intp))
     found, codes = np.unique(keys, return_inverse=True)
     names = [
         "" if key < 0 else " / ".join(filter(None, (first.names[key // size], second.names[key % size])))
