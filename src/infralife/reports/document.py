@@ -79,4 +79,5 @@ def number(value: Any, digits: int = 4) -> str:
         return f"{int(value):,}"
     if value == 0 or math.isinf(value) or not 1e-5 <= abs(value) < 1e9:
         return f"{value:.{digits - 1}g}"
-    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(float(f"{value:.{digits}g}")))))}f}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
