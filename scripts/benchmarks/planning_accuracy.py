@@ -27,6 +27,8 @@ DIRECT_FLEETS, OUTER, INNER = 1_000_000, 10_000, 2_100
 
 def run() -> Document:
     document = Document("Maintenance planning: accuracy")
+    example = load_fleet(ROOT / "examples" / "fleet.yaml")
+    save_figure(IMAGES / "planning_exceedance.png", exceedance_figure(example.plan(), example.simulator.loss_name))
     _study(document)
     fleet = load_fleet(ROOT / "examples" / "fleet_study_16.yaml").simulator
     runs = [(k, kind, seed) for k in CLUSTERS for kind in ("kmeans", "tail") for seed in range(TABLE_SEEDS)]
@@ -63,7 +65,6 @@ def _study(document: Document) -> None:
             f"here. Our standard errors are at most {max(planning.standard_errors.values()):.4f}. CVaR 0.9 of the "
             f"first loss runs from {min(by_state):.3f} to {max(by_state):.3f} by cluster (study: 0.098 to 0.232)."
         )
-    save_figure(IMAGES / "planning_exceedance.png", exceedance_figure(planning, fleet.simulator.loss_name))
     document.heading("The published study")
     document.text(
         "CVaR 0.9 of each first choice (budget, inspection error), beside Osawa and Honda (2016). Their chloride "

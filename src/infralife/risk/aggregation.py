@@ -76,7 +76,7 @@ def cluster_model(simulator: Simulator, periods: int, settings: Settings, seed: 
             break
         rng = stream(seed, _CLUSTERING, period)
         readings = children.readings.swapaxes(0, 1)
-        outcomes.append(tuple(kmeans(points, weight, settings.outcomes, rng) for points in readings))
+        outcomes.append(tuple(kmeans(points, weight, settings.outcomes, rng, steady=True) for points in readings))
         outcome = np.column_stack(
             [classes.assign(points) for classes, points in zip(outcomes[-1], readings, strict=True)]
         )

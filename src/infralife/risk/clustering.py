@@ -7,6 +7,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2, vq
 
 _FITTED_POINTS = 10_000
+_STEADY_POINTS = 50_000
 _RAREST = 1e-4
 
 
@@ -22,22 +23,37 @@ class Partition:
 
 
 def kmeans(
-    points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator, scale: np.ndarray | None = None
+    points: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    scale: np.ndarray | None = None,
+    *,
+    steady: bool = False,
 ) -> Partition:
-    """At most `count` clusters, none of them empty, in order of the sum of their scaled coordinates."""
+    """At most `count` clusters, none of them empty, in order of the sum of their scaled coordinates.
+
+    `steady` starts from evenly ranked points and fits on more of them, so that the result hardly depends on the seed.
+    """
     scale = spread(points, weights) if scale is None else scale
     distinct = np.unique(points, axis=0) if len(np.unique(points.sum(axis=1))) <= count else points
     if len(distinct) <= count:
         centres = distinct / scale
     else:
-        sample = points[resample(weights, min(_FITTED_POINTS, 4 * len(points)), rng)] / scale
+        size = min(_STEADY_POINTS if steady else _FITTED_POINTS, 4 * len(points))
+        sample = points[resample(weights, size, rng)] / scale
         centres = np.unique(sample, axis=0)
         if len(centres) > count:
+            start, minit = (_ranked_means(centres, count), "matrix") if steady else (count, "++")
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "One of the clusters is empty")
-                centres = kmeans2(sample, count, iter=15, minit="++", rng=rng)[0]
+                centres = kmeans2(sample, start, iter=15, minit=minit, rng=rng)[0]
             centres = centres[np.unique(vq(sample, centres)[0])]
     return Partition(centres[np.argsort(centres.sum(axis=1))] * scale, scale)
+
+
+def _ranked_means(points: np.ndarray, count: int) -> np.ndarray:
+    return np.array([part.mean(axis=0) for part in np.array_split(points[np.argsort(points.sum(axis=1))], count)])
 
 
 def tail_clusters(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> Partition:
