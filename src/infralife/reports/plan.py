@@ -53,8 +53,6 @@ def plan_document(fleet: Fleet, planning: Planning, next_action: str | None = No
     best = planning.plans["iterated"]
     document = Document(f"Maintenance plan: {fleet.name}", planning.warnings)
     document.text(f"Choose now: {planning.first_action}")
-    if next_action is not None:
-        document.text(f"After the readings given, choose: {next_action}")
     document.text(
         f"The {best.solution.objective} is then {number(planning.risk)}, at an expected cost of "
         f"{number(best.replay.expected_cost)}. A period's loss is the {fleet.simulator.loss_name}."
@@ -63,8 +61,10 @@ def plan_document(fleet: Fleet, planning: Planning, next_action: str | None = No
         f"Assets: {fleet.simulator.size:,}. Periods: {len(planning.process.stages)}, each of "
         f"{fleet.simulator.upkeep.period_years:g} years. Method: {_method(planning)}."
     )
+    if next_action is not None:
+        document.text(f"After the readings given, choose: {next_action}")
     _first_choices(document, planning)
-    _policy(document, planning)
+    _policy(document, planning, "iterated", "Period")
     _replays(document, planning)
 
     def draw() -> "Figure":
@@ -74,6 +74,7 @@ def plan_document(fleet: Fleet, planning: Planning, next_action: str | None = No
 
     document.figure(draw, "Exceedance curves of the total loss, from the replays.")
     _abandonments(document, planning.abandonments)
+    document.details(lambda page: _policy(page, planning, "static", "For comparison, the static plan in period"))
     return document
 
 
@@ -116,10 +117,10 @@ def _first_choices(document: Document, planning: Planning) -> None:
     )
 
 
-def _policy(document: Document, planning: Planning) -> None:
-    for period, group in groupby(planning.plans["iterated"].rules[1:], lambda rule: rule.period):
+def _policy(document: Document, planning: Planning, name: str, title: str) -> None:
+    for period, group in groupby(planning.plans[name].rules[1:], lambda rule: rule.period):
         rules = list(group)
-        document.heading(f"Period {period}: what to do after inspection {period - 1}")
+        document.heading(f"{title} {period}: what to do after inspection {period - 1}")
         if len({rule.situation for rule in rules}) == 1:
             document.text(f"Whatever it shows: {rules[0].action} (situation {rules[0].situation}).")
         else:
@@ -156,7 +157,7 @@ def _period_rules(document: Document, rules: list[Rule], names: tuple[str, ...],
 
     table(document, situations[:_SHOWN_ROWS])
     if rarer := situations[_SHOWN_ROWS:]:
-        document.text(f"Rarer situations: {len(rarer)} more, listed by --report, --csv and --json.")
+        document.text(f"Rarer situations: {len(rarer)} more, listed in the HTML report and the JSON.")
         document.details(lambda page: table(page, rarer))
 
 
@@ -205,5 +206,5 @@ def _abandonments(document: Document, cases: list[Abandonment]) -> None:
     cases = sorted(cases, key=lambda case: -case.probability)
     table(document, cases[:_SHOWN_ROWS])
     if rarer := cases[_SHOWN_ROWS:]:
-        document.text(f"Rarer cases: {len(rarer)} more, listed by --report and --json.")
+        document.text(f"Rarer cases: {len(rarer)} more, listed in the HTML report and the JSON.")
         document.details(lambda page: table(page, rarer))
