@@ -107,6 +107,7 @@ def test_covariates_on_any_scale(scale, offset):
     pairs, _ = simulate(300, slopes=(0.4, 0.2, -0.3))
     usual = mle(pairs, covariates=["x"])
     scaled = mle(replace(pairs, covariates={"x": pairs.covariates["x"] * scale + offset}), covariates=["x"])
+    assert any("far from 0 in x" in warning for warning in scaled.warnings) == (offset > 0)
     assert scaled.coefficients["x"] * scale == pytest.approx(usual.coefficients["x"], rel=1e-6)
     assert scaled.extension.typical_lifetime_intervals == pytest.approx(usual.extension.typical_lifetime_intervals)
 

@@ -18,6 +18,8 @@ from infralife.fitting.extended_result import Extension
 from infralife.fitting.warnings import FEW_EXITS, grade_warnings
 
 _FEW_ASSETS = 20
+_FAR_FROM_ZERO = 6
+"""In standard deviations of the covariate."""
 
 
 def describe_prior(histories: Histories, spec: ModelSpec, defaults: DefaultPriors) -> str | None:
@@ -45,6 +47,12 @@ def model_warnings(
     histories: Histories, extension: Extension, estimate: Estimate, defaults: DefaultPriors
 ) -> list[str]:
     warnings = _grade_warnings(histories, extension, defaults)
+    scaled_terms = zip(histories.design.terms, histories.design.scales, strict=True)
+    if distant := [term.name for term, scale in scaled_terms if abs(term.mean) > _FAR_FROM_ZERO * scale]:
+        warnings.append(
+            f"The records lie far from 0 in {', '.join(distant)}, so rates and lifetimes at covariates 0 are an "
+            "extrapolation. Read the lifetimes at the mean covariates (typical_lifetimes) instead."
+        )
     if estimate.shape_interval is not None:
         if estimate.parameters[SHAPE] == math.inf:
             warnings.append(
