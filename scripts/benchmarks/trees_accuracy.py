@@ -19,7 +19,7 @@ from infralife.trees.events import values_at
 
 OIL_MEAN = 3566.57
 OIL_TARGET = 0.06
-BUDGETS = (128, 512, 2_048)
+BUDGETS = (256, 1_024, 4_096)
 SEEDS = range(6)
 GRID_RULES = ("bisect", "equal-width", "equal-mass")
 

@@ -53,7 +53,7 @@ class BoxStage:
         unseen = 3 * self.surprise / len(outcomes)
         lean = abs(self.probabilities @ self.trend)
         rounding = _QUADRATURE_ERROR * math.sqrt(self.probabilities @ (outcomes - self.mean) ** 2)
-        return float(self.error_of(self.residuals) + unseen + lean + rounding)
+        return float(self.error_of(self.residuals) + unseen + lean + rounding + 4 * math.ulp(self.mean))
 
     def error_of(self, quantity: np.ndarray) -> float:
         """The error of a stratified sample, plus room for more of a jump that only a few scenarios have met."""

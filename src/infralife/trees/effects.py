@@ -8,17 +8,16 @@ from scipy.special import ndtr, ndtri
 
 from infralife.trees.events import Continuous, Event
 
-_KNOTS = 9
+_MOST_KNOTS = 33
 _SWEEPS = 6
 
 
 class _Curve:
     """The best line through points, with bends at knots; beyond the knots it runs on straight."""
 
-    def __init__(self, event: Event, values: np.ndarray, probabilities: np.ndarray) -> None:
+    def __init__(self, event: Event, values: np.ndarray, probabilities: np.ndarray, count: int) -> None:
         self.knots = np.unique(values)
-        if isinstance(event, Continuous) and len(self.knots) > _KNOTS:
-            count = min(_KNOTS, max(2, math.isqrt(len(values)) // 2))
+        if isinstance(event, Continuous) and len(self.knots) > count:
             self.knots = self.knots[np.linspace(0, len(self.knots) - 1, count).round().astype(int)]
         self.heights = np.zeros(len(self.knots))
         self._values, self._probabilities = values, probabilities
@@ -55,10 +54,11 @@ def main_effects(
     residuals = outcomes - probabilities @ outcomes
     variance = probabilities @ residuals**2
     shares, moves = np.zeros(len(events)), np.zeros(len(events))
-    if np.ptp(outcomes) == 0:
+    if np.ptp(outcomes) == 0 or variance == 0:
         return shares, moves
+    knots = min(_MOST_KNOTS, max(2, math.isqrt(len(outcomes) // len(events))))
     curves = {
-        index: _Curve(event, values[:, index], probabilities)
+        index: _Curve(event, values[:, index], probabilities, knots)
         for index, event in enumerate(events)
         if branch_counts[index] > 1 and np.ptp(values[:, index]) > 0
     }

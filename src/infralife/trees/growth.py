@@ -65,7 +65,7 @@ def grow_tree(
     history: list[Step] = []
     stage, stopped = None, "complete" if all(isinstance(event, Discrete) for event in events) else "budget"
     try:
-        for grown in _located(stages, tree.place_of(option)):
+        for grown in _located(stages, tree.source if option is None else tree.place_of(option)):
             # The error of a grid takes several passes over it, too many for each of thousands of steps.
             step = Step(ledger.n_used, len(grown.outputs), grown.mean, grown.error if rule == "auto" else math.nan)
             stage, history = grown, [*history, step]

@@ -18,6 +18,7 @@ from infralife.trees.tree import EventTree
 FORMAT_VERSION = 1
 _MOST_CURVE_POINTS = 500
 _FEWEST_IN_THE_TAIL = 10
+_FEWEST_TO_CALL_FLAT = 8
 _ROUGH = 0.1
 _TAIL_MATTERS = 0.01
 
@@ -200,7 +201,7 @@ class TreeResult:
         found = []
         if self.stopped == "interrupted":
             found.append(f"interrupted: this is the tree so far, with {self.n_scenarios:,} scenarios")
-        if np.ptp(self.outcomes) == 0 and math.isnan(self.error) and self.n_evaluations > 1:
+        if np.ptp(self.outcomes) == 0 and math.isnan(self.error) and self.n_evaluations >= _FEWEST_TO_CALL_FLAT:
             found.append("every scenario has the same outcome, so a rarer one may have been missed")
         elif math.isnan(self.error):
             found.append("there are too few scenarios to estimate the error; raise --max-scenarios")
