@@ -77,7 +77,7 @@ def independent_answers(document):
             ours = list(found.interactions.values()), list(found.interaction_standard_errors.values())
             add(name, method, "interactions", *ours, truth, expected["interactions_largest_se"])
         if method == "exact":
-            best = [best_retrofit(game.network, count, tolerance=0.01).best.confirmed for count in range(1, 6)]
+            best = [best_retrofit(game.network, count).best.confirmed for count in range(1, 6)]
             ours = [each.p_sys for each in best], [each.standard_error for each in best]
             truths = expected["best_p_sys_by_count"], expected["best_p_sys_by_count_largest_se"]
             add(name, "retrofit", "best 1 to 5 nodes", *ours, *truths)

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from scipy.sparse import block_diag
-from scipy.sparse.csgraph import connected_components
 
 from infralife.deterioration.storage import load_model
 from infralife.errors import InputError
@@ -27,13 +25,13 @@ def direct_monte_carlo(file, rates, year, retrofitted, count):
     covariance = gmpe["sigma_inter"] ** 2 + gmpe["sigma_intra"] ** 2 * correlation
     shaking = rng.multivariate_normal(gmpe["a"] + gmpe["b"] * 7 + gmpe["c"] * np.log(r), covariance, count)
     works = shaking < rng.normal(np.log(alphas), [node["beta"] for node in nodes])
-    states, repeats = np.unique(works, axis=0, return_counts=True)
-    links = np.zeros((14, 14), dtype=bool)
-    links[tuple(np.array(file["edges"]).T - 1)] = True
-    parts = connected_components(block_diag([links & np.outer(state, state) for state in states]) > 0, directed=False)[
-        1
-    ]
-    return repeats @ (parts[1::14] != parts[12::14]) / count
+    works, reached = np.ascontiguousarray(works.T), np.zeros((14, count), dtype=bool)
+    reached[1] = works[1]
+    for _ in range(14):
+        for u, v in np.array(file["edges"]) - 1:
+            reached[u] |= reached[v] & works[u]
+            reached[v] |= reached[u] & works[v]
+    return 1 - reached[12].mean()
 
 
 def test_every_method_averages_over_the_grades(root):

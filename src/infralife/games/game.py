@@ -85,7 +85,8 @@ def membership(players: Sequence[Hashable], coalition: Any, noun: str = "player"
     places: dict[Hashable, int] = {str(player): place for place, player in enumerate(players)}
     places |= {player: place for place, player in enumerate(players)}
     members = np.zeros(len(players), dtype=bool)
-    for member in [coalition] if isinstance(coalition, str | Integral) else coalition:
+    given: Any = [coalition] if isinstance(coalition, str | Integral) else coalition
+    for member in given:
         place = places.get(member, places.get(str(member)))
         if place is None or isinstance(member, bool | np.bool_):
             raise InputError(f"unknown {noun} {str(member)!r}" + suggest(str(member), map(str, players)))
@@ -122,7 +123,8 @@ def _from_function(payoff: Callable[[frozenset], float], players: tuple[Hashable
 
 
 def _from_mapping(game: Mapping, players: tuple[Hashable, ...] | None) -> Game:
-    values = {frozenset(): 0.0} | {frozenset(coalition): value for coalition, value in game.items()}
+    values = {frozenset(coalition): value for coalition, value in game.items()}
+    values.setdefault(frozenset(), 0.0)
 
     def payoff(coalition: frozenset) -> float:
         if coalition not in values:

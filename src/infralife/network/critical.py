@@ -74,7 +74,8 @@ def critical_scenarios(
     order = sampler.fallible[np.argsort(sampler.nodes[sampler.fallible])]
     ids, states = [network.ids[node] for node in sampler.nodes[order]], down[0, order]
 
-    scenarios, warnings, unseen = [], [], 0
+    scenarios: list[FailureScenario] = []
+    warnings, unseen = [], 0
     parents: list[tuple[int, ...]] = [()]
     for size in range(1, min(max_size, len(ids)) + 1):
         if _n_children(parents, len(ids)) + len(scenarios) > MAX_SETS:

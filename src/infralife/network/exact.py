@@ -107,7 +107,7 @@ def _sum_tables(sampler: Sampler, halves: Halves, fields: np.ndarray, weights: n
 
 def _mean_table(sampler: Sampler, halves: Halves, tilt: float, rng: np.random.Generator, size: int) -> np.ndarray:
     draws = (sampler.field.draw(rng, count, sobol=True, tilt=tilt) for count in sampler.blocks(size))
-    return sum(_sum_tables(sampler, halves, fields, weights) for fields, weights, _ in draws) / np.float64(size)
+    return sum((_sum_tables(sampler, halves, fields, weights) for fields, weights, _ in draws), np.zeros(())) / size
 
 
 @njit(cache=True, nogil=True, fastmath=True)

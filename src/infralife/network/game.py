@@ -74,18 +74,15 @@ class ResilienceGame(Game):
         if not interactions:
             return replace(result, warnings=warnings)
         pairs, left_out = interacting_pairs(result.shapley)
-        effort = replace(
-            self._effort, tolerance=self._effort.tolerance and max(self._effort.tolerance, INTERACTION_TOLERANCE)
-        )
-        found = self.indices(pairs, self.method, effort)
+        tolerance = self._effort.tolerance and max(self._effort.tolerance, INTERACTION_TOLERANCE)
+        found = self.indices(pairs, self.method, replace(self._effort, tolerance=tolerance))
+        doubts = [f"interactions: {text}" for text in found.warnings if text not in warnings]
         names = [(ids[one], ids[other]) for one, other in pairs]
         return replace(
             result,
             interactions=dict(zip(names, found.rows.mean(axis=0).tolist(), strict=True)),
             interaction_standard_errors=dict(zip(names, standard_error(found.rows).tolist(), strict=True)),
-            warnings=warnings
-            + left_out
-            + tuple(f"interactions: {text}" for text in found.warnings if text not in warnings),
+            warnings=(*warnings, *left_out, *doubts),
         )
 
     def _automatic_method(self) -> str:

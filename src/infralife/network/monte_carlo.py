@@ -101,4 +101,4 @@ def unseen_bound(samples: int) -> float:
 def _failure_shares(sampler: Sampler, coalitions: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:
     states = 2 if coalitions.any() else 1
     draws = (sampler.draw_down(rng, count, states) for count in sampler.blocks(size))
-    return sum(connectivity.count(sampler.failures(down, coalitions)) for down in draws) / np.float64(size)
+    return np.sum([connectivity.count(sampler.failures(down, coalitions)) for down in draws], axis=0) / size

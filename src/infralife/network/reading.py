@@ -32,10 +32,10 @@ def load_network(network: Any, /, **changes: Any) -> Network:
         return network.with_scenario(**scenario)
     warnings: list[str] = []
     if isinstance(network, str | os.PathLike):
-        name, folder = str(network), Path(network).parent
+        name, folder = os.fspath(network), Path(network).parent
         if Path(network).suffix.lower() in (".csv", ".tsv", ".xlsx"):
             raise InputError(f"{name}: name this table under `nodes:` or `edges:` in a YAML file, and give that file")
-        document = read_document(network)
+        document = read_document(name)
     elif hasattr(network, "is_directed"):
         name, folder, document = "the graph", Path(), importers.from_networkx(network, warnings)
     elif isinstance(network, Mapping):

@@ -44,7 +44,8 @@ class Sampler:
 
         shaken, gmpe = self.nodes[self.shaken], network.gmpe
         positions = tuple(map(tuple, network.positions(network.coordinates[shaken]).tolist()))
-        self.field = Field(positions, *((gmpe.sigma_inter, gmpe.sigma_intra) if gmpe else (0, 0)), network.range_km)
+        sigma_inter, sigma_intra = (gmpe.sigma_inter, gmpe.sigma_intra) if gmpe else (0.0, 0.0)
+        self.field = Field(positions, sigma_inter, sigma_intra, network.range_km)
         self._fragility = [np.ascontiguousarray(part[0]) for part in Scenarios.of(network).fragilities(network, shaken)]
 
     def under(self, *fragility: np.ndarray) -> "Sampler":

@@ -74,15 +74,13 @@ def add_ranking(document: Document, network: Network, result: Attribution, risk:
     )
     document.text(f"{risk}: {none} as it is, {everything} with every node retrofitted")
     rows = ranking_rows(result)
-    cells = [
-        [node, value, number(error, 2), "-" if np.isnan(share) else f"{share:.1%}"]
-        for node, value, error, share in rows[:ROWS_SHOWN]
-    ]
-    header = ["node", "Shapley value", "standard error", "share"]
+    table: list[list[Any]] = [["node", "Shapley value", "standard error", "share"]]
+    for node, value, error, share in rows[:ROWS_SHOWN]:
+        table.append([node, value, number(error, 2), "-" if np.isnan(share) else f"{share:.1%}"])
     if result.method == "surrogate":
-        header, *cells = ([*row[:2], row[3]] for row in [header, *cells])
+        table = [[*row[:2], row[3]] for row in table]
     if result.p_sys_none or not result.p_sys_standard_errors[0] > 0:
-        document.table(header, cells)
+        document.table(table[0], table[1:])
     if len(rows) > ROWS_SHOWN:
         document.text(f"The other {len(rows) - ROWS_SHOWN:,} nodes are in --json and --csv.")
     add_spot_check(document, result.spot_check)

@@ -1,8 +1,10 @@
 """The network map, the synergy heat map, risk against budget, and the beta-eta diagram."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
@@ -28,70 +30,33 @@ def network_map(
     mapped = not np.isnan(network.coordinates).any()
     points = network.coordinates if mapped else _layout(network)
     size = float(np.clip(5000 / len(points), 6, 330))
-    arcs = {(u, v) for u, v in network.topology.arcs.tolist()}
-    axes.add_collection(LineCollection(list(points[network.topology.arcs]), colors="0.7", linewidths=1, zorder=1))
-    for u, v in sorted(arc for arc in arcs if arc[::-1] not in arcs)[:_MAX_ARROWS]:
-        axes.annotate(
-            "", points[[u, v]].mean(axis=0), points[u], arrowprops={"arrowstyle": "->", "color": "0.6"}, zorder=1
-        )
-    reach = 1.0 if values is None else float(np.abs(values).max()) or 1.0
-    signed = values is not None and values.min() < -0.01 * reach
+    _draw_links(axes, points, network.topology.arcs)
+
     colours = np.zeros(len(points)) if values is None else values
-    dots = axes.scatter(
-        *points.T,
-        size,
-        colours,
-        cmap="RdBu_r" if signed else "OrRd",
-        vmin=-reach * signed,
-        vmax=reach,
-        edgecolors="0.3",
-        linewidths=0.6,
-        zorder=2,
-    )
+    reach = float(np.abs(colours).max()) or 1.0
+    signed = colours.min() < -0.01 * reach
+    scale = {"cmap": "RdBu_r" if signed else "OrRd", "vmin": -reach if signed else 0.0, "vmax": reach}
+    dots = _dots(axes, points, s=size, c=colours, edgecolors="0.3", linewidths=0.6, zorder=2, **scale)
     if values is not None:
         figure.colorbar(dots, label="Shapley value: drop in P_sys", shrink=0.8)
-    marks = [("source", network.topology.sources, "s", "C0"), ("sink", network.topology.sinks, "D", "C4")]
     for name, nodes, marker, colour in [
-        *marks,
-        ("retrofit", tuple(np.flatnonzero(network.members(ringed))), "o", "C2"),
+        ("source", np.array(network.topology.sources), "s", "C0"),
+        ("sink", np.array(network.topology.sinks), "D", "C4"),
+        ("retrofit", np.flatnonzero(network.members(ringed)), "o", "C2"),
     ]:
-        if nodes:
-            axes.scatter(
-                *points[list(nodes)].T,
-                max(1.7 * size, 80),
-                "none",
-                marker,
-                edgecolors=colour,
-                linewidths=1.8,
-                label=name,
-                zorder=3,
-            )
+        if len(nodes):
+            outline = {"c": "none", "marker": marker, "edgecolors": colour, "linewidths": 1.8}
+            _dots(axes, points[nodes], s=max(1.7 * size, 80), label=name, zorder=3, **outline)
     if len(points) <= _MAX_LABELLED:
-        for node, point, value in zip(network.ids, points, colours, strict=True):
-            inside = len(node) <= 3
-            axes.annotate(
-                label(node),
-                point,
-                (0, 0 if inside else size**0.5 * 0.6 + 5),
-                textcoords="offset points",
-                ha="center",
-                va="center",
-                fontsize=9 if size > 150 else 5.5,
-                color="white" if inside and abs(value) > 0.65 * reach else "black",
-            )
+        _name_nodes(axes, network.ids, points, size, np.abs(colours) > 0.65 * reach)
+
     if mapped and network.hazard:
-        stars = (
-            np.array([network.hazard.epicenter])
-            if epicenters is None
-            else np.unique(epicenters[:_MAX_EPICENTERS], axis=0)
-        )
-        axes.scatter(*stars.T, 180 if len(stars) == 1 else 15, "goldenrod", "*", label="epicentre", zorder=1.5)
+        stars = np.unique([network.hazard.epicenter] if epicenters is None else epicenters[:_MAX_EPICENTERS], axis=0)
+        _dots(axes, stars, s=180 if len(stars) == 1 else 15, c="goldenrod", marker="*", label="epicentre", zorder=1.5)
     if mapped:
         names = ("longitude", "latitude") if network.geographic else ("x (km)", "y (km)")
         axes.set(xlabel=names[0], ylabel=names[1])
-        axes.set_aspect(
-            1 / np.cos(np.radians(points[:, 1].mean())) if network.geographic else 1.0, adjustable="datalim"
-        )
+        axes.set_aspect(1 / np.cos(np.radians(points[:, 1].mean())) if network.geographic else 1, adjustable="datalim")
     else:
         axes.set_axis_off()
     axes.margins(0.08)
@@ -151,14 +116,9 @@ def beta_eta_diagram(found: CriticalScenarios) -> Figure:
     critical = np.array([scenario.critical for scenario in found.scenarios])
     cut = raw[:, 1] == -np.inf
     for chosen, colour, name in ((~critical, "0.6", "not critical"), (critical, "C3", "critical")):
-        axes.scatter(*points[chosen & ~cut].T, 18, colour, label=name)
-        axes.scatter(
-            *points[chosen & cut].T,
-            30,
-            colour,
-            "v",
-            label="cut set: eta is minus infinity" if colour == "0.6" and cut.any() else None,
-        )
+        _dots(axes, points[chosen & ~cut], s=18, c=colour, label=name)
+        if (chosen & cut).any():
+            _dots(axes, points[chosen & cut], s=30, c=colour, marker="v", label=f"cut set (eta is -inf), {name}")
     for scenario, point in list(zip(found.scenarios, points, strict=True))[: min(8, critical.sum())]:
         axes.annotate(label("+".join(scenario.nodes)), point, (4, 3), textcoords="offset points", fontsize=8)
     etas = np.linspace(low[1], high[1], 400)
@@ -168,6 +128,27 @@ def beta_eta_diagram(found: CriticalScenarios) -> Figure:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.legend()
     return figure
+
+
+def _dots(axes: Axes, points: np.ndarray, **style: Any) -> Any:
+    return axes.scatter(points[:, 0], points[:, 1], **style)
+
+
+def _draw_links(axes: Axes, points: np.ndarray, arcs: np.ndarray) -> None:
+    axes.add_collection(LineCollection(list(points[arcs]), colors="0.7", linewidths=1, zorder=1))
+    pairs = {(u, v) for u, v in arcs.tolist()}
+    for u, v in sorted(pair for pair in pairs if pair[::-1] not in pairs)[:_MAX_ARROWS]:
+        middle = points[[u, v]].mean(axis=0)
+        axes.annotate("", middle, points[u], arrowprops={"arrowstyle": "->", "color": "0.6"}, zorder=1)
+
+
+def _name_nodes(axes: Axes, ids: Sequence[str], points: np.ndarray, size: float, dark: np.ndarray) -> None:
+    """Short ids stand inside their dots, and long ones above."""
+    style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9 if size > 150 else 5.5}
+    for node, point, on_dark in zip(ids, points, dark, strict=True):
+        rise = 0 if len(node) <= 3 else 0.6 * size**0.5 + 7
+        colour = "white" if on_dark and not rise else "black"
+        axes.annotate(label(node), point, (0, rise), textcoords="offset points", color=colour, **style)
 
 
 def _layout(network: Network) -> np.ndarray:

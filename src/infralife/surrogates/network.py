@@ -52,10 +52,10 @@ class NetworkSurrogate:
 
     def p_sys(self, coalitions: np.ndarray) -> np.ndarray:
         """Of each row of a (coalitions, nodes) boolean matrix, in the network's own scenario."""
-        before, after = self._encode(node_features(self.network, Scenarios.of(self.network))[0])
+        codes = self._encode(node_features(self.network, Scenarios.of(self.network))[0])
         p_sys = np.empty(len(coalitions))
         for rows in _batches(len(coalitions)):
-            p_sys[rows] = self._risk(self._pool(np.where(coalitions[rows, self._nodes, None], after, before)))
+            p_sys[rows] = self._risk(self._pool(np.where(coalitions[rows, self._nodes, None], codes[1], codes[0])))
         return p_sys
 
     def game(self) -> Game:
