@@ -1,6 +1,7 @@
 """Mixture and covariate fits: the network against the exact methods, msm, and growth with the number of assets."""
 
 import tracemalloc
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -76,8 +77,12 @@ def _covariates(document: Document) -> None:
     spec = ModelSpec(covariates=["diameter", "length"])
     pairs = infralife.read_records(INSPECTIONS / "sewer_jp.csv", covariates=spec.covariates).pairs
     fit = partial(fit_extended, pairs, spec, method="mle")
-    deviance, ours, theirs = fit().minus2loglik, seconds(fit), msm.time_msm(pairs, spec.covariates)
+    # From its start at rates of 0.1, msm misses the peak on the raw columns. Other units leave the deviance as it is.
+    scaled = {name: values / values.std() for name, values in pairs.covariates.items()}
+    helped = replace(pairs, interval=10 * pairs.interval / pairs.interval.mean(), covariates=scaled)
+    deviance, ours, theirs = fit().minus2loglik, seconds(fit), msm.time_msm(helped, spec.covariates)
     document.heading("The sewer covariate fit against msm")
+    document.text("msm is given scaled covariates and times, which it needs to reach the same peak.")
     document.table(
         ["mle, ms", "msm, ms", "msm / mle (target 100)", "-2 ln L, mle", "-2 ln L, msm"],
         [

@@ -102,3 +102,16 @@ def test_malformed_checkpoints_are_refused(shipped, tmp_path):
     save_checkpoint(path, replace(shipped, kind="lifetimes"))
     with pytest.raises(InputError, match="a 'mixture' one is needed"):
         MixtureSurrogate.load(path)
+
+
+def test_a_checkpoint_of_the_first_format_still_answers(root):
+    groups = {
+        "from": [1, 1, 1, 2, 2] * 2,
+        "to": [1, 2, 3, 2, 3] * 2,
+        "dt": [5] * 10,
+        "count": [80, 15, 1, 40, 5, 40, 45, 12, 25, 20],
+        "asset": list("aaaaabbbbb"),
+    }
+    frozen = root / "tests" / "fixtures" / "formats" / "mixture_v1.safetensors"
+    fit = infralife.fit(groups, mixture=True, method="surrogate", checkpoint=frozen)
+    assert [*fit.lifetimes, fit.shape] == pytest.approx([9.47094, 15.72826, 2.05618], rel=1e-4)

@@ -15,6 +15,8 @@ FLAT_STANDARD_ERROR = 30.0
 """On the log scale. A parameter this loose is running off to infinity, or along a ridge."""
 
 _CLEAR_STANDARD_ERROR = 2.0
+# A yearly rate moves by ln(age) times a change in the exponent. A bound keeps the verdict free of the time unit.
+_LOG_OLDEST_AGE = math.log(100)
 _MAX_STEPS = 150
 _LONGEST_STEP = 1.5
 _TOLERANCE = 1e-7
@@ -91,7 +93,7 @@ class Verdict(NamedTuple):
     distance: float
     """In standard errors, along the worst combination of the parameters."""
     relative_change: float
-    """The largest in a lifetime, the shape or the exponent."""
+    """The largest in a lifetime, a rate, the shape or the exponent."""
 
 
 def judge(objective: Objective, parameters: np.ndarray) -> Verdict | None:
@@ -103,7 +105,9 @@ def judge(objective: Objective, parameters: np.ndarray) -> Verdict | None:
         return None
     step, covariance = _newton_step(evaluation.gradient, evaluation.hessian)
     estimate = _estimate(objective, Peak(free, covariance, evaluation.value, log_likelihood, True))
-    return Verdict(estimate, math.sqrt(step @ evaluation.gradient), float(np.abs(step).max()))
+    change = np.abs(objective.jacobian(parameters) @ step)
+    of_rates = change[:SHAPE].max() + _LOG_OLDEST_AGE * math.exp(parameters[EXPONENT]) * change[EXPONENT]
+    return Verdict(estimate, math.sqrt(step @ evaluation.gradient), max(float(np.abs(step).max()), of_rates))
 
 
 def polish(objective: Objective, parameters: np.ndarray) -> Estimate:
