@@ -105,24 +105,29 @@ def against_shapiq(document):
 
 def coverage(document, network):
     document.heading("Coverage of 95 % intervals")
-    document.text(f"lifeline14, {SEEDS} seeds, against the exact method with 524,288 ground motions. Target: 92-98 %.")
+    document.text(
+        f"lifeline14, {SEEDS} seeds, stopping at a tolerance, against the exact method with 524,288 ground motions. "
+        "Target: 92-98 %."
+    )
     truth = ResilienceGame(network, tolerance=0, max_samples=2**19, seed=SEEDS).attribute()
     rows = []
     for name, options in {
-        "exact": {"method": "exact", "max_samples": 1024},
-        "sampling (diagram)": {"method": "sampling", "estimator": "diagram", "max_samples": 8192},
-        "sampling (pivotal)": {"method": "sampling", "estimator": "pivotal", "max_samples": 32768},
+        "exact": {"method": "exact", "tolerance": 0.04},
+        "sampling (diagram)": {"method": "sampling", "estimator": "diagram", "tolerance": 0.01},
+        "sampling (pivotal)": {"method": "sampling", "estimator": "pivotal", "tolerance": 0.035},
     }.items():
-        runs = [ResilienceGame(network, tolerance=0, seed=seed, **options).attribute() for seed in range(SEEDS)]
+        runs = [ResilienceGame(network, seed=seed, **options).attribute() for seed in range(SEEDS)]
         risk = [abs(each.p_sys_none - truth.p_sys_none) <= T_95 * each.p_sys_standard_errors[0] for each in runs]
         values = [np.abs(each.shapley - truth.shapley) <= T_95 * each.standard_errors for each in runs]
-        rows.append([name, runs[0].samples, f"{np.mean(risk):.1%}", f"{np.mean(values):.1%}"])
+        rows.append(
+            [name, round(np.mean([each.samples for each in runs])), f"{np.mean(risk):.1%}", f"{np.mean(values):.1%}"]
+        )
     for name, sobol in (("reliability", False), ("reliability --sobol", True)):
-        options = {"tolerance": 0, "max_samples": 32768, "sobol": sobol}
+        options = {"tolerance": 0.02, "sobol": sobol}
         runs = [estimate_system_failure_probability(network, seed=seed, **options) for seed in range(SEEDS)]
         covered = [each.interval[0] <= truth.p_sys_none <= each.interval[1] for each in runs]
-        rows.append([name, runs[0].samples, f"{np.mean(covered):.1%}", "-"])
-    document.table(["method", "samples", "P_sys", "Shapley values"], rows)
+        rows.append([name, round(np.mean([each.samples for each in runs])), f"{np.mean(covered):.1%}", "-"])
+    document.table(["method", "mean samples", "P_sys", "Shapley values"], rows)
 
 
 def surrogate_errors(document, network):

@@ -155,8 +155,8 @@ def against_approximators(document, network, table, error):
 
     # The error is shared out between the approximator, tried on the noiseless table, and the Monte Carlo under it.
     name = min(APPROXIMATORS, key=lambda name: typical(name, 1024))
-    budget = next((2**k for k in range(7, 14) if typical(name, 2**k) <= 0.7 * error), 2**14)
-    for samples in (2**k for k in range(18, 25)):
+    budget = next((2**k for k in range(9, 12) if typical(name, 2**k) <= 0.7 * error), 2**12)
+    for samples in (2**k for k in (19, 21)):
         started = time.perf_counter()
         reached = approximate(name, ResilienceGame(network, method="sampling", max_samples=samples), budget)
         spent = time.perf_counter() - started
@@ -169,6 +169,8 @@ def against_approximators(document, network, table, error):
         f"surrogate's {error:.2%} with {budget:,} coalitions, which shared {samples:,} stored earthquakes. With its "
         f"spot check, the surrogate's call takes {1000 * checked:.1f} ms and is {spent / checked:,.0f} times faster."
     )
+    if reached > error:
+        document.text("shapiq was stopped short of the surrogate's error, so these ratios are lower bounds.")
     return "Shapley values by the surrogate", f"shapiq {name} on our Monte Carlo", spent, ours
 
 

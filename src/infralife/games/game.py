@@ -65,7 +65,7 @@ class Game:
             effort,
             first=8,
             default_limit=_MAX_EVALUATIONS // max(calls, 32),
-            error=lambda rows: relative_error(rows) if rows.any() else 0.0,
+            error=lambda rows, _: relative_error(rows) if rows.any() else 0.0,
         )
 
     @cached_property

@@ -19,6 +19,8 @@ _MAX_THREADS = 16
 
 Run = Callable[[np.random.Generator, int], np.ndarray]
 """The mean of a vector over that many draws."""
+Error = Callable[[np.ndarray, int], float]
+"""The relative error of the replicates, given the number of samples in all of them."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def replicate(
     first: int,
     default_limit: int,
     least: int = 1,
-    error: Callable[[np.ndarray], float] = relative_error,
+    error: Error,
     threads: int | None = None,
     stream: int = 0,
 ) -> Replicates:
@@ -81,7 +83,7 @@ def replicate(
         fresh = np.array(list(_run_all(run, size, seeds, threads)), dtype=float)
         done, rounds = done + size, rounds + 1
         rows = fresh if rounds == 1 else rows + (fresh - rows) * (size / done)
-        reached = error(rows)
+        reached = error(rows, done * REPLICATES)
         if reached <= effort.tolerance:
             return Replicates(rows, done * REPLICATES)
         if limit - done < max(least, done // 8):

@@ -47,12 +47,12 @@ def sample_indices(
             options = {"first": 256, "default_limit": 2**22}
     columns = [0, 1, *([2 + node for (node,) in subsets] if singles else range(2, 2 + len(subsets)))]
 
-    def error(rows: np.ndarray) -> float:
+    def error(rows: np.ndarray, _samples: int) -> float:
         indices = rows[:, columns[2:]]
         return relative_error(indices if indices.any() or name == "differences" else rows[:, :2])
 
     never_fails = not sampler.certain_outcomes(sampler.none_and_all).any()
-    found = sampler.replicate(run, effort, error=(lambda _: 0.0) if never_fails else error, **options)
+    found = sampler.replicate(run, effort, error=(lambda *_: 0.0) if never_fails else error, **options)
     return replace(found, rows=(enforce_efficiency(found.rows) if singles else found.rows)[:, columns]), name
 
 

@@ -70,7 +70,7 @@ class CoalitionTable:
     def _columns(self, coalitions: np.ndarray) -> np.ndarray:
         return table_positions(coalitions[:, self.sampler.fallible])
 
-    def _error(self, rows: np.ndarray) -> float:
+    def _error(self, rows: np.ndarray, _samples: int) -> float:
         if self._judged is not None:
             return relative_error(rows[:, self._columns(self._judged)]) if rows.any() else 0.0
         singles = [(bit,) for bit in np.searchsorted(self.sampler.fallible, self.sampler.players).tolist()]

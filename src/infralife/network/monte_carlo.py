@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infralife.games.replicates import T_95, Effort, Replicates, relative_error, standard_error
+from infralife.games.replicates import T_95, Effort, Replicates, standard_error
 from infralife.network import connectivity
 from infralife.network.attribution import SpotCheck
 from infralife.network.model import Network
@@ -35,9 +35,9 @@ class Reliability:
         return self.p_sys
 
     @classmethod
-    def from_rows(cls, method: str, rows: np.ndarray, found: Replicates, *, certain: bool = False) -> "Reliability":
-        """From replicates of P_sys. Unless the outcome is `certain`, a sample of one outcome alone gives a bound."""
-        mean, error, samples = float(rows.mean()), float(standard_error(rows)), found.samples
+    def of(cls, method: str, mean: float, error: float, found: Replicates, *, certain: bool = False) -> "Reliability":
+        """Unless the outcome is `certain`, a sample of one outcome alone gives a bound."""
+        mean, error, samples = float(mean), float(error), found.samples
         if certain or not samples or error or 0 < mean < 1:
             interval = (max(0.0, mean - T_95 * error), min(1.0, mean + T_95 * error))
             return cls(method, mean, error, interval, samples, None, found.warnings)
@@ -78,19 +78,23 @@ def simulate(
     coalitions = coalitions[:, sampler.nodes]
     certain = sampler.certain_outcomes(coalitions)
     unsure = np.isnan(certain)
+
+    def errors(rows: np.ndarray, samples: int) -> np.ndarray:
+        # The spread of replicates is itself noisy, and stopping when it happens to be low would overstate precision.
+        means = rows.mean(axis=0)
+        return standard_error(rows) if sobol else np.sqrt(means * (1 - means) / samples)
+
+    def worst(rows: np.ndarray, samples: int) -> float:
+        means = rows.mean(axis=0)[unsure]
+        return T_95 * float((errors(rows, samples)[unsure] / means).max()) if means.all() else np.inf
+
+    results = [Reliability("exact", outcome, 0.0, (outcome, outcome), 0) for outcome in certain.tolist()]
     if unsure.any():
-        found = sampler.replicate(
-            partial(_failure_shares, sampler, coalitions),
-            effort,
-            error=lambda rows: max(relative_error(column[:, None]) for column in rows.T[unsure]),
-            stream=stream,
-        )
-    return [
-        Reliability.from_rows("sampling", found.rows[:, place], found)
-        if unsure[place]
-        else Reliability("exact", outcome, 0.0, (outcome, outcome), 0)
-        for place, outcome in enumerate(certain.tolist())
-    ]
+        found = sampler.replicate(partial(_failure_shares, sampler, coalitions), effort, error=worst, stream=stream)
+        means, spreads = found.rows.mean(axis=0), errors(found.rows, found.samples)
+        for place in np.flatnonzero(unsure):
+            results[place] = Reliability.of("sampling", means[place], spreads[place], found)
+    return results
 
 
 def unseen_bound(samples: int) -> float:

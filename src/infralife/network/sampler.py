@@ -1,6 +1,6 @@
 """Earthquakes drawn for one scenario, over the relevant nodes alone."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from typing import Any
 
@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.games.replicates import Effort, Replicates, Run, relative_error, replicate
+from infralife.games.replicates import Effort, Error, Replicates, Run, replicate
 from infralife.games.table import all_coalitions
 from infralife.network import connectivity
 from infralife.network.field import MAX_SOBOL_DIMENSIONS, Field
@@ -116,9 +116,7 @@ class Sampler:
         sets = np.empty((0, 0), dtype=int) if self.critical_sets is None else self.critical_sets
         return connectivity.failures(self.graph, down, np.ascontiguousarray(coalitions), sets)
 
-    def replicate(
-        self, run: Run, effort: Effort, *, error: Callable[[np.ndarray], float] = relative_error, **options: int
-    ) -> Replicates:
+    def replicate(self, run: Run, effort: Effort, *, error: Error, **options: int) -> Replicates:
         """Run on every core, or on the cluster. By default, larger networks get fewer samples."""
         size = max(len(self.nodes), 16)
         options = {

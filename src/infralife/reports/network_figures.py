@@ -72,7 +72,7 @@ def synergy_map(result: Attribution) -> Figure:
     figure = new_figure(6.4, 5.2)
     axes = figure.subplots()
     reach = np.nanmax(np.abs(matrix)) or 1.0
-    image = axes.imshow(matrix, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    image = axes.imshow(matrix, aspect="auto", cmap="RdBu_r", vmin=-reach, vmax=reach)
     figure.colorbar(image, label="interaction: substitutes below 0, synergy above")
     names = list(map(label, shown))
     axes.set_xticks(range(len(shown)), names, rotation=90 * (max(map(len, names)) > 2))
@@ -119,7 +119,7 @@ def beta_eta_diagram(found: CriticalScenarios) -> Figure:
         _dots(axes, points[chosen & ~cut], s=18, c=colour, label=name)
         if (chosen & cut).any():
             _dots(axes, points[chosen & cut], s=30, c=colour, marker="v", label=f"cut set (eta is -inf), {name}")
-    for scenario, point in list(zip(found.scenarios, points, strict=True))[: min(8, critical.sum())]:
+    for scenario, point in list(zip(found.scenarios, points, strict=True))[: min(6, critical.sum())]:
         axes.annotate(label("+".join(scenario.nodes)), point, (4, 3), textcoords="offset points", fontsize=8)
     etas = np.linspace(low[1], high[1], 400)
     with np.errstate(divide="ignore", invalid="ignore"):

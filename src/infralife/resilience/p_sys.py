@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from infralife.games.replicates import Effort
+from infralife.games.replicates import Effort, standard_error
 from infralife.network.attribution import SpotCheck
 from infralife.network.exact import CoalitionTable
 from infralife.network.monte_carlo import Reliability, simulate
@@ -49,6 +49,7 @@ def system_failure_probability(
         column = coalition[:, sampler.nodes]
         table = CoalitionTable(sampler, request.effort, network.name, judged=column)
         certain = not np.isnan(sampler.certain_outcomes(column)[0])
-        result = Reliability.from_rows("exact", table.p_sys(column)[:, 0], table.found, certain=certain)
+        rows = table.p_sys(column)
+        result = Reliability.of("exact", rows.mean(), standard_error(rows)[0], table.found, certain=certain)
     result = result or simulate(network, coalition, request.effort, sobol=sobol)[0]
     return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings))
