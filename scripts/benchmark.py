@@ -51,7 +51,7 @@ def publish(suite: str, text: str) -> None:
 
 def main() -> None:
     modules = (ROOT / "scripts" / "benchmarks").glob("*.py")
-    known = sorted(path.stem for path in modules if path.stem.endswith(("_accuracy", "_speed")))
+    known = sorted(path.stem for path in modules if path.stem.endswith(("_accuracy", "_figures", "_speed")))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {', '.join(known)}")
     parser.add_argument("--print-only", action="store_true", help="leave docs/benchmarks.md as it is")

@@ -11,7 +11,7 @@ from benchmarks.real_sets import ABSENT, real_sets
 from infralife.deterioration.prior import Z_95
 from infralife.reports.document import Document
 from infralife.reports.figures import save_figure
-from infralife.surrogates.lifetime_assessment import assess, summarize
+from infralife.surrogates.lifetime_assessment import Assessment, assess, summarize
 from infralife.surrogates.lifetimes import load_surrogate
 
 SETS = {50: 1500, 500: 1000, 5000: 600, 50_000: 400}
@@ -36,22 +36,28 @@ def run(checkpoint: Path | None = None, images: Path = IMAGES, scale: float = 1.
         f"Lifetimes come from the prior, and designs from the training simulator on another random stream: at least "
         f"{min(len(one.truth) for one in found.values()):,} intervals for each coverage. Distance is the median gap "
         "to maximum likelihood at 5,000 records, in its standard errors (target: at most 0.1). Coverage should be "
-        "93-97 %. The error at 50 records is the mean absolute error of the lifetime in typical intervals, over the "
-        "grades where maximum likelihood is finite, which favours it."
+        "93-97 %."
     )
     document.table(
-        ["grades", "distance", "distance, flawed sets", *(f"coverage at {n:,}" for n in SETS), "error at 50", "of mle"],
+        ["grades", "distance", "distance, flawed sets", *(f"coverage at {size:,}" for size in SETS)],
         [
             [
                 n,
                 f"{summaries[n, 5000]['median_distance_in_standard_errors']:.3f}",
                 f"{summarize([flawed[n]])['median_distance_in_standard_errors']:.3f}",
                 *(f"{100 * summaries[n, size]['coverage']:.1f} %" for size in SETS),
-                f"{summaries[n, 50]['lifetime_error']:.2f}",
-                f"{summaries[n, 50]['lifetime_error_of_mle']:.2f}",
             ]
             for n in grades
         ],
+    )
+    document.text(
+        "Lifetime error at 50 records, network / maximum likelihood; the network's should be lower. Maximum likelihood "
+        "often has no finite answer, so its mean error over all grades is infinite. The first column counts that as "
+        "the largest error, and the last two leave those grades out. Absolute errors are in typical intervals."
+    )
+    document.table(
+        ["grades", "median relative error", "mle has no answer", "mean error of ln lifetime", "mean absolute error"],
+        [[n, *_small_set_errors(found[n, 50])] for n in grades],
     )
     save_figure(images / "lifetimes_assessment.png", lifetime_plots.assessment(found))
     document.text("![Estimated against true and exact lifetimes, and coverage](images/lifetimes_assessment.png)")
@@ -93,3 +99,15 @@ def _add_real_sets(document: Document, checkpoint: Path | None) -> None:
         "auto gave",
     ]
     document.table(header, [*rows, ["target", "0.01 %", "0.01", "0.5 %", "2 %, or", "0.5", ""]])
+
+
+def _small_set_errors(found: Assessment) -> list[str]:
+    answered = ~np.isnan(found.distance)
+    estimates = np.array([found.network, np.where(answered, found.exact, np.inf)])
+    ratios = estimates / found.truth
+    return [
+        "{:.3f} / {:.3f}".format(*np.median(np.abs(ratios - 1), axis=1)),
+        f"{100 * (~answered).mean():.0f} %",
+        "{:.3f} / {:.3f}".format(*np.abs(np.log(ratios[:, answered])).mean(axis=1)),
+        "{:.2f} / {:.2f}".format(*np.abs(estimates - found.truth)[:, answered].mean(axis=1)),
+    ]

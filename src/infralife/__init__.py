@@ -8,6 +8,7 @@ from infralife import lazy as _lazy
 __getattr__, __all__ = _lazy.exports(
     __name__,
     {
+        ".deterioration.extended.cost": ["RepairRule"],
         ".deterioration.forecast.run": ["forecast"],
         ".deterioration.storage": ["load_model"],
         ".errors": ["InputError"],

@@ -84,4 +84,4 @@ def test_the_quick_path_imports_nothing_heavy(records):
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "numpy" in imported
-    assert not imported & {"torch", "scipy", "numba", "matplotlib", "pandas", "pydantic", "sklearn"}
+    assert not imported & {"torch", "scipy", "numba", "matplotlib", "pandas", "polars", "sklearn"}

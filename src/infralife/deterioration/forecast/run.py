@@ -126,7 +126,7 @@ def _as_saved(source: Fitted | str | Path) -> SavedModel:
     if not isinstance(getattr(source, "model", None), DeteriorationModel):
         raise InputError(f"a forecast needs one fit, a saved model or its path, not a {type(source).__name__}")
     summary = {"warnings": getattr(source, "warnings", [])}
-    return SavedModel(source.model, source.method, getattr(source, "stock", None), summary)
+    return SavedModel(source.model, source.method, None, summary)
 
 
 def _check_options(target: int, two_starts: bool, two_spans: bool, seed: int) -> None:
