@@ -15,7 +15,7 @@ from infralife.risk.corrosion import Corrosion, CorrosionFleet
 from infralife.risk.strategies import Upkeep
 
 FLEETS = 1000
-SIZES = (1000, 4000, 16_000, 64_000)
+SIZES = (500, 2000, 8000, 32_000)
 COMMAND = """
 from infralife.cli.main import main
 try:
@@ -121,7 +121,6 @@ def _commands(document: Document) -> None:
     for name, *options in (
         ["fleet.yaml"],
         ["fleet.yaml", "--draws", "10000"],
-        ["fleet.yaml", "--periods", "5"],
         ["fleet_graded.yaml"],
     ):
         arguments = ["plan", str(ROOT / "examples" / name), *options]
