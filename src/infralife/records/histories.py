@@ -10,6 +10,7 @@ from infralife.records.candidates import Candidates, Inspections, LastSeen, Unus
 from infralife.records.columns import Plan
 from infralife.records.date_columns import Dates, join_dates, same_date
 from infralife.records.grades import Grading
+from infralife.records.identity import likely_id, rows_with_the_id
 from infralife.records.nbi import other_record_types
 from infralife.records.options import ReadOptions
 from infralife.records.repairs import find_repairs
@@ -27,14 +28,24 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
     other_types = joined([other_record_types(plan.table) for plan in plans]) if nbi else np.zeros(len(rows), dtype=bool)
     if options.layout == "survey" and wide:
         raise InputError("--layout survey takes one column of grades")
+    built = None if wide else construction_dates(plans, options, needed=False)
+    built_times = None if built is None else built.time
+    if not (wide or nbi) and options.layout != "survey":
+        rows = _with_ids_filled_down(plans, rows, seen.dates.time, built_times)
     if not wide and options.layout != "inspections":
-        built = construction_dates(plans, options, needed=False)
         revisited = _share_revisited(rows, seen, built, ~other_types, plans[0].named_assets)
         datable = all(plan.columns["built"] or plan.columns["age"] for plan in plans)
         least = 0 if not datable else _REVISITED_BY_NAME if plans[0].named_assets else _REVISITED_BY_ID
         if options.layout == "survey" or revisited <= least:
+            unsettled = options.layout is None and options.asset is None and not nbi
+            column = likely_id(plans, seen.dates.time, built_times) if unsettled else None
+            hint = f"The values in {column!r} come back on other dates. If they are assets, give --asset {column!r}"
+            if column is not None and not datable:
+                raise InputError(f"{rows.sources[0]}: no column is known to name the assets of a history. {hint}")
             found = from_survey(plans, rows, seen.grade, seen.dates, other_types, options)
-            if revisited and options.layout is None and not plans[0].named_assets and not nbi:
+            if column is not None:
+                found.warnings.append(f"Each row was paired with its year of construction, as in a survey. {hint}.")
+            elif revisited and options.layout is None and not plans[0].named_assets and not nbi:
                 found.warnings.append(
                     f"{revisited:.1%} of the rows share their asset with a row of another date, but each was paired"
                     " with the year of construction. To pair them with each other, give --layout inspections."
@@ -44,6 +55,16 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
         table = next(plan.table for plan in plans if not plan.columns["asset"])
         raise InputError(f"{table.source}: no asset column ('asset'); {table.listing()}. Name it with --asset")
     return _pair_up(plans, rows, seen, other_types, options)
+
+
+def _with_ids_filled_down(plans: Sequence[Plan], rows: Rows, times: np.ndarray, built: np.ndarray | None) -> Rows:
+    if rows.asset is None or len(plans) > 1 or (heads := rows_with_the_id(rows.asset, times, built)) is None:
+        return rows
+    plans[0].table.warnings.append(
+        f"{np.count_nonzero(heads != np.arange(len(rows))):,} rows have no asset id but continue the dates of the row"
+        " above, as under a merged cell, so they were taken as inspections of that asset."
+    )
+    return rows.filled_from(heads)
 
 
 def _read_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, options: ReadOptions) -> Inspections:

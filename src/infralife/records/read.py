@@ -8,6 +8,7 @@ from infralife.records.candidates import Candidates
 from infralife.records.columns import Plan
 from infralife.records.grades import read_grades
 from infralife.records.histories import from_inspections
+from infralife.records.identity import warn_of_lost_zeros
 from infralife.records.layouts import make_plans
 from infralife.records.nbi import is_nbi, with_nbi_defaults
 from infralife.records.options import ReadOptions
@@ -38,7 +39,8 @@ def read_records(source: Any, **options: Any) -> Records:
     places = [(plan.table, at) for plan in plans for role in _GRADE_ROLES for at in plan.columns.get(role, [])]
     grading = read_grades(places, chosen)
     build = from_pairs if plans[0].layout == "pairs" else from_inspections
-    found = build(plans, read_rows(plans, chosen), grading, chosen)
+    rows = read_rows(plans, chosen)
+    found = build(plans, rows, grading, chosen)
     if chosen.need_age and found.age is None:
         raise InputError(
             f"{tables[0].source}: this model needs an age column ('age'); {tables[0].listing()}. Name it with --age,"
@@ -58,7 +60,7 @@ def read_records(source: Any, **options: Any) -> Records:
 
     notes = [note for table in tables for note in table.notes] + _describe(plans, found, grading.labels)
     warnings = [warning for table in tables for warning in table.warnings] + grading.warnings + found.warnings + doubts
-    warnings += _warn_of_losses(found, dropped, pairs.n_pairs, chosen)
+    warnings += warn_of_lost_zeros(rows) + _warn_of_losses(found, dropped, pairs.n_pairs, chosen)
     remarks = [(at, line, text) for at, table in enumerate(tables) for line, text in table.skipped]
     return Records(
         pairs,

@@ -55,8 +55,9 @@ def from_survey(
     ages = read_ages(plans, options, needed=True) if built is None else years_since(built, dates)
     if ages is None:
         table = plans[0].table
+        cause = "there is no asset column" if rows.asset is None else "no asset is inspected twice"
         raise InputError(
-            f"{table.source}: no asset is inspected twice, and there is no construction year; {table.listing()}."
+            f"{table.source}: {cause}, and there is no construction year; {table.listing()}."
             " For a single survey give --built or --age; for a history give --asset, or the other years' files"
         )
     if rows.asset is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,17 @@ class Rows:
         if len(self.sources) == 1 and not with_source:
             return lines
         return [f"{self.sources[at]}, {line}" for at, line in zip(self.table_of(rows).tolist(), lines, strict=True)]
+
+    def filled_from(self, others: np.ndarray) -> "Rows":
+        """A row's missing asset, group and covariates are those of the row that `others` gives for it."""
+
+        def fill(column: Any) -> Any:
+            if isinstance(column, Labels):
+                return Labels(np.where(column.codes < 0, column.codes[others], column.codes), column.names)
+            return None if column is None else np.where(np.isnan(column), column[others], column)
+
+        covariates = {name: fill(column) for name, column in self.covariates.items()}
+        return replace(self, asset=fill(self.asset), group=fill(self.group), covariates=covariates)
 
     def naming_apart(self, apart: np.ndarray) -> "Rows":
         """The rows of this mask become assets of their own, named by their lines."""
