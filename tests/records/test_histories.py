@@ -221,3 +221,35 @@ def test_national_bridge_inventory(read, triples):
 def test_faults(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+ROUND_HEADERS = [
+    "橋名,前回点検結果,,最新点検結果,\n,実施年度,判定区分,実施年度,判定区分",
+    "橋名,点検結果（1巡目）,,点検結果（2巡目）,\n,年度,判定区分,年度,判定区分",
+    "橋名,一巡目,,二巡目,\n,年度,区分,年度,区分",
+    "橋名,前回点検年度,前回点検結果,最新点検年度,最新点検結果",
+    "id,year_1,cond_1,year_2,cond_2",
+    "id,Previous inspection,Previous rating,Last inspection,Rating",
+]
+
+
+@pytest.mark.parametrize("header", ROUND_HEADERS)
+def test_usual_headers_of_two_rounds(read, triples, header):
+    assert triples(read(header + "\na,2014,1,2019,2\nb,2015,2,2021,3\n")) == [("1", "2", 5), ("2", "3", 6)]
+
+
+def test_the_next_inspection_due_does_not_end_a_pair(read, triples):
+    text = "previous date,previous grade,date,grade,next inspection date\n2010,1,2015,2,2021\n"
+    assert triples(read(text)) == [("1", "2", 5)]
+
+
+@pytest.mark.parametrize("planned", ["点検,,補修", "1200,350,", ",,"])
+def test_a_schedule_of_work_by_year_is_not_grades(read, triples, planned):
+    text = f"橋梁名,架設年次,最新点検年度,判定区分,R3,R4,R5\na,1990,H27,2,{planned}\nb,1980,H27,3,{planned}\n"
+    assert triples(read(text)) == [("1", "2", 25), ("1", "3", 35)]
+
+
+def test_columns_s1_and_s2_are_not_years_of_showa(read):
+    with pytest.raises(InputError, match="--from, --to and --interval"):
+        read("s1,s2,years\n1,2,5\n")
+    assert "The columns of grades are for the years R1 (2019), R2 (2020)." in read("id,R1,R2\na,1,2\n").notes

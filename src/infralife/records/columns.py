@@ -84,7 +84,10 @@ class Chooser:
             if not needed:
                 return []
             choices = " or ".join(f"{self.table.names[at]!r} (column {at + 1})" for at in found[:6])
-            raise InputError(f"{self.table.source}: the {ROLES[role]} may be {choices}; choose with {flag(role)}")
+            rounds = ", or if these are rounds of inspection give --grade A,B --date X,Y" * (role in ("grade", "date"))
+            raise InputError(
+                f"{self.table.source}: the {ROLES[role]} may be {choices}; choose with {flag(role)}{rounds}"
+            )
         self._taken.update(found)
         return found
 

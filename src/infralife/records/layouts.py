@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from infralife.errors import InputError
-from infralife.files.table_cells import any_number
+from infralife.files.table_cells import any_number, fold
 from infralife.files.tables import Table
 from infralife.records.columns import Chooser, Plan
 from infralife.records.dates import needs_order, parse_date, split_year
@@ -100,7 +100,10 @@ def _plan_pairs(choose: Chooser, options: ReadOptions) -> Plan:
     }
     by_dates = not columns["interval"]
     columns["from_date"] = choose.take("from_date", needed=by_dates)
-    columns["to_date"] = choose.take("to_date", needed=by_dates) or choose.take("date", needed=False)
+    # After a previous and a plain date, the "next" inspection is one that is yet to come.
+    due = all(fold(choose.table.names[at]).startswith("next") for at in choose.every("to_date"))
+    plain = columns["from_date"] and due and "to_date" not in choose.given and choose.take("date", needed=False)
+    columns["to_date"] = plain or choose.take("to_date", needed=by_dates) or choose.take("date", needed=False)
     for role, name in (("from_grade", "from"), ("to_grade", "to")):
         if not columns[role]:
             raise choose.lacks(role, name)
@@ -141,19 +144,26 @@ def _dates_in_names(plan: Plan) -> list[str]:
     if len(set(years)) == len(plan.columns["grade"]):
         if len(years) == 1:
             table.notes.append(f"The year of inspection, {years[0].upper()}, is from the header.")
+        elif not all(year[0].isdigit() for year in years):
+            table.notes.append(f"The columns of grades are for the years {', '.join(map(_western, years))}.")
         return years
     if plan.layout == "wide":
         raise InputError(
             f"{table.source}: the rounds of inspection have no dates. Name a column for each with --date A,B,"
-            " or give their years with --dates"
+            " or give their years with --dates; for pairs give --from, --to and --interval"
         )
     if plan.columns["age"]:
         return []
     file, _, sheet = table.source.partition(", sheet ")
     if found := split_year(sheet) or split_year(Path(file).stem):
-        table.warnings.append(f"{table.source} has no date column, so {found[0].upper()} was taken from its name.")
+        table.warnings.append(f"{table.source} has no date column, so {_western(found[0])} was taken from its name.")
         return [found[0]]
     raise InputError(
         f"{table.source}: no date column ('date'); {table.listing()}. Name it with --date, give the year of each file"
         " with --dates, or name the age at inspection with --age"
     )
+
+
+def _western(year: str) -> str:
+    """An era's year with its meaning, since R2 may have been meant as round 2."""
+    return year if year[0].isdigit() else f"{year.upper()} ({int(parse_date(year) or 0)})"

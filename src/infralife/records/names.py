@@ -8,10 +8,8 @@ from infralife.files.table_headers import Heading
 
 # Patterns match a name without its case, width, spaces and punctuation. Earlier patterns of a role win.
 _GRADE_WORD = "(grade|state|condition|rating|conditionstate|conditionrating|conditiongrade|cs)"
-_GRADE_JP = (
-    "(判定区分|健全度|健全性|健全度区分|健全性区分|健全度ランク|健全性の?診断(結果|区分)?|損傷度|劣化度|緊急度|判定)"
-)
-_PART_JP = "(点検記録|点検結果|定期点検|点検|診断|調査時?|最新|直近|施設|橋梁|総合)*"
+_GRADE_JP = "(判定(区分|結果)?|健全[度性](区分|ランク|評価|判定|の?診断(結果|区分)?)?|損傷度|劣化度|緊急度)"
+_PART_JP = "(点検記録|点検結果|定期点検|点検|診断|調査時?|最新|直近|施設|橋梁|総合|(道路)?橋毎の)*"
 _WHEN = "(date|year)"
 _WHEN_JP = "(年月日|年月|年度|年次|年|日|時期)(西暦|和暦)?"
 _VISIT_JP = "(点検|調査|診断|検査)(実施)?"
@@ -25,12 +23,12 @@ _PATTERNS = {
     "from_grade": [
         "from",
         f"{_EARLIER}{_GRADE_WORD}|{_GRADE_WORD}{_EARLIER}|(前回|事前|建設時)の?{_PART_JP}{_GRADE_JP}|{_GRADE_JP}前回",
-        "before|start|pre|前回|事前",
+        "before|start|pre|前回(点検結果)?|事前",
     ],
     "to_grade": [
         "to",
         f"{_LATER}{_GRADE_WORD}|{_GRADE_WORD}{_LATER}|(今回|事後)の?{_PART_JP}{_GRADE_JP}|{_GRADE_JP}今回",
-        "after|end|post|今回|事後",
+        "after|end|post|今回(点検結果)?|事後",
     ],
     "interval": [
         "dt",
@@ -40,17 +38,18 @@ _PATTERNS = {
     ],
     "from_date": [
         f"{_EARLIER}(inspection)?{_WHEN}|(inspection)?{_WHEN}{_EARLIER}"
-        f"|(前回|事前)の?({_VISIT_JP})?{_WHEN_JP}|{_VISIT_JP}{_WHEN_JP}前回"
+        f"|(前回|事前)の?{_PART_JP}({_VISIT_JP}|実施)?{_WHEN_JP}|{_VISIT_JP}{_WHEN_JP}前回",
+        "(previous|prev|prior)inspection",
     ],
     "to_date": [
         f"{_LATER}(inspection)?{_WHEN}|(inspection)?{_WHEN}{_LATER}"
-        f"|(今回|事後)の?({_VISIT_JP})?{_WHEN_JP}|{_VISIT_JP}{_WHEN_JP}今回"
+        f"|(今回|事後)の?{_PART_JP}({_VISIT_JP}|実施)?{_WHEN_JP}|{_VISIT_JP}{_WHEN_JP}今回"
     ],
-    "count": ["count", "counts|n|npairs|件数"],
+    "count": ["count", "counts|n|(n|numberof)pairs|freq|件数|度数|標本数|サンプル数"],
     "age": ["age", "(asset)?age(in)?(years|days)?|ageatinspection|供用年数|経過年数?|経年|橋齢|管齢|築年数"],
     "asset": [
         "asset",
-        f"{_THING}(id|no|number|code|ref|key)|structurenumber008|{_THING_JP}(id|番号|コード|no)",
+        f"{_THING}(id|no|number|code|ref|key)|structurenumber008|{_THING_JP}(管理)?(id|番号|コード|no)",
         "id|管理番号|管理id",
     ],
     "name": [f"{_THING}(name)?|{_THING_JP}(名称?)?|橋名", "name|名称"],
@@ -58,13 +57,13 @@ _PATTERNS = {
     "date": [
         f"date|(last|latest)?(inspection|insp|survey|assessment){_WHEN}|{_WHEN}(of)?(last)?(inspect(ion|ed)|survey(ed)?)"
         f"|(inspected|surveyed)(on|at)?|{_PART_JP}{_VISIT_JP}{_WHEN_JP}",
-        f"(fiscal)?year|fy|日付|(実施)?{_WHEN_JP}",
+        f"(fiscal)?year|fy|(last|latest)inspect(ion|ed)|日付|{_PART_JP}(実施)?{_WHEN_JP}",
         "time|t",
     ],
     "grade": [
         f"grade|{_PART_JP}判定区分",
         f"(overall|inspection|structural)?(grade|condition|rating|condition(state|rating|grade|class))|{_PART_JP}{_GRADE_JP}",
-        "(current|condition|health)?(index|score|bci|pci|mci)|cs|rank|点検結果|診断結果|評価|ランク|等級",
+        "(current|condition|health)?(index|score|bci|pci|mci)|cs|cond(rating)?|rank|(最新|直近)?点検結果|診断結果|(総合)?評価|ランク|等級",
         "state",
     ],
     "built": [

@@ -6,16 +6,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from infralife.errors import InputError
-from infralife.files.table_cells import fold, name_key, short_key
+from infralife.files.table_cells import any_number, fold, is_missing, name_key, short_key
+from infralife.files.table_grid import HEAD_ROWS
 from infralife.files.table_headers import Heading
 from infralife.files.tables import Table
 from infralife.records.dates import split_year
-from infralife.records.names import name_roles
+from infralife.records.names import name_roles, roles
+from infralife.records.scales import grade_key
 
 _ROUND = re.compile(
-    r"第?[\d一二三四五]+(巡目?|回目?|期|次)|前々回|前回|今回|初回|\b(first|second|third|fourth|\d(st|nd|rd|th))\b"
+    r"第?[\d一二三四五]+(巡目?|回目?|期|次)|前々回|前回|今回|初回|最新|直近|\b(first|second|third|fourth|\d(st|nd|rd|th))\b"
     r"|(round|cycle|visit)? ?(?<!\d)\d\d?(?!\d)"
 )
+_PLAIN_STEMS = ("", "inspection", "insp", "survey", "点検", "区分")
 
 
 class Split(NamedTuple):
@@ -44,9 +47,10 @@ def find_rounds(table: Table, stem: str | None, has_grade_column: bool) -> tuple
         else:
             graded = [name for name in families if "grade" in name_roles(name)]
             if splitter is split_year:
+                bare = [name for name in bare if not _is_schedule(table, families[name])]
                 graded = graded or bare or ([] if has_grade_column else others)
             elif not has_grade_column:
-                graded = graded or [name for name in others if name in ("", "inspection", "insp", "survey", "点検")]
+                graded = graded or [name for name in others if name in _PLAIN_STEMS]
         if len(graded) > 1:
             raise InputError(
                 f"{table.source}: there are columns by year for {' and '.join(graded)}; choose with --grade"
@@ -58,6 +62,23 @@ def find_rounds(table: Table, stem: str | None, has_grade_column: bool) -> tuple
                 splits[at].when in dates for at in grades
             ) else []
     return [], []
+
+
+def _is_schedule(table: Table, columns: list[int]) -> bool:
+    """Beside a dated grade, columns by year may hold planned work or its cost. Grades would resemble that grade."""
+    beside = {at: roles(heading) for at, heading in enumerate(table.headings) if at not in columns}
+    graded = [at for at in beside if "grade" in beside[at] and name_key(table.names[at]) != "state"]
+    if not graded or not any("date" in found for found in beside.values()):
+        return False
+
+    def cells(among: list[int]) -> list[str]:
+        texts = [text for at in among for text in table.column(at).take(slice(HEAD_ROWS)).texts()]
+        return [text for text in texts if not is_missing(text) and any_number(text) != 0]
+
+    keys, planned = set(map(grade_key, cells(graded))), cells(columns)
+    highest = max((any_number(str(key)) or 0 for key in keys), default=0)
+    alike = [(key := grade_key(text)) in keys or 0 < (any_number(str(key)) or 0) <= 2 * highest for text in planned]
+    return 2 * sum(alike) <= len(planned)
 
 
 def _families(splits: dict[int, Split]) -> dict[str, list[int]]:
