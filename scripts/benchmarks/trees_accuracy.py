@@ -14,7 +14,7 @@ from infralife.reports.figures import save_figure
 from infralife.reports.tree_figures import overview_figure
 from infralife.resilience.hazard_tree import average_from_document
 from infralife.risk import cvar, value_at_risk
-from infralife.trees import EventTree, TreeResult, grow_tree, read_tree
+from infralife.trees import EventTree, TreeResult, grow_tree, load_tree
 from infralife.trees.events import values_at
 
 OIL_MEAN = 3566.57
@@ -55,7 +55,7 @@ def _trial(case: Case, budget: int) -> Trial:
 
 
 def _oil_fields(document: Document) -> None:
-    tree = read_tree(ROOT / "examples" / "oilfields.yaml")
+    tree = load_tree(ROOT / "examples" / "oilfields.yaml")
     document.heading("The oil fields")
     truth = sum(weights @ values for _, values, weights in (event.quadrature for event in tree.events.values()))
     rows = [["truth within the tails", "", "3566.6", f"{OIL_MEAN}", f"{truth:.2f}"]]

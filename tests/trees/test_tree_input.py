@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from infralife import InputError
-from infralife.trees import EventTree, grow_tree, read_tree
+from infralife.trees import EventTree, grow_tree, load_tree
 from infralife.trees.formula import Formula
 
 X = np.array([-1.0, 0.5, 4.0])
@@ -97,7 +97,7 @@ def test_bad_events_are_named(tmp_path, event, message):
     path = tmp_path / "tree.yaml"
     path.write_text(f"events:\n  x: {event}\nvalue: x\n")
     with pytest.raises(InputError, match=rf"tree\.yaml: events\.x: .*{message}"):
-        read_tree(path)
+        load_tree(path)
 
 
 @pytest.mark.parametrize(
@@ -115,10 +115,10 @@ def test_bad_events_are_named(tmp_path, event, message):
 def test_bad_files(tmp_path, text, message):
     (tmp_path / "tree.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_tree(tmp_path / "tree.yaml")
+        load_tree(tmp_path / "tree.yaml")
 
 
 def test_the_first_file_format_still_opens(root):
-    tree = read_tree(root / "tests" / "fixtures" / "formats" / "tree_v1.yaml")
+    tree = load_tree(root / "tests" / "fixtures" / "formats" / "tree_v1.yaml")
     assert (tree.goal, tree.options) == ("maximize", ["sum", "積"])
     assert grow_tree(tree, option="sum", max_scenarios=200).mean == pytest.approx(2 + 3 + 1.25)

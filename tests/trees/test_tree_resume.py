@@ -6,7 +6,7 @@ from safetensors.numpy import save_file
 from scipy import stats
 
 from infralife import InputError
-from infralife.trees import EventTree, grow_tree, rank_options, read_tree
+from infralife.trees import EventTree, grow_tree, load_tree, rank_options
 
 EVENTS = {"x": stats.lognorm(0.5), "y": stats.uniform()}
 
@@ -80,6 +80,6 @@ def test_the_first_resume_format_still_opens(root, tmp_path):
     formats = root / "tests" / "fixtures" / "formats"
     path = shutil.copy(formats / "tree_resume_v1.safetensors", tmp_path)
     result = grow_tree(
-        read_tree(formats / "tree_v1.yaml"), option="積", rule="equal-mass", max_scenarios=8, resume=path
+        load_tree(formats / "tree_v1.yaml"), option="積", rule="equal-mass", max_scenarios=8, resume=path
     )
     assert (result.n_reused, result.mean) == (8, pytest.approx(7.5))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from infralife import InputError
-from infralife.trees import EventTree, grow_tree, read_tree
+from infralife.trees import EventTree, grow_tree, load_tree
 
 RULES = ["auto", "bisect", "equal-width", "equal-mass"]
 UNIT = stats.uniform()
@@ -16,7 +16,7 @@ OIL_MEAN = 3566.57
 
 @pytest.fixture(scope="module")
 def oil(root):
-    return read_tree(root / "examples" / "oilfields.yaml")
+    return load_tree(root / "examples" / "oilfields.yaml")
 
 
 def branches(*pairs):

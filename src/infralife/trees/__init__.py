@@ -7,7 +7,7 @@ __getattr__, __all__ = _lazy.exports(
     {
         ".decisions": ["Ranking", "rank_options"],
         ".growth": ["grow_tree"],
-        ".reading": ["read_tree"],
+        ".reading": ["load_tree"],
         ".result": ["TreeResult"],
         ".tree": ["EventTree"],
     },

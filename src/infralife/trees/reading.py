@@ -23,7 +23,7 @@ class _TreeFile(EventsFile):
     goal: Goal = "minimize"
 
 
-def read_tree(path: str | Path) -> EventTree:
+def load_tree(path: str | Path) -> EventTree:
     """The tree in a YAML or JSON file."""
     return tree_from_document(read_document(path), path)
 
