@@ -96,3 +96,19 @@ def test_fiscal_years_and_slips(read, triples):
         read("asset,year,grade\na,2010,1\na,2012,1\na,20014,2\n")
     with pytest.raises(InputError, match="'26' is not a date"):
         read("asset,year,grade\na,26,1\na,30,1\n")
+
+
+def test_packed_eras_and_weekdays():
+    assert parse_date("H270615") == parse_date("Mon, 15 Jun 2015") == parse_date("2015-06-15")
+
+
+def test_a_dot_means_a_month_or_a_fraction_throughout_a_column(read, triples):
+    assert triples(read("asset,date,grade\na,2010.04,1\na,2015.10,2\n")) == [("1", "2", 5.5)]
+    assert triples(read("asset,date,grade\na,2010.09,1\na,2015.25,2\n")) == [("1", "2", 5.16)]
+    assert "October" in read("asset,date,grade\na,2010.1,1\na,2015.11,2\n").warnings[0]
+
+
+def test_placeholders_and_slips_do_not_become_centuries_in_silence(read, triples):
+    text = "asset,date,grade\na,2010,1\na,2015,2\na,{},2\n"
+    assert triples(read(text.format("1899-12-30"))) == [("1", "2", 5)]
+    assert "line 4, column 'date': '2105' is over 60 years" in read(text.format("2105")).warnings[0]

@@ -12,6 +12,10 @@ from infralife.records.dates import FIRST_YEAR, LAST_YEAR, ORDERS, is_bare_year,
 from infralife.records.options import ReadOptions
 
 _NO_DATE = ("0", "0.0", "00", "0000", "9999", "0000-00-00", "9999-12-31")
+_EXCEL_ZERO = re.compile(
+    r"(1899[-/]12[-/]3[01]|1900[-/]0?1[-/]0?0|12/30/1899|30[./]12[./]1899|1/0/1900)( 0?0:00(:00)?)?"
+)
+_DOTTED_YEAR = re.compile(r"(\d{4})[.,](\d+)")
 _ORDER_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 
 
@@ -63,7 +67,8 @@ def read_dates(
     codes, texts = table.column(column).distinct
     marks = {*map(fold, options.missing_marks), *_NO_DATE}
     present = {code: text for code, text in enumerate(texts) if not is_missing(text) and fold(text) not in marks}
-    present = _without_fiscal_suffix(present)
+    present = {code: text for code, text in present.items() if not _EXCEL_ZERO.fullmatch(text)}
+    present = _settle_dots(table, column, _without_fiscal_suffix(present))
     order = form or (options.date_format if options.date_format in ORDERS else None)
     if order is None:
         order = _settle_order(table, column, present, siblings)
@@ -96,6 +101,21 @@ def _without_fiscal_suffix(present: dict[int, str]) -> dict[int, str]:
         if not span or (int(span[1]) + 1) % 100 != int(span[2]):
             return present
     return {code: re.split("[-/]", fold(text))[0] for code, text in present.items()}
+
+
+def _settle_dots(table: Table, column: int, present: dict[int, str]) -> dict[int, str]:
+    """2014.06 is June if all such cells can be months and one is written as only a month would be; else a fraction."""
+    dotted = {code: found for code, text in present.items() if (found := _DOTTED_YEAR.fullmatch(fold(text)))}
+    tails = {found[2] for found in dotted.values()}
+    if any(len(tail) == 2 for tail in tails) and all(len(tail) < 3 and 1 <= int(tail) <= 12 for tail in tails):
+        table.notes.append(f"Dates in {table.names[column]!r} are a year, a dot and a month.")
+        if "1" in tails and "10" not in tails:
+            table.warnings.append(
+                f"{table.source}, column {table.names[column]!r}: a month of .1 was read as January, but a spreadsheet"
+                " shortens October's .10 to that too."
+            )
+        return present | {code: f"{found[1]}/{found[2]}" for code, found in dotted.items()}
+    return present | {code: f"{found[1]}.{found[2]:0<3}" for code, found in dotted.items()}
 
 
 def _reject_odd_numbers(present: dict[int, str], times: np.ndarray) -> None:

@@ -17,9 +17,12 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _ERA_YEARS = {"m": (1867, 45), "t": (1911, 15), "s": (1925, 64), "h": (1988, 40), "r": (2018, 99)}
 _ERA_LETTERS = {"明": "m", "大": "t", "昭": "s", "平": "h", "令": "r"}
 _ERA = re.compile(r"(明治?|大正?|昭和?|平成?|令和?|[mtshr])\.? ?(元|\d\d?)(?!\d)")
+_PACKED_ERA = re.compile(r"^([mtshr]\d\d)(\d\d)(\d\d)$")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _CLOCK = re.compile(r"(?<=\d)[t ]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|jst|[-+]\d\d(:?\d\d)?)?$")
-_DECORATION = re.compile(r"^(fy|西暦|ca?\.|circa) ?| ?(頃|ころ|ごろ|推定)$|(?<=\d)(st|nd|rd|th)\b")
+_DECORATION = re.compile(
+    r"^(fy|西暦|ca?\.|circa|(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?) ?| ?(頃|ころ|ごろ|推定)$|(?<=\d)(st|nd|rd|th)\b"
+)
 _GROUPED_YEAR = re.compile(r"^([12])[,. ](\d{3})$")
 _YEAR_IN_NAME = re.compile(
     r"(?:(?<![a-z])fy ?)?(?<!\d)(?:19|20)\d\d(?:[-/.](?:1[0-2]|0?[1-9])[-/.]\d\d?(?: 00:00:00)?|\.0)?(?!\d)(?:年度?)?"
@@ -70,7 +73,7 @@ def _parse(text: str, order: str | None) -> float:
     if order == "mmyy" and re.fullmatch(r"\d{1,4}(\.0)?", text):
         month, year = divmod(int(float(text)), 100)
         return _decimal_year(_full_year(year), month)
-    text = _with_western_year(text) or ""
+    text = _with_western_year(_PACKED_ERA.sub(r"\1.\2.\3", text)) or ""
     if (number := any_number(text)) is not None and not re.fullmatch(r"\d\d?\.\d{4}|\d{4}\.0[1-9]", text):
         return _from_number(number)
     if words := re.findall("[a-z]+", text):

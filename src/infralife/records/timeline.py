@@ -14,6 +14,7 @@ from infralife.records.date_columns import Dates, join_dates, read_dates
 from infralife.records.dates import needs_order, parse_date
 from infralife.records.options import ReadOptions
 
+_FAR_YEARS = 60
 _NO = frozenset(("no", "n", "false", "f", "無", "未", "否", "×", "未着手", "未了"))
 _YES = frozenset(("yes", "y", "true", "t", "x", "有", "有り", "あり", "済", "済み", "○", "〇", "●", "✓", "repaired"))
 _BETWEEN_YEARS = re.compile(r"[;、・]|,(?= ?[^\d ]| ?\d{4}\b)(?<![a-z] \d,)(?<![a-z] \d\d,)")
@@ -28,9 +29,16 @@ class Repairs:
 
 
 def inspection_dates(plan: Plan, column: int, options: ReadOptions) -> Dates:
-    return read_dates(
-        plan.table, column, options, siblings=_date_columns(plan), form=options.date_format, lenient=plan.nbi
-    )
+    table = plan.table
+    dates = read_dates(table, column, options, siblings=_date_columns(plan), form=options.date_format, lenient=plan.nbi)
+    known = dates.time[~np.isnan(dates.time)]
+    if len(known) and not dates.elapsed and (far := np.abs(dates.time - np.median(known)) > _FAR_YEARS).any():
+        code = table.column(column).distinct.codes[far.argmax()]
+        table.warnings.append(
+            f"{table.fault(column, code, f'is over {_FAR_YEARS} years from most of the dates')}. Rows like it:"
+            f" {far.sum():,}. If it is a slip, correct it; if it means no date, give --missing."
+        )
+    return dates
 
 
 def construction_dates(plans: Sequence[Plan], options: ReadOptions, *, needed: bool) -> Dates | None:
