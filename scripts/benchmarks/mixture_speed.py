@@ -26,9 +26,11 @@ MIXTURE = ModelSpec(mixture=True)
 
 def run() -> Document:
     document = Document("Assets that differ and age: speed")
-    sets = {"simulated, 400 assets": Truth(shape=2).simulate(400, np.random.default_rng(0))[0]}
+    fleet = Truth(shape=2).simulate(400, np.random.default_rng(0))[0]
+    columns = {"from": fleet.start + 1, "to": fleet.end + 1, "dt": fleet.interval, "asset": fleet.asset.codes}
+    sets = {"simulated, 400 assets": infralife.read_records(columns)}
     if INSPECTIONS.is_dir():
-        real = {name: infralife.read_records(INSPECTIONS / f"{name}.csv").pairs for name in ("deck_jp", "pavement_vn")}
+        real = {name: infralife.read_records(INSPECTIONS / f"{name}.csv") for name in ("deck_jp", "pavement_vn")}
         sets = real | sets
     else:
         document.warnings.append("The reference data in ../shared/data is absent, so the real sets are skipped.")
@@ -47,8 +49,8 @@ def _times(*values: float) -> list[str]:
 
 def _network(document: Document, sets: dict) -> None:
     network, estimators, whole = MixtureSurrogate.load(), [], []
-    for name, pairs in sets.items():
-        histories = Histories.from_pairs(pairs, MIXTURE)
+    for name, records in sets.items():
+        histories = Histories.from_pairs(records.pairs, MIXTURE)
         likelihood, posterior = Objective.of(histories, MIXTURE), Objective.of(histories, MIXTURE, "all")
         gap = distance(network.estimate(histories, MIXTURE)[0], maximize(likelihood))
         quick, exact = seconds(partial(network.estimate, histories, MIXTURE)), seconds(partial(maximize, likelihood))
@@ -56,7 +58,7 @@ def _network(document: Document, sets: dict) -> None:
         estimators.append(
             [name, *_times(quick, exact, bayes), round(exact / quick), round(bayes / quick), f"{gap:.2f}"]
         )
-        fit = partial(fit_extended, pairs, MIXTURE)
+        fit = partial(infralife.fit, records, mixture=True)
         alone, auto, mle = (seconds(partial(fit, method=method)) for method in ("surrogate", "auto", "mle"))
         whole.append([name, *_times(alone, auto, mle), number(mle / alone, 2), number(mle / auto, 2)])
     document.heading("The network against the exact mixture fit")
@@ -67,10 +69,10 @@ def _network(document: Document, sets: dict) -> None:
     ratios = ["mle / network (target 50)", "bayes / network (target 1,000)"]
     document.table(["set", "network, ms", "mle, ms", "bayes, ms", *ratios, "distance"], estimators)
     document.text(
-        "The whole call from pairs also merges the histories, ranks every asset and converts to the user's units. "
-        "That work is the same for every method, and is most of the network's time."
+        "The whole call, infralife.fit on records already read, also merges the histories, ranks every asset with "
+        "its interval, and converts to the user's units. Every method does that work."
     )
-    document.table(["set", "surrogate, ms", "auto, ms", "mle, ms", "mle / surrogate", "mle / auto"], whole)
+    document.table(["set", "surrogate, ms", "auto, ms", "mle, ms", "mle / surrogate (target 50)", "mle / auto"], whole)
 
 
 def _covariates(document: Document) -> None:

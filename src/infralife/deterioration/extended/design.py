@@ -24,6 +24,8 @@ class Design:
 
 def standardize(pairs: Pairs, covariates: tuple[str, ...]) -> tuple[Design, np.ndarray]:
     """The design, and its values of shape (pairs, terms)."""
+    if not covariates:
+        return Design((), np.empty(0)), np.empty((len(pairs.start), 0))
     shares = pairs.weights / pairs.weights.sum()
     terms, scales, columns = [], [], []
     for name in covariates:
@@ -44,7 +46,7 @@ def standardize(pairs: Pairs, covariates: tuple[str, ...]) -> tuple[Design, np.n
             columns.append((values - mean) / scale)
         if len(terms) > MAX_TERMS:
             raise InputError(f"the covariates up to {name!r} make {len(terms)} terms; the limit is {MAX_TERMS}")
-    matrix = np.stack(columns, axis=1) if columns else np.empty((len(shares), 0))
+    matrix = np.stack(columns, axis=1)
     _refuse_collinear(terms, matrix, shares)
     return Design(tuple(terms), np.array(scales)), matrix
 

@@ -1,6 +1,7 @@
 """The posterior of each asset's eps, given the fitted parameters."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -12,6 +13,7 @@ from infralife.deterioration.model import AssetEffects
 
 _TAILS = (0.025, 0.975)
 _FINENESS = 5.0
+_DEGREE, _WIDEST = 18, 1.5
 
 
 def exact_effects(histories: Histories, parameters: np.ndarray) -> np.ndarray:
@@ -31,16 +33,35 @@ def exact_effects(histories: Histories, parameters: np.ndarray) -> np.ndarray:
 
 def gamma_effects(mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The same table for gamma posteriors."""
-    relative = np.column_stack([np.ones(len(shape)), shape**-0.5, gammaincinv(shape[:, None], _TAILS) / shape[:, None]])
-    return mean[:, None] * relative
+    relative = np.empty((4, len(shape)))
+    relative[0], relative[1] = 1.0, 1 / np.sqrt(shape)
+    relative[2:] = _relative_quantiles(shape, relative[1])
+    return (mean * relative).T
+
+
+def _relative_quantiles(shape: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """(2, shapes): the tails' quantiles at mean 1. A polynomial in the spread gives nine digits many times sooner."""
+    powers = np.empty((_DEGREE + 1, len(shape)))
+    powers[0], powers[1:] = 1.0, np.minimum(spread, _WIDEST) * (2 / _WIDEST) - 1
+    quantiles = np.exp(_quantile_polynomials() @ np.multiply.accumulate(powers, out=powers))
+    if (wide := spread > _WIDEST).any():
+        quantiles[:, wide] = (gammaincinv(shape[wide, None], _TAILS) / shape[wide, None]).T
+    return quantiles
+
+
+@cache
+def _quantile_polynomials() -> np.ndarray:
+    nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
+    shape = ((nodes[:, None] + 1) * _WIDEST / 2) ** -2
+    return np.linalg.solve(np.vander(nodes, increasing=True), np.log(gammaincinv(shape, _TAILS) / shape)).T
 
 
 def ranked(histories: Histories, names: tuple[str, ...], table: np.ndarray) -> AssetEffects:
     """Every asset with its history's row of the table, fastest first."""
-    rows = table[histories.asset_history]
-    order = np.argsort(-rows[:, 0], kind="stable")
-    assets = tuple(names[code] for code in histories.asset_codes[order].tolist())
-    return AssetEffects(assets, rows[order, 0], rows[order, 1], rows[order, 2:])
+    order = (-table[:, 0])[histories.asset_history].argsort(kind="stable")
+    rows = table[histories.asset_history[order]]
+    assets = tuple([names[code] for code in histories.asset_codes[order].tolist()])
+    return AssetEffects(assets, rows[:, 0], rows[:, 1], rows[:, 2:])
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infralife.deterioration.extended.likelihood import SHAPE
+from infralife.deterioration.extended.likelihood import EXPONENT, SHAPE
 from infralife.deterioration.prior import Z_95
 
 
@@ -21,8 +21,8 @@ class Estimate:
 
     @property
     def is_usable(self) -> bool:
-        finite = np.isfinite(np.delete(self.parameters, SHAPE)).all() and np.isfinite(self.covariance).all()
-        return bool(finite and (np.diag(self.covariance) >= 0).all())
+        finite = all(map(math.isfinite, [*self.parameters[:SHAPE].tolist(), self.parameters[EXPONENT]]))
+        return bool(finite and np.isfinite(self.covariance).all() and self.covariance.diagonal().min() >= 0)
 
 
 def shape_interval(variance: float, standard_error: float, n_assets: float) -> tuple[float, float]:

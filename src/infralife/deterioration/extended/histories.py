@@ -1,10 +1,12 @@
 """Pairs arranged by asset, with equal records and equal assets counted once."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from infralife.deterioration.extended.design import Design, standardize
+from infralife.deterioration.extended.merging import merge_records, number_distinct, records_of, sums_by_grade
 from infralife.deterioration.extended.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.records.pairs import Pairs
@@ -42,6 +44,8 @@ class Histories:
     """Pairs that left each grade."""
     exposure: np.ndarray
     """Time in each grade, sharing an interval evenly among the grades that it passes."""
+    seen: np.ndarray
+    """Whether any inspection found each grade but the last."""
 
     @property
     def n_rates(self) -> int:
@@ -51,11 +55,6 @@ class Histories:
     def guess(self) -> np.ndarray:
         """ln theta in closed form."""
         return np.log((self.exits + 0.5) / (self.exposure + 1))
-
-    @property
-    def seen(self) -> np.ndarray:
-        """Whether any inspection found each grade but the last."""
-        return np.bincount(np.concatenate([self.start, self.end]), minlength=len(self.grades))[:-1] > 0
 
     @classmethod
     def from_pairs(cls, pairs: Pairs, spec: ModelSpec) -> "Histories":
@@ -67,23 +66,25 @@ class Histories:
         if spec.name != "plain" and (pairs.start == pairs.end).all():
             raise InputError(f"the {spec.name} model cannot be identified: no pair changed its grade")
         design, values = standardize(pairs, tuple(spec.covariates))
-        move = pairs.start.astype(np.int64) * len(pairs.grades) + pairs.end
-        kind = _ranks(move, [pairs.interval, *([age] if spec.ageing else []), *values.T])
-        _, rows, record = np.unique(asset * (kind.max() + 1) + kind, return_index=True, return_inverse=True)
-        weight = np.bincount(record, pairs.weights)
-
-        asset_codes, first, lengths = np.unique(asset[rows], return_index=True, return_counts=True)
-        signature = np.add.reduceat(_scramble(_scramble(kind[rows].view(np.uint64)) ^ weight.view(np.uint64)), first)
-        _, chosen, asset_history, copies = np.unique(signature, True, True, True)
-        bounds = np.concatenate([[0], np.cumsum(lengths[chosen])])
-        kept = np.arange(bounds[-1]) + np.repeat(first[chosen] - bounds[:-1], lengths[chosen])
+        start, end = _for_kernel(pairs.start, np.int64), _for_kernel(pairs.end, np.int64)
+        weights = _for_kernel(pairs.weights, float)
+        numbers = np.array([pairs.interval, *([age] if spec.ageing else []), *values.T], float)
+        rows, weight, signature = merge_records(asset, start, end, numbers.view(np.uint64), weights, asset.max() + 1)
+        asset_codes = signature.nonzero()[0]
+        if spec.mixture and len(asset_codes) == 1:
+            raise InputError("the mixture cannot be identified: all pairs belong to one asset, so none can differ")
+        chosen, asset_history = number_distinct(signature[asset_codes])
+        copies = np.bincount(asset_history).astype(float)
+        kept, bounds = records_of(asset_codes[chosen], asset[rows], len(signature))
         rows, weight = rows[kept], weight[kept]
 
-        start, end = pairs.start[rows].astype(np.int64), pairs.end[rows].astype(np.int64)
-        interval, age = pairs.interval[rows].astype(float), age[rows]
-        total = weight * np.repeat(copies, lengths[chosen])
-        unit = float(np.exp(np.average(np.log(age + interval), weights=total)))
-        n_grades = len(pairs.grades)
+        start, end, interval, age = start[rows], end[rows], numbers[0][rows], age[rows]
+        total = weight * copies.repeat(bounds[1:] - bounds[:-1])
+        typical_interval = math.exp(np.log(interval) @ total / total.sum())
+        unit = math.exp(np.log(age + interval) @ total / total.sum()) if spec.ageing else typical_interval
+        exits, exposure, sightings = sums_by_grade(start, end, interval, total, len(pairs.grades))[:, :-1]
+        columns = np.ones((len(rows), 1 + len(design.terms)))
+        columns[:, 1:] = values[rows]
         return cls(
             grades=pairs.grades,
             start=start,
@@ -91,16 +92,17 @@ class Histories:
             interval=interval / unit,
             age=age / unit,
             weight=weight,
-            columns=np.column_stack([np.ones(len(rows)), values[rows]]),
+            columns=columns,
             bounds=bounds,
-            copies=copies.astype(float),
+            copies=copies,
             asset_codes=asset_codes,
             asset_history=asset_history,
             design=design,
             unit=unit,
-            typical_interval=float(np.exp(np.average(np.log(interval), weights=total))),
-            exits=_sum_over_spans(start, end - 1, total, n_grades),
-            exposure=_sum_over_spans(start, end, total * interval / unit / (end - start + 1), n_grades),
+            typical_interval=typical_interval,
+            exits=exits,
+            exposure=exposure / unit,
+            seen=sightings > 0,
         )
 
 
@@ -119,28 +121,11 @@ def _assets(pairs: Pairs, spec: ModelSpec) -> np.ndarray:
         return np.zeros(len(pairs.start), np.int64)
     if pairs.asset is None:
         raise InputError("--mixture needs to know each pair's asset, and the records have no asset column (--asset)")
-    if pairs.asset.codes.min() == pairs.asset.codes.max():
-        raise InputError("the mixture cannot be identified: all pairs belong to one asset, so none can differ")
-    return pairs.asset.codes.astype(np.int64)
+    return _for_kernel(pairs.asset.codes, np.int64)
 
 
-def _ranks(key: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:
-    """Number the distinct rows of an integer key and further columns."""
-    for column in columns:
-        distinct, codes = np.unique(column, return_inverse=True)
-        key = np.unique(key * len(distinct) + codes, return_inverse=True)[1]
-    return key
-
-
-def _scramble(bits: np.ndarray) -> np.ndarray:
-    """SplitMix64. Sums of these tell two histories apart except with a chance of 2^-64."""
-    bits = bits + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-def _sum_over_spans(first: np.ndarray, last: np.ndarray, values: np.ndarray, n_grades: int) -> np.ndarray:
-    """For each grade but the last, the sum of the values whose span first..last holds it."""
-    table = np.bincount(first * (n_grades + 1) + last + 1, values, n_grades * (n_grades + 1)).reshape(n_grades, -1)
-    return np.array([table[: grade + 1, grade + 1 :].sum() for grade in range(n_grades - 1)])
+def _for_kernel(column: np.ndarray, dtype: type) -> np.ndarray:
+    """Always contiguous and read-only, since Numba compiles again for each other kind of array."""
+    view = np.ascontiguousarray(column, dtype).view()
+    view.flags.writeable = False
+    return view

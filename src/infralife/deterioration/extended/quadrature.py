@@ -11,7 +11,10 @@ import numpy as np
 from infralife.deterioration.transition import contour, contour_points
 from infralife.records.pairs import MAX_GRADES
 
-kernel = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"})
+# No kernel is passed as a value, and leaving out the wrapper for that shortens the first compilation.
+kernel = numba.njit(
+    cache=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
+)
 
 MAX_NODES = 4096
 _NEGLIGIBLE = 18.0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import gammaln
@@ -17,6 +18,8 @@ from infralife.deterioration.prior import Z_95
 from infralife.errors import InputError
 
 _LARGEST_LOG_RATE = 700.0
+_NUDGE = 1e-5
+_REACHES = np.array([0.0, -Z_95, Z_95])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,30 +40,31 @@ class Summary:
 def summarize(objective: Objective, spec: ModelSpec, estimate: Estimate, effects: AssetEffects | None) -> Summary:
     histories, n_rates = objective.histories, objective.histories.n_rates
     table, covariance = _table(histories, estimate)
-    rates, shape, exponent, coefficients, lifetimes, typical = np.split(
-        table, np.cumsum([n_rates, 1, 1, n_rates * len(histories.design.terms), n_rates])
-    )
-    coefficients = coefficients.reshape(-1, n_rates, 3)
+    coefficients = table[n_rates + 2 : -2 * n_rates].reshape(-1, n_rates, 3)
     coefficients[~objective.is_free[n_rates:SHAPE].reshape(-1, n_rates), 1:] = np.nan
-    flat = np.diag(estimate.covariance)[:n_rates] > FLAT_STANDARD_ERROR**2
+    flat = estimate.covariance.diagonal()[:n_rates] > FLAT_STANDARD_ERROR**2
     lost = flat | objective.never_left
-    _refuse_distant_zero(histories, rates[~lost, 0], coefficients[:, ~lost, 0])
+    if histories.design.terms:
+        _refuse_distant_zero(histories, table[:n_rates][~lost, 0], coefficients[:, ~lost, 0])
     with np.errstate(over="ignore"):
-        rates, shape, exponent, lifetimes, typical = map(np.exp, (rates, shape[0], exponent[0], lifetimes, typical))
+        positive = np.exp(table)
+    rates, shape, exponent = positive[:n_rates], positive[n_rates], positive[n_rates + 1]
+    lifetimes, typical = positive[-2 * n_rates : -n_rates], positive[-n_rates:]
 
     if estimate.draws is None and estimate.shape_interval is not None:
         shape[1:] = estimate.shape_interval
     shape[0] = math.exp(estimate.parameters[SHAPE])
-    unbounded = objective.never_left & histories.seen
-    rates[lost] = lifetimes[lost] = typical[lost] = coefficients[:, lost] = np.nan
-    rates[unbounded, 0] = 0.0
-    lifetimes[unbounded, 0] = typical[unbounded, 0] = lifetimes[unbounded, 2] = typical[unbounded, 2] = np.inf
-    for index in np.flatnonzero(unbounded).tolist():
-        lifetimes[index, 1], typical[index, 1] = _lowest_lifetimes(histories, estimate.parameters, index)
+    if lost.any():
+        unbounded = objective.never_left & histories.seen
+        rates[lost] = lifetimes[lost] = typical[lost] = coefficients[:, lost] = np.nan
+        rates[unbounded, 0] = 0.0
+        lifetimes[unbounded, 0] = typical[unbounded, 0] = lifetimes[unbounded, 2] = typical[unbounded, 2] = np.inf
+        for index in np.flatnonzero(unbounded).tolist():
+            lifetimes[index, 1], typical[index, 1] = _lowest_lifetimes(histories, estimate.parameters, index)
     for grade, years in spec.fixed.items():
         lifetimes[histories.grades.index(grade)] = typical[histories.grades.index(grade)] = years
 
-    unknown = np.concatenate([lost, [shape[0] == np.inf, False], np.tile(lost, len(coefficients))])
+    unknown = np.concatenate([lost, [shape[0] == np.inf, False], *[lost] * len(coefficients)])
     covariance = covariance[: len(unknown), : len(unknown)]
     covariance[unknown] = covariance[:, unknown] = np.nan
     present = np.ones(len(unknown), bool)
@@ -68,7 +72,7 @@ def summarize(objective: Objective, spec: ModelSpec, estimate: Estimate, effects
     model = DeteriorationModel(
         grades=histories.grades,
         rates=rates[:, 0],
-        covariance=covariance[np.ix_(present, present)],
+        covariance=covariance[present][:, present],
         shape=float(shape[0]) if spec.mixture else None,
         exponent=float(exponent[0]) if spec.ageing else None,
         terms=histories.design.terms,
@@ -80,16 +84,26 @@ def summarize(objective: Objective, spec: ModelSpec, estimate: Estimate, effects
 
 def _table(histories: Histories, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
     """Estimate and interval of each of `_reported`, and their covariance: from the draws, or by the delta method."""
-    parameters = np.nan_to_num(estimate.parameters, posinf=0.0)
-    values = _reported(histories, parameters[None])[0]
+    parameters = _finite(estimate.parameters)
     if estimate.draws is not None:
-        draws = _reported(histories, np.nan_to_num(estimate.draws, posinf=0.0))
+        values, draws = _reported(histories, parameters[None])[0], _reported(histories, _finite(estimate.draws))
         return np.column_stack([values, *np.quantile(draws, [0.025, 0.975], axis=0)]), np.cov(draws.T)
-    nudge = 1e-5 * np.eye(len(parameters))
-    slopes = (_reported(histories, parameters + nudge) - _reported(histories, parameters - nudge)) / 2e-5
+    reported = _reported(histories, parameters + _nudges(len(parameters)))
+    slopes = (reported[1::2] - reported[2::2]) / (2 * _NUDGE)
     covariance = slopes.T @ estimate.covariance @ slopes
-    reach = Z_95 * np.sqrt(np.maximum(np.diag(covariance), 0))
-    return np.column_stack([values, values - reach, values + reach]), (covariance + covariance.T) / 2
+    errors = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    return reported[0, :, None] + errors[:, None] * _REACHES, (covariance + covariance.T) / 2
+
+
+@cache
+def _nudges(size: int) -> np.ndarray:
+    """No change, then each parameter up and down in turn."""
+    return np.vstack([np.zeros(size), np.kron(np.eye(size), [[_NUDGE], [-_NUDGE]])])
+
+
+def _finite(parameters: np.ndarray) -> np.ndarray:
+    """With 0 for the infinite ln shape of assets that do not differ."""
+    return np.where(parameters == np.inf, 0.0, parameters)
 
 
 def _reported(histories: Histories, parameters: np.ndarray) -> np.ndarray:
@@ -99,8 +113,8 @@ def _reported(histories: Histories, parameters: np.ndarray) -> np.ndarray:
     coefficients = parameters[:, n_rates:SHAPE].reshape(len(parameters), -1, n_rates) / design.scales[:, None]
     at_means = parameters[:, :n_rates] - exponent * math.log(histories.unit)
     at_zero = at_means - design.means @ coefficients
-    lifetimes = [gammaln(1 + 1 / exponent) - log_rates / exponent for log_rates in (at_zero, at_means)]
-    return np.hstack([at_zero, parameters[:, SHAPE:], coefficients.reshape(len(parameters), -1), *lifetimes])
+    lifetimes = gammaln(1 + 1 / exponent) - np.concatenate([at_zero, at_means], axis=1) / exponent
+    return np.concatenate([at_zero, parameters[:, SHAPE:], coefficients.reshape(len(parameters), -1), lifetimes], 1)
 
 
 def _lowest_lifetimes(histories: Histories, parameters: np.ndarray, grade: int) -> np.ndarray:
@@ -109,7 +123,7 @@ def _lowest_lifetimes(histories: Histories, parameters: np.ndarray, grade: int) 
     parameters[grade] = -25.0
     # At a vanishing rate the gradient is minus the expected number of exits.
     parameters[grade] += math.log(math.log(0.025) / log_likelihood(histories, parameters).gradient[grade])
-    reported = _reported(histories, np.nan_to_num(parameters[None], posinf=0.0))[0]
+    reported = _reported(histories, _finite(parameters[None]))[0]
     return np.exp(reported[grade - 2 * histories.n_rates :: histories.n_rates])
 
 
