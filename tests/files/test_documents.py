@@ -51,3 +51,11 @@ def test_schema_errors_name_the_place_and_suggest_a_key():
 def test_a_later_format_is_refused():
     with pytest.raises(InputError, match="needs a newer infralife"):
         check_format_version({"format_version": 2}, 1, "file")
+
+
+def test_shift_jis_is_read_but_western_code_pages_are_not_guessed(tmp_path):
+    # The second byte of 表 is a backslash.
+    assert read(tmp_path, '{"name": "表町橋Ⅱ"}', "file.json", "cp932") == {"name": "表町橋Ⅱ"}
+    assert read(tmp_path, "# 橋梁\nname: 表町橋", encoding="cp932") == {"name": "表町橋"}
+    with pytest.raises(InputError, match="line 2: not UTF-8 or Shift_JIS"):
+        read(tmp_path, "a: 1\nname: Montréal", encoding="cp1252")

@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from infralife.errors import InputError, suggest
+from infralife.files.table_encodings import detect_encoding
 from infralife.files.text import read_bytes
 
 MAX_DOCUMENT_MB = 64
@@ -89,8 +91,12 @@ def _decode(content: bytes, path: str | Path) -> str:
     try:
         return content.decode("utf-16" if wide else "utf-8-sig")
     except UnicodeDecodeError as error:
+        # Shift_JIS can be checked, since few other texts are valid in it. Any bytes would pass for Windows-1252.
+        if detect_encoding(content) == "Shift_JIS":
+            with suppress(UnicodeDecodeError):
+                return content.decode("cp932")
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+        raise InputError(f"{path}, line {line}: not UTF-8 or Shift_JIS text; save the file as UTF-8") from None
 
 
 def _without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -19,7 +19,7 @@ def to_utf8(content: bytes, source: str, encoding: str | None) -> tuple[bytes, s
     """The content as UTF-8 with no mark, and the name of the encoding that it was in."""
     if encoding is None and content.isascii() and b"\0" not in content[:4]:
         return content, "UTF-8"
-    name = encoding or _detect(content)
+    name = encoding or detect_encoding(content)
     try:
         # Windows writes Shift_JIS with additions, and the grades Ⅰ-Ⅳ are among them.
         codec = "cp932" if codecs.lookup(name).name == "shift_jis" else codecs.lookup(name).name
@@ -35,7 +35,7 @@ def to_utf8(content: bytes, source: str, encoding: str | None) -> tuple[bytes, s
         ) from None
 
 
-def _detect(content: bytes) -> str:
+def detect_encoding(content: bytes) -> str:
     for mark, name in _MARKS.items():
         if content.startswith(mark):
             return name
