@@ -98,9 +98,10 @@ def _infer_scale(
         if grade_key(text) not in numbers and any_number(text) is not None:
             raise fault(text, f"is not a whole number. {_REMEDIES}")
     if not numbers:
-        examples = ", ".join(sorted({fold(text)[:20] for text in graded})[:MAX_GRADES])
+        examples = ", ".join(list({fold(text): repr(text[:20]) for text in graded}.values())[:MAX_GRADES])
         raise fault(
-            next(iter(graded)), f"has no order of its own; list the grades best first with --grades ({examples})"
+            next(iter(graded)),
+            f"has no order of its own; list the grades best first with --grades. The records have {examples}",
         )
 
     low, high = min(numbers), max(numbers)

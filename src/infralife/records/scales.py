@@ -14,6 +14,9 @@ from infralife.records.pairs import MAX_GRADES
 
 ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 _EXPLAINED = re.compile(r"(\d+|[ivx]+|[a-z]) ?(\([^\d]+\)|[:=] ?[^\d]+|(?:- ?|(?<= ))[^\W\d]{2}[^\d]*)")
+_NAMED = re.compile(
+    r"(?:cs|grade|state|class|rank|健全度|判定区分|区分|判定|ランク)[ -]?(\d+|[ivx]+|[a-h])|(\d+|[ivx]+)判定"
+)
 
 GradeKey = int | str
 
@@ -31,9 +34,11 @@ class Scale:
 
 @lru_cache(maxsize=4096)
 def grade_key(text: str) -> GradeKey:
-    """The same for 2, 2.0, ２, II, Ⅱ and "II (fair)"; other text is only folded."""
+    """The same for 2, 2.0, ２, II, Ⅱ, CS2 and "II (fair)"; other text is only folded."""
     folded = fold(text)
-    if explained := _EXPLAINED.fullmatch(folded):
+    if named := _NAMED.fullmatch(folded):
+        folded = named[1] or named[2]
+    elif explained := _EXPLAINED.fullmatch(folded):
         folded = explained[1]
     if folded.upper() in ROMAN:
         return ROMAN.index(folded.upper()) + 1
@@ -43,10 +48,10 @@ def grade_key(text: str) -> GradeKey:
 
 def numbered_scale(numbers: Sequence[int], spellings: Sequence[str] = ()) -> Scale:
     """Labelled in Roman numerals where most of the `spellings` are."""
-    firsts = [text[0] for text in spellings]
+    roman = [text for text in spellings if not re.match(r"\D*\d", fold(text))]
     labels = list(map(str, numbers))
-    if min(numbers) > 0 and 2 * sum(not first.isdigit() for first in firsts) > len(firsts):
-        single = not all(first.isascii() for first in firsts)
+    if min(numbers) > 0 and 2 * len(roman) > len(spellings):
+        single = any(re.search("[Ⅰ-ⅻＩＶ]", text) for text in roman)
         labels = [chr(ord("Ⅰ") + number - 1) if single else ROMAN[number - 1] for number in numbers]
     return Scale(tuple(labels), {number: at for at, number in enumerate(numbers)})
 
@@ -68,7 +73,7 @@ def given_scale(grades: Any) -> Scale:
     """From a list, best first. An item may merge values, as in 9+8 or 4-0, and may be named, as in good=9-7."""
     items = listed(grades) if isinstance(grades, str) else list(map(_item_text, grades))
     if len(items) == 1:
-        items = _members(items[0])
+        items = _letters_between(items[0]) or _members(items[0])
     check_grade_count(len(items), "--grades")
     labels = []
     positions: dict[GradeKey, int] = {}
@@ -95,6 +100,14 @@ def _item_text(item: Any) -> str:
 def _given_key(text: str) -> GradeKey:
     """Listed grades such as "II (a)" and "II (b)" stay apart."""
     return fold(text) if _EXPLAINED.fullmatch(fold(text)) else grade_key(text)
+
+
+def _letters_between(item: str) -> list[str]:
+    """A-D. Roman numerals start past H."""
+    if not re.fullmatch("[A-H]-[A-H]|[a-h]-[a-h]", item):
+        return []
+    step = 1 if item[0] < item[2] else -1
+    return list(map(chr, range(ord(item[0]), ord(item[2]) + step, step)))
 
 
 def _members(item: str) -> list[str]:
