@@ -157,3 +157,23 @@ def test_a_small_file_needs_no_heavy_library(tmp_path):
         "print({'polars', 'pandas', 'scipy', 'pydantic', 'fastexcel'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "r.csv"], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(("name", "per_year"), [("interval_days", 365.25), ("点検間隔（月）", 12), ("dt", 1)])
+def test_an_interval_beside_dates_is_in_the_unit_that_it_names(read, name, per_year):
+    rows = [f"1,2,{5 * per_year},2020-07-01,1990-07-01,{repair}" for repair in (2000, 2017)]
+    records = read("\n".join([f"from,to,{name},date,built,repair year", *rows]), need_age=True)
+    assert records.pairs.interval.tolist() == [5 * per_year]
+    assert records.dropped == {"known_repair": 1}
+    assert records.pairs.age / per_year == pytest.approx([25], abs=0.01)
+    assert (records.stock.year is None) == (per_year != 1)
+
+
+def test_days_with_no_unit_are_not_added_to_dates(read):
+    records = read("from,to,dt,date,repair year\n1,2,1826,2020-07-01,2000\n")
+    assert records.stock.year is None
+    assert "too long to be years" in records.warnings[0]
+
+
+def test_intervals_may_say_years(read, triples):
+    assert triples(read("from,to,dt\n1,2,5年\n1,1,4.5 years\n")) == [("1", "1", 4.5), ("1", "2", 5)]

@@ -21,6 +21,8 @@ from infralife.files.table_limits import MAX_FILE_MB, check_size
 from infralife.files.table_workbooks import XLS_START, XLSX_START, read_sheets
 from infralife.files.text import read_bytes
 
+_YEARS = re.compile(r"(?<=\d) ?(年|years?|yrs?)$", re.IGNORECASE)
+
 
 @dataclass(eq=False)
 class Table:
@@ -128,7 +130,7 @@ class Table:
         values = np.full(len(texts), np.nan)
         marks = set(map(fold, missing))
         for code, text in enumerate(texts):
-            if (value := to_number(text, mark)) is not None:
+            if (value := to_number(_YEARS.sub("", text), mark)) is not None:
                 values[code] = value
             elif not is_missing(text) and fold(text) not in marks:
                 mixed = any_number(text) is not None

@@ -33,7 +33,7 @@ _PATTERNS = {
     "interval": [
         "dt",
         "(inspection|time)?interval(in)?(years?|months?|days?)?|deltat|δt|(点検|調査|検査)?間隔(年数?)?",
-        "elapsed(time|years)?|years(between|elapsed)?|duration|経過(年数?|時間)",
+        "elapsed(time|years)?|years(between|elapsed)?|duration|経過(年数?|[日月]数|時間)",
         "t|time|days|months",
     ],
     "from_date": [

@@ -1,11 +1,13 @@
 """Layouts in which each row is one pair: pairs as such, and a single survey of assets that were new once."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.files.table_cells import fold
 from infralife.records.candidates import Candidates, LastSeen, Unused, built_later
 from infralife.records.columns import Plan
 from infralife.records.date_columns import Dates, join_dates
@@ -13,6 +15,13 @@ from infralife.records.grades import Grading
 from infralife.records.options import ReadOptions
 from infralife.records.rows import Rows, joined, read_ages, read_counts
 from infralife.records.timeline import construction_dates, inspection_dates, read_repairs, repair_window, years_since
+
+_PER_YEAR = {
+    r"(?<![a-z])days?\b|days$|日数|\(日\)": 365.25,
+    r"weeks|週": 365.25 / 7,
+    r"months|月数|[(ヶかカケ]月": 12.0,
+}
+_MOST_YEARS = 200
 
 
 def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: ReadOptions) -> Candidates:
@@ -22,12 +31,17 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
     )
     timed = [_read_times(plan, options) for plan in plans]
     interval = joined([interval for interval, _ in timed])
+    if len(units := {_intervals_per_year(plan) for plan in plans}) > 1:
+        raise InputError(f"{', '.join(rows.sources)}: the files' intervals are named in different units of time")
+    (per_year,) = units
+    if per_year != 1:
+        plans[0].table.notes.append("The intervals are not in years. Lifetimes and a forecast's 'years' are in their unit.")
     known = [dates for _, dates in timed if dates is not None]
     begin, finish = map(join_dates, zip(*known, strict=True)) if len(known) == len(plans) else (None, None)
 
     age = read_ages(plans, options, needed=options.need_age)
     if age is None and begin is not None and (built := construction_dates(plans, options, needed=options.need_age)):
-        age = years_since(built, begin)
+        age = years_since(built, begin) * per_year
         if options.need_age and (age < 0).any():
             raise built_later(rows, int(np.argmax(age < 0)))
     if options.need_asset and rows.asset is None:
@@ -37,7 +51,8 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
         )
     if rows.asset is not None and not options.need_asset:
         rows = rows.naming_apart(rows.asset.codes < 0)
-    last_seen = partial(_last_of_pairs, rows, start, end, interval, finish, age)
+    # A forecast in days or months cannot run on calendar years.
+    last_seen = partial(_last_of_pairs, rows, start, end, interval, finish if per_year == 1 else None, age)
     found = Candidates("one row per pair of inspections", rows, start, end, interval, last_seen, age=age)
     found.count = read_counts(plans)
     _mark_repairs(found, plans, begin, finish, options)
@@ -88,17 +103,29 @@ def _read_times(plan: Plan, options: ReadOptions) -> tuple[np.ndarray, tuple[Dat
         return np.round(finish.time - begin.time, 9), (begin, finish)
     interval = plan.table.numbers(interval_column, missing=set(options.missing_marks) - {"0"})
     column = second if first is None else first
-    if column is not None:
+    years = interval / _intervals_per_year(plan)
+    if column is not None and options.date_format != "elapsed" and 2 * np.sum(years > _MOST_YEARS) > len(years):
+        plan.table.warnings.append(
+            f"{plan.table.source}: the dates were not used, as the intervals in {plan.table.names[interval_column]!r}"
+            " are too long to be years. If they are days or months, say so in that column's name."
+        )
+    elif column is not None:
         try:
             date = inspection_dates(plan, column, options)
         except InputError:
             if options.from_date or options.to_date or options.date:
                 raise
         else:
-            other = Dates(date.time + (-interval if first is None else interval), date.bare, date.elapsed)
+            other = Dates(date.time + (-years if first is None else years), date.bare, date.elapsed)
             return interval, (other, date) if first is None else (date, other)
     plan.columns["from_date"] = plan.columns["to_date"] = plan.columns["built"] = []
     return interval, None
+
+
+def _intervals_per_year(plan: Plan) -> float:
+    """Intervals are in years unless their column's name says otherwise."""
+    name = "" if (column := plan.one("interval")) is None else fold(plan.table.names[column])
+    return next((count for pattern, count in _PER_YEAR.items() if re.search(pattern, name)), 1.0)
 
 
 def _mark_repairs(
