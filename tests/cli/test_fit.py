@@ -85,3 +85,9 @@ def test_the_quick_path_imports_nothing_heavy(records):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "numpy" in imported
     assert not imported & {"torch", "scipy", "numba", "matplotlib", "pandas", "polars", "sklearn"}
+
+
+def test_whole_years_and_a_single_pair_read_plainly(cli, tmp_path):
+    (tmp_path / "one.csv").write_text("asset,date,grade\na,2010,1\na,2015,2\n")
+    assert "Used 1 pair." in cli("fit", tmp_path / "one.csv", "--grades", "3", "--save", tmp_path / "m.json").out
+    assert " 2015 " in cli("forecast", tmp_path / "m.json", "--from-stock").out

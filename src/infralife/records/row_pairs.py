@@ -35,7 +35,9 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
         raise InputError(f"{', '.join(rows.sources)}: the files' intervals are named in different units of time")
     (per_year,) = units
     if per_year != 1:
-        plans[0].table.notes.append("The intervals are not in years. Lifetimes and a forecast's 'years' are in their unit.")
+        plans[0].table.notes.append(
+            "The intervals are not in years. Lifetimes and a forecast's 'years' are in their unit."
+        )
     known = [dates for _, dates in timed if dates is not None]
     begin, finish = map(join_dates, zip(*known, strict=True)) if len(known) == len(plans) else (None, None)
 

@@ -67,12 +67,9 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
     document.heading(f"Lifetimes by {column}, with 95 % intervals")
     for method, count in Counter(fit.method for fit in fits.values()).items():
         document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
-    if distances := [
-        fit.check.distance for fit in fits.values() if fit.check and not fit.check.refined and fit.check.distance
-    ]:
-        document.text(
-            f"Check: those from the network are within {max(distances):.2f} standard errors of the exact ones."
-        )
+    if distances := [fit.check.distance for fit in fits.values() if fit.check and not fit.check.refined]:
+        bound = max(0.01, math.ceil(100 * max(distances)) / 100)
+        document.text(f"Check: those from the network are within {bound:.2f} standard errors of the exact ones.")
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")
     document.table(
@@ -112,7 +109,8 @@ def add_reading(document: Document, records: Records) -> None:
     for note in records.notes:
         document.text(note)
     dropped = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in records.dropped.items() if count)
-    document.text(f"Used {records.pairs.n_pairs:,} pairs. Left out: {dropped or 'none'}.")
+    used = records.pairs.n_pairs
+    document.text(f"Used {used:,} pair{'s' * (used != 1)}. Left out: {dropped or 'none'}.")
 
 
 def _with_intervals(fit: Fit) -> Iterator[str]:

@@ -103,6 +103,8 @@ def add_first_assets(document: Document, result: Forecast) -> None:
     for (name, values), style in zip(extras.items(), (",.0f", ".1f", ".1f", ".2f"), strict=True):
         if values is not None:
             columns[name] = ["-" if np.isnan(value) else format(value, style) for value in values[first]]
+    if all(cell == "-" or cell.endswith(".0") for cell in columns.get("last seen", [""])):
+        columns["last seen"] = [cell.removesuffix(".0") for cell in columns["last seen"]]
     columns["chance, %"] = [f"{100 * chance:.1f}" for chance in assets.chance[first, column]]
     columns["median years left"] = [number(life, 3) for life in assets.median_life[first]]
     document.table(list(columns), zip(*columns.values(), strict=True))
