@@ -91,3 +91,10 @@ def test_whole_years_and_a_single_pair_read_plainly(cli, tmp_path):
     (tmp_path / "one.csv").write_text("asset,date,grade\na,2010,1\na,2015,2\n")
     assert "Used 1 pair." in cli("fit", tmp_path / "one.csv", "--grades", "3", "--save", tmp_path / "m.json").out
     assert " 2015 " in cli("forecast", tmp_path / "m.json", "--from-stock").out
+
+
+@pytest.mark.parametrize("option", ["--save", "--csv", "--report", "--unused"])
+def test_the_records_are_never_overwritten(cli, records, option):
+    before = records.read_text()
+    assert "would be overwritten" in cli("fit", records, option, records).err
+    assert records.read_text() == before

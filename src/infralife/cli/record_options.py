@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from infralife.cli.options import output_option
-from infralife.errors import InputError
 
 if TYPE_CHECKING:
     from infralife.records.result import Records
@@ -65,10 +64,10 @@ class RecordOptions:
         need_asset: bool = False,
         need_age: bool = False,
     ) -> "Records":
+        from infralife.files.output import protect_inputs
         from infralife.records.read import read_records
 
-        if self.unused is not None and self.unused.resolve() in {Path(file).resolve() for file in files}:
-            raise InputError(f"{self.unused}: --unused would overwrite the records")
+        protect_inputs(files, [self.unused])
         given = {name: value for name, value in vars(self).items() if value is not None and name != "unused"}
         records = read_records(
             list(files), by=by, covariates=covariates, need_asset=need_asset, need_age=need_age, **given
