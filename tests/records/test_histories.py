@@ -253,3 +253,20 @@ def test_columns_s1_and_s2_are_not_years_of_showa(read):
     with pytest.raises(InputError, match="--from, --to and --interval"):
         read("s1,s2,years\n1,2,5\n")
     assert "The columns of grades are for the years R1 (2019), R2 (2020)." in read("id,R1,R2\na,1,2\n").notes
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "age"),
+    [
+        ("架設年(和暦),架設年(西暦),点検年度", "S60,1985,2015", 30),
+        ("架設年,点検年度(西暦),点検年度(和暦)", "1985,2015,H27", 30),
+        ("built,inspection year,inspection date", "1985-01-01,2015,2016-01-01", 31),
+    ],
+)
+def test_one_date_in_two_forms_needs_no_choice(read, triples, header, row, age):
+    assert triples(read(f"id,{header},grade\na,{row},2\n")) == [("1", "2", age)]
+
+
+def test_two_different_dates_need_a_choice(read):
+    with pytest.raises(InputError, match="choose with --date"):
+        read("id,built,survey year,inspection date,grade\na,1985,2015,2016-01-01,2\n")

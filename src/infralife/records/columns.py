@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from infralife.errors import InputError
 from infralife.files.tables import Table
-from infralife.records.names import roles
+from infralife.records.names import fullest_date, roles
 from infralife.records.options import ColumnNames, ReadOptions, flag, listed
 
 ROLES = {
@@ -23,6 +23,7 @@ ROLES = {
     "repair": "repair",
 }
 _MAY_BE_SEVERAL = ("asset", "date", "grade", "repair")
+_DATED = ("date", "from_date", "to_date", "built")
 
 
 @dataclass(eq=False)
@@ -75,7 +76,10 @@ class Chooser:
         if role in self.given or not found:
             return found
         least = min(self._ranks[role][at] for at in found)
-        return [at for at in found if self._ranks[role][at] == least]
+        tied = [at for at in found if self._ranks[role][at] == least]
+        if role in _DATED and (chosen := fullest_date([self.table.names[at] for at in tied])) is not None:
+            return [tied[chosen]]
+        return tied
 
     def take(self, role: str, *, needed: bool = True) -> list[int]:
         """Of two equally likely columns neither is taken: that is an error if the role is needed."""

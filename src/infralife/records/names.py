@@ -97,5 +97,14 @@ def roles(heading: Heading) -> dict[str, tuple[int, int, int]]:
     return found
 
 
+def fullest_date(names: list[str]) -> int | None:
+    """Of names for one date in several forms, the position of the one that has the day, or else the Western year."""
+    keys = list(map(name_key, names))
+    if len({re.sub(f"{_WHEN}|{_WHEN_JP}|[西和]暦", "", key) for key in keys} - {""}) != 1:
+        return None
+    merits = [(bool(re.search("date|日", key)), "西暦" in key, "和暦" not in key) for key in keys]
+    return merits.index(max(merits)) if merits.count(max(merits)) == 1 else None
+
+
 def name_roles(name: str) -> dict[str, tuple[int, int, int]]:
     return roles(Heading(name, (name,)))

@@ -74,7 +74,7 @@ def from_survey(
         table = plans[0].table
         cause = "there is no asset column" if rows.asset is None else "no asset is inspected twice"
         raise InputError(
-            f"{table.source}: {cause}, and there is no construction year; {table.listing()}."
+            f"{table.source}: {cause}, and no construction year was recognised; {table.listing()}."
             " For a single survey give --built or --age; for a history give --asset, or the other years' files"
         )
     if rows.asset is not None:
