@@ -10,6 +10,7 @@ from infralife.deterioration.extended.convergence import Diagnostics
 from infralife.deterioration.extended.effects import exact_effects, gamma_effects, ranked
 from infralife.deterioration.extended.estimate import Estimate
 from infralife.deterioration.extended.histories import Histories
+from infralife.deterioration.extended.identification import why_unidentified
 from infralife.deterioration.extended.likelihood import SHAPE
 from infralife.deterioration.extended.maximum import judge, maximize, polish
 from infralife.deterioration.extended.objective import DefaultPriors, Objective
@@ -19,7 +20,7 @@ from infralife.deterioration.extended.summary import summarize
 from infralife.errors import InputError
 from infralife.fitting.amortized import TOLERATED_DISTANCE
 from infralife.fitting.extended_result import Extension
-from infralife.fitting.extended_wording import describe_prior, model_warnings
+from infralife.fitting.extended_wording import describe_prior, model_warnings, unfounded_lifetimes
 from infralife.fitting.result import Check, Fit
 from infralife.records.pairs import Pairs
 from infralife.surrogates.mixture import MixtureSurrogate, covers
@@ -55,6 +56,9 @@ def fit_extended(
     if checkpoint is not None and not uses_network:
         raise InputError(f"{checkpoint}: this fit uses no network, so it takes no checkpoint")
     histories = Histories.from_pairs(pairs, spec)
+    cause = why_unidentified(histories, spec)
+    if cause and method != "bayes" and not spec.has_remedy:
+        raise InputError(f"{cause}; fit a simpler model")
     defaults = "none" if method == "auto" and not uses_network else _DEFAULT_PRIORS[method]
     objective = Objective.of(histories, spec, defaults)
     if uses_network:
@@ -66,6 +70,8 @@ def fit_extended(
     else:
         check = Check(None, False, f"{_NO_NETWORK}, so the exact fit was used.") if method == "auto" else None
         found = _Found("mle", maximize(objective), check)
+    if cause:
+        found = found._replace(warnings=(f"From the records alone, {cause}. The result rests on what was assumed.",))
     return _as_fit(pairs, spec, objective, defaults, found)
 
 
@@ -73,9 +79,9 @@ def _network_alone(surrogate: MixtureSurrogate, objective: Objective, spec: Mode
     estimate, effects = surrogate.estimate(objective.histories, spec)
     if not estimate.is_usable:
         raise InputError("the network has no usable answer for these records; use --method auto or --method mle")
-    warnings: tuple[str, ...] = ()
+    warnings = unfounded_lifetimes(objective.histories)
     if reason := surrogate.outside_range(objective.histories, n_pairs, estimate):
-        warnings = (f"This set is outside the network's trained range ({reason}); --method auto would refine it.",)
+        warnings += (f"This set is outside the network's trained range ({reason}); --method auto would refine it.",)
     table = gamma_effects(*effects) if estimate.parameters[SHAPE] < math.inf else None
     return _Found("surrogate", estimate, effects=table, warnings=warnings)
 

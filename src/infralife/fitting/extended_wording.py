@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from infralife.deterioration.extended.convergence import MAX_R_HAT, MIN_EFFECTIVE_DRAWS
 from infralife.deterioration.extended.estimate import Estimate
 from infralife.deterioration.extended.histories import Histories
@@ -73,6 +75,16 @@ def model_warnings(
             "Treat the intervals as rough, or use a simpler model."
         )
     return warnings
+
+
+def unfounded_lifetimes(histories: Histories) -> tuple[str, ...]:
+    """The network answers with a number even where the exact fit would let a lifetime run to 0."""
+    endings = np.bincount(histories.end, minlength=len(histories.grades)).tolist()
+    return tuple(
+        f"No pair ended in grade {grade}, so the network's lifetime for it is a guess; use --method auto."
+        for grade, exits, ended in zip(histories.grades, histories.exits.tolist(), endings, strict=False)
+        if exits and not ended
+    )
 
 
 def _grade_warnings(histories: Histories, extension: Extension, defaults: DefaultPriors) -> list[str]:

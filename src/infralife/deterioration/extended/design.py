@@ -9,6 +9,7 @@ from infralife.errors import InputError, suggest
 from infralife.records.pairs import Labels, Pairs
 
 MAX_TERMS = 40
+_WIDEST_SPREAD = 1e152
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,13 @@ def _mean_and_scale(name: str, values: np.ndarray, shares: np.ndarray) -> tuple[
     if values.max() - values.min() <= 1e-12 * size:
         raise _constant(name, f"{values[0]:g}")
     mean = float(shares @ values)
-    return mean, size * float(np.sqrt(shares @ ((values - mean) / size) ** 2))
+    scale = size * float(np.sqrt(shares @ ((values - mean) / size) ** 2))
+    if not 1 / _WIDEST_SPREAD <= scale <= _WIDEST_SPREAD:
+        raise InputError(
+            f"covariate {name!r} varies by about {scale:.0e}, so its coefficient's variance is out of any number's "
+            "range; give it in a unit that brings it closer to 1"
+        )
+    return mean, scale
 
 
 def _constant(name: str, value: str) -> InputError:

@@ -43,6 +43,7 @@ def _climb(objective: Objective, start: np.ndarray) -> Peak:
     """`start` holds parameters of the likelihood."""
     trial = objective.free_part(start)
     best, step, gain = Peak(trial, np.eye(len(trial)), -math.inf, -math.inf, False), np.zeros(len(trial)), math.inf
+    doubts = 2
     for _ in range(_MAX_STEPS):
         evaluation, log_likelihood = objective.evaluate(trial)
         # The slack is the quadrature's error, which hides the last gains on large sets.
@@ -51,6 +52,9 @@ def _climb(objective: Objective, start: np.ndarray) -> Peak:
             step, covariance = _newton_step(evaluation.gradient, evaluation.hessian)
             gain = step @ evaluation.gradient
             best = Peak(trial, covariance, evaluation.value, log_likelihood, gain < _TOLERANCE)
+            # Just beside a bent ridge the curvature is not yet 0, and would pass for a loose peak.
+            if best.converged and doubts and covariance.diagonal().max(initial=0) > _CLEAR_STANDARD_ERROR**2:
+                best, doubts = best._replace(converged=False), doubts - 1
             step *= _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
         else:
             step /= 3
