@@ -72,7 +72,7 @@ def test_fit_prints_every_part_and_writes_the_watch_list(cli, example, tmp_path)
         (["--fix", "thirty"], "GRADE=YEARS"),
         (["--fix", "3=1", "--fix", "3=2"], "twice"),
         (["--fix", "3=-1"], "above 0"),
-        (["--watch", "list.csv"], "needs --mixture"),
+        (["--watch", "list.csv", "--ageing"], "needs --mixture"),
         (["--repair-costs", "a,b"], "numbers separated by commas"),
     ],
 )
@@ -80,3 +80,15 @@ def test_bad_options(cli, example, options, message):
     outcome = cli("compare", example, *options)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_compare_writes_the_watch_list_of_the_mixture_that_it_tried(cli, example, tmp_path):
+    assert cli("compare", example, "--watch", tmp_path / "watch.csv").code == 0
+    assert len((tmp_path / "watch.csv").read_text(encoding="utf-8-sig").splitlines()) == 401
+
+
+def test_compare_names_the_file_and_the_true_cause(cli, tmp_path):
+    path = tmp_path / "decks.csv"
+    path.write_text("from,to,dt,age,width\n1,1,5,-2,7\n" + "1,1,5,3,7\n1,2,5,9,7\n" * 10)
+    assert "decks.csv: covariate 'width' is constant" in cli("compare", path, "--covariates", "width").err
+    assert "negative" in cli("compare", path, "--json").json["not_compared"]["ageing"]

@@ -41,7 +41,7 @@ def command(
     from infralife.reports.compare import comparison_document
     from infralife.reports.extended_fit import write_watch_list
 
-    spec = model.spec()
+    spec = model.spec(tries_mixture=not model.ageing)
     rule = RepairRule(
         inspect_every=inspect_every,
         repair_at=repair_at,

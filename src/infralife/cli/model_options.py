@@ -35,8 +35,8 @@ class ModelOptions:
     ] = None
     watch: Annotated[Path | None, output_option("--watch", "With --mixture, write the ranked assets as CSV.")] = None
 
-    def spec(self) -> ModelSpec:
-        if self.watch is not None and not self.mixture:
+    def spec(self, *, tries_mixture: bool = False) -> ModelSpec:
+        if self.watch is not None and not (self.mixture or tries_mixture):
             raise InputError("--watch ranks assets by their own speed, which needs --mixture")
         priors = _by_grade(self.prior, "--prior", "GRADE=LOW:HIGH, such as 4=20:60", numbers=2)
         fixed = _by_grade(self.fix, "--fix", "GRADE=YEARS, such as 4=30", numbers=1)

@@ -17,6 +17,7 @@ from infralife.deterioration.forecast.covariates import design_matrix
 from infralife.errors import InputError
 from infralife.fitting.compare_result import Candidate, Comparison, Costs, Plan, RatioTest
 from infralife.fitting.extended import fit_extended
+from infralife.fitting.extended_errors import naming
 from infralife.fitting.result import Fit
 from infralife.records.pairs import Pairs
 from infralife.records.read import read_records
@@ -57,6 +58,11 @@ def compare(
 
 
 def compare_records(records: Records, spec: ModelSpec, rule: RepairRule) -> Comparison:
+    with naming(records.sources):
+        return _compare(records, spec, rule)
+
+
+def _compare(records: Records, spec: ModelSpec, rule: RepairRule) -> Comparison:
     pairs, rule = records.pairs, rule.completed(records.pairs.grades)
     # A bad covariate is the user's to mend, not a model to pass over.
     standardize(pairs, tuple(spec.covariates))
@@ -83,7 +89,10 @@ def _lacking(pairs: Pairs) -> dict[str, str]:
     if pairs.asset is None:
         reasons["mixture"] = "the records have no asset column (--asset)"
     if pairs.age is None:
-        reasons["ageing"] = "the records have no age (--age, or --built with dates)"
+        reasons["ageing"] = (
+            "the records have no age (--age, or --built with dates), or it is missing or negative in some pairs "
+            "(--ageing says where)"
+        )
     elif ageless := np.count_nonzero(~(pairs.age >= 0)):
         reasons["ageing"] = f"the age is missing or negative in {ageless:,} pairs; --ageing leaves out the missing"
     return reasons
