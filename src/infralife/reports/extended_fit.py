@@ -31,6 +31,8 @@ def add_model_tables(document: Document, fit: Fit) -> None:
         document.heading("Ageing")
         document.text(f"Exponent {number(fit.exponent)} (95 %: {span(extension.exponent_interval)}).")
         document.text(ageing_verdict(extension.exponent_interval))
+        if spec.mixture:
+            document.text("Where the records begin after the assets have worn, this exponent tends to be too low.")
     if fit.model.terms:
         _add_covariates(document, fit, extension)
     if fit.shape is not None and extension.shape_interval is not None and fit.model.effects is not None:
