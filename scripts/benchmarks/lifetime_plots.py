@@ -19,7 +19,7 @@ def assessment(found: dict[tuple[int, int], Assessment]) -> Figure:
         for axes, reference, rows in ((to_truth, pooled.truth, len(pooled.truth)), (to_exact, pooled.exact, answered)):
             shown = np.random.default_rng(0).permutation(rows)[:1200]
             axes.loglog(reference[shown], pooled.network[shown], ".", color=colour, ms=2.5, label=f"{size:,} records")
-    for axes, name in ((to_truth, "true lifetime"), (to_exact, "maximum-likelihood lifetime")):
+    for axes, name in ((to_truth, "true lifetime"), (to_exact, "exact lifetime")):
         axes.plot([0.03, 500], [0.03, 500], color="black", linewidth=0.6)
         axes.set(xlabel=f"{name} (typical intervals)", ylabel="network", xlim=(0.03, 500), ylim=(0.03, 500))
     to_truth.legend(markerscale=4)
@@ -29,7 +29,7 @@ def assessment(found: dict[tuple[int, int], Assessment]) -> Figure:
             sizes, [100 * found[n, size].covered.mean() for size in sizes], color="#9aa7b4", linewidth=0.7
         )
     overall = [100 * combine([found[n, size] for n in grades]).covered.mean() for size in sizes]
-    coverage.semilogx(sizes, overall, "o-", color="#1f5fa0", label="all (grey: by number of grades)")
+    coverage.semilogx(sizes, overall, "o-", color="#1f5fa0", label="all; grey: by grades")
     coverage.set(xlabel="records", ylabel="coverage of 95 % intervals (%)", ylim=(min(90, *overall), 100))
     coverage.set_xticks(sizes, [f"{size:,}" for size in sizes])
     coverage.legend()

@@ -60,6 +60,7 @@ def run(checkpoint: Path | None = None, images: Path = IMAGES, scale: float = 1.
         [[n, *_small_set_errors(found[n, 50])] for n in grades],
     )
     save_figure(images / "lifetimes_assessment.png", lifetime_plots.assessment(found))
+    document.text("The flat row of points is the prior's answer for grades that a set never shows.")
     document.text("![Estimated against true and exact lifetimes, and coverage](images/lifetimes_assessment.png)")
     return document
 

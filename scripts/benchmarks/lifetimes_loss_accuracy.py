@@ -36,13 +36,14 @@ def run(images: Path = IMAGES, scale: float = 1.0) -> Document:
     document = Document("Lifetimes: choice of loss")
     document.text(
         f"Three networks, each trained for {steps:,} steps on the same {sets:,} sets, then held against maximum "
-        "likelihood on fresh sets of 5,000 records and 3 to 5 grades. Gaps are in typical intervals."
+        "likelihood on fresh sets of 5,000 records and 3 to 5 grades. Gaps are in typical intervals; for long "
+        "lifetimes they include the pull of the prior."
     )
     rows = []
     for name, one in found.items():
         gap = np.abs(one.network - one.exact)[~np.isnan(one.distance)]
-        rows.append([name, f"{gap.mean():.3f}", f"{np.median(gap):.4f}", f"{np.nanmedian(one.distance):.3f}"])
-    document.table(["loss", "mean lifetime gap", "median gap", "median, in standard errors"], rows)
+        rows.append([name, f"{np.median(gap):.4f}", f"{np.nanmedian(one.distance):.3f}"])
+    document.table(["loss", "median lifetime gap", "median, in standard errors"], rows)
     save_figure(images / "lifetimes_losses.png", lifetime_plots.losses(found))
     document.text("![Lifetime error under each loss](images/lifetimes_losses.png)")
     return document
