@@ -53,7 +53,7 @@ def _climb(objective: Objective, start: np.ndarray) -> Peak:
             gain = step @ evaluation.gradient
             best = Peak(trial, covariance, evaluation.value, log_likelihood, gain < _TOLERANCE)
             # Just beside a bent ridge the curvature is not yet 0, and would pass for a loose peak.
-            if best.converged and doubts and covariance.diagonal().max(initial=0) > _CLEAR_STANDARD_ERROR**2:
+            if best.converged and doubts and _is_doubtful(covariance):
                 best, doubts = best._replace(converged=False), doubts - 1
             step *= _LONGEST_STEP / np.abs(step).max(initial=_LONGEST_STEP)
         else:
@@ -62,6 +62,11 @@ def _climb(objective: Objective, start: np.ndarray) -> Peak:
             return best._replace(converged=gain < _NO_GAIN)
         trial = best.free + step
     return best._replace(converged=gain < _NO_GAIN)
+
+
+def _is_doubtful(covariance: np.ndarray) -> bool:
+    variances = covariance.diagonal()
+    return bool(((variances > _CLEAR_STANDARD_ERROR**2) & (variances <= FLAT_STANDARD_ERROR**2)).any())
 
 
 def _first_guess(objective: Objective) -> np.ndarray:
