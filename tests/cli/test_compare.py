@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import infralife
+from infralife.errors import InputError
 from infralife.fitting.compare import compare
 
 
@@ -92,3 +93,20 @@ def test_compare_names_the_file_and_the_true_cause(cli, tmp_path):
     path.write_text("from,to,dt,age,width\n1,1,5,-2,7\n" + "1,1,5,3,7\n1,2,5,9,7\n" * 10)
     assert "decks.csv: covariate 'width' is constant" in cli("compare", path, "--covariates", "width").err
     assert "negative" in cli("compare", path, "--json").json["not_compared"]["ageing"]
+
+
+@pytest.mark.parametrize("flag", ["--watch", "--report"])
+def test_compare_never_writes_over_its_records(cli, example, tmp_path, flag):
+    path = tmp_path / "records.csv"
+    path.write_bytes(example.read_bytes())
+    assert cli("compare", path, flag, path).code == 2
+    assert path.read_bytes() == example.read_bytes()
+
+
+def test_arguments_of_the_wrong_kind_are_bad_input(example):
+    for options in ({"priors": [10, 40]}, {"fixed": 30}, {"covariates": 5}):
+        with pytest.raises(InputError, match=next(iter(options))):
+            compare(example, **options)
+    for options in ({"discount": "4 %"}, {"repair_costs": 5}):
+        with pytest.raises(InputError, match="takes numbers"):
+            infralife.RepairRule(**options)

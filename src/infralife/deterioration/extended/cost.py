@@ -5,8 +5,9 @@ repeat, and the cost is (discounted cost of one cycle) / (1 - mean discount fact
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -39,6 +40,9 @@ class RepairRule:
     """Per unit of time."""
 
     def __post_init__(self) -> None:
+        costs = self.repair_costs if isinstance(self.repair_costs, Iterable) else [None]
+        if not all(isinstance(one, Real) for one in (self.inspect_every, self.discount, self.inspection_cost, *costs)):
+            raise InputError("a repair rule takes numbers for its amounts, and a list of them as repair_costs")
         if not 0 < self.inspect_every < math.inf:
             raise InputError(f"--inspect-every must be above 0, not {self.inspect_every:g}")
         if not 0 < self.discount < 1:

@@ -31,10 +31,10 @@ class ModelSpec:
         tidy = {
             "covariates": _names([*_names(self.covariates), *shared]),
             "shared": shared,
-            "priors": {str(grade): _range(grade, ends) for grade, ends in dict(self.priors or {}).items()},
+            "priors": {str(grade): _range(grade, ends) for grade, ends in _by_grade(self.priors, "priors").items()},
             "fixed": {
                 str(grade): _positive(years, f"the fixed lifetime of grade {grade}")
-                for grade, years in dict(self.fixed or {}).items()
+                for grade, years in _by_grade(self.fixed, "fixed").items()
             },
             "penalty": None if self.penalty is None else _positive(self.penalty, "the penalty"),
         }
@@ -58,7 +58,17 @@ class ModelSpec:
 
 
 def _names(names: Sequence[str] | None) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names or ()))
+    try:
+        return (names,) if isinstance(names, str) else tuple(dict.fromkeys(() if names is None else names))
+    except TypeError:
+        raise InputError(f"covariates must be a list of column names, not {names!r}") from None
+
+
+def _by_grade(values: Any, name: str) -> dict[Any, Any]:
+    try:
+        return dict(values or {})
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a dict with grades as its keys, not {values!r}") from None
 
 
 def _positive(value: Any, what: str) -> float:
