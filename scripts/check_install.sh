@@ -23,7 +23,7 @@ use_without_torch() {
   (env/bin/infralife train experiment=smoke 2>&1 || true) | grep -F '[train]'
 } >/dev/null
 
-env/bin/pip install -q "infralife @ git+file://$checkout"
+env/bin/pip install -q "git+file://$checkout"
 use_without_torch
 env/bin/pip install -q --force-reinstall --no-deps "$wheel"
 use_without_torch

@@ -87,6 +87,7 @@ def test_auto_repairs_a_poor_network(tmp_path, tensor, fault):
     ("records", "reason"),
     [
         (ordinary(n_grades=12), "2 to 10 grades"),
+        (([1, 1, 1], [1, 2, 2], [1.0, 1.0, 5000.0], [500, 100, 2]), "intervals up to 1,000 times"),
         (([1, 1], [1, 2], [1.0, 1.0], [5, 4]), "20 to 1,000,000 pairs"),
         (([1, 1], [1, 2], [1.0, 1.0], [50_000, 40]), "0.1 to 200 typical intervals"),
     ],

@@ -37,12 +37,10 @@ def command(
     With neither --mixture nor --ageing, each is tried where the records allow it.
     """
     from infralife.deterioration.extended.cost import RepairRule
-    from infralife.files.output import protect_inputs
     from infralife.fitting.compare import compare_records
     from infralife.reports.compare import comparison_document
     from infralife.reports.extended_fit import write_watch_list
 
-    protect_inputs(files, [report, model.watch])
     spec = model.spec(tries_mixture=not model.ageing)
     rule = RepairRule(
         inspect_every=inspect_every,

@@ -37,11 +37,9 @@ def command(
     scheduler: Scheduler = None,
 ) -> None:
     """Estimate how long each condition grade lasts, from inspection records."""
-    from infralife.files.output import protect_inputs
     from infralife.fitting.run import fit_groups, fit_records
     from infralife.reports.fit import fit_document, groups_document, write_lifetimes
 
-    protect_inputs(files, [save, csv, report, model.watch])
     spec = model.spec()
     if by is not None and model.watch is not None:
         raise InputError("--watch ranks the assets of one fit, so it cannot go with --by")

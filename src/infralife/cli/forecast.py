@@ -46,12 +46,10 @@ def command(
     from infralife.cli.show import show
     from infralife.deterioration.forecast.run import forecast
     from infralife.deterioration.storage import load_model
-    from infralife.files.output import protect_inputs
     from infralife.reports import forecast_csv
     from infralife.reports.forecast import forecast_document, shares_figure
 
     saved = load_model(model, group=group)
-    protect_inputs([model], [csv, shares_csv, figure, report])
     try:
         result = forecast(
             saved,

@@ -5,7 +5,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
@@ -43,8 +43,24 @@ def number_list(text: str | None, flag: str) -> list[float]:
         raise InputError(f"{flag} takes numbers separated by commas, not {text!r}") from None
 
 
+def _is_output(parameter: inspect.Parameter) -> bool:
+    return any(getattr(info, "callback", None) is _check_folder for info in get_args(parameter.annotation))
+
+
+def _protect_files(values: dict[str, Any], outputs: list[str]) -> None:
+    """Refuse an output that is also an input, under whatever name, or that is another output."""
+    given = [value if isinstance(value, list) else [value] for name, value in values.items() if name not in outputs]
+    inputs = [path for paths in given for path in paths if isinstance(path, Path) and path.exists()]
+    written = [values[name] for name in outputs if values[name] is not None]
+    for index, path in enumerate(written):
+        if path.exists() and any(map(path.samefile, inputs)):
+            raise InputError(f"{path}: this is an input, which would be overwritten; choose another name")
+        if path.resolve() in [other.resolve() for other in written[:index]]:
+            raise InputError(f"{path}: two outputs have this name; give each its own")
+
+
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass whose fields are Typer options."""
+    """Let a command take a dataclass whose fields are Typer options, and keep its outputs off its inputs."""
     parameters: list[inspect.Parameter] = []
     groups: dict[str, Any] = {}
     for name, parameter in inspect.signature(command, eval_str=True).parameters.items():
@@ -54,8 +70,11 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
         else:
             parameters.append(parameter)
 
+    outputs = [parameter.name for parameter in parameters if _is_output(parameter)]
+
     @functools.wraps(command)
     def flat(**values: Any) -> None:
+        _protect_files(values, outputs)
         built = {
             name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
             for name, group in groups.items()

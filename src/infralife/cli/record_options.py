@@ -64,10 +64,8 @@ class RecordOptions:
         need_asset: bool = False,
         need_age: bool = False,
     ) -> "Records":
-        from infralife.files.output import protect_inputs
         from infralife.records.read import read_records
 
-        protect_inputs(files, [self.unused])
         given = {name: value for name, value in vars(self).items() if value is not None and name != "unused"}
         records = read_records(
             list(files), by=by, covariates=covariates, need_asset=need_asset, need_age=need_age, **given

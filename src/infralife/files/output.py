@@ -34,14 +34,6 @@ def replacing(path: str | Path) -> Iterator[Path]:
         raise InputError(f"{target}: cannot be written ({error.strerror or error})") from None
 
 
-def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path | None]) -> None:
-    """Refuse an output that is one of the files being read, under whatever name."""
-    existing = [path for path in inputs if path.exists()]
-    for output in outputs:
-        if output is not None and output.exists() and any(map(output.samefile, existing)):
-            raise InputError(f"{output}: this is an input, which would be overwritten; choose another name")
-
-
 def write_text(path: str | Path, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")

@@ -16,6 +16,8 @@ KIND = "lifetimes"
 
 # Small enough for a round's arrays to stay in the processor's cache.
 _CELLS_PER_PASS = 3000
+# In typical intervals; about the longest that the simulator draws.
+_LONGEST_INTERVAL = 1000
 _SCALES = np.array(SCALES, np.float32)[:, None]
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
@@ -56,6 +58,8 @@ class LifetimeSurrogate:
         ):
             if (outside := (values < low) | (values > high)).any():
                 reasons |= dict.fromkeys(np.flatnonzero(outside.any(axis=1)).tolist(), what.format(low, high))
+        for index in cells.owner[cells.interval > _LONGEST_INTERVAL].tolist():
+            reasons.setdefault(index, f"intervals up to {_LONGEST_INTERVAL:,} times the typical one")
         return reasons
 
     def forward(self, tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
