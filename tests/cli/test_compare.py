@@ -63,6 +63,7 @@ def test_fit_prints_every_part_and_writes_the_watch_list(cli, example, tmp_path)
     assert len(rows) == 400
     for text in (rows[0]["asset"], "site=seaside (against inland)", "speeds up with age", "grade 3 lasts 10 to 40"):
         assert text in printed
+    assert "No network covers" in printed
     assert len(set(found["coefficients"]["trucks"])) == 1
 
 
@@ -110,3 +111,9 @@ def test_arguments_of_the_wrong_kind_are_bad_input(example):
     for options in ({"discount": "4 %"}, {"repair_costs": 5}):
         with pytest.raises(InputError, match="takes numbers"):
             infralife.RepairRule(**options)
+
+
+@pytest.mark.parametrize("options", [("--shared", "trucks"), ("--fix", "3=30")])
+def test_groups_take_covariates_and_remedies(cli, example, options):
+    groups = cli("fit", example, "--by", "site", *options, "--json").json["groups"]
+    assert [group["method"] for group in groups.values()] == ["mle", "mle"]

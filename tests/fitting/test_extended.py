@@ -185,11 +185,10 @@ def test_bad_input_names_its_cause():
                 fit_extended(bad, ModelSpec(**options), method=method)
 
 
-def test_without_a_network_auto_says_so_and_surrogate_is_refused():
+def test_without_a_network_auto_is_mle_and_surrogate_is_refused():
     pairs, spec = simulate(100)[0], ModelSpec(covariates=["x"])
     fit = fit_extended(pairs, spec, method="auto")
-    assert fit.method == "mle"
-    assert "No network" in fit.check.explanation
+    assert (fit.method, fit.check) == ("mle", None)
     with pytest.raises(InputError, match="--method mle"):
         fit_extended(pairs, spec, method="surrogate")
 

@@ -20,14 +20,13 @@ from infralife.deterioration.extended.summary import summarize
 from infralife.errors import InputError
 from infralife.fitting.amortized import TOLERATED_DISTANCE
 from infralife.fitting.extended_result import Extension
-from infralife.fitting.extended_wording import describe_prior, model_warnings, unfounded_lifetimes
+from infralife.fitting.extended_wording import NO_NETWORK, describe_prior, model_warnings, unfounded_lifetimes
 from infralife.fitting.result import Check, Fit
 from infralife.records.pairs import Pairs
 from infralife.surrogates.mixture import MixtureSurrogate, covers
 from infralife.surrogates.mixture_assessment import distance
 
 _TOLERATED_CHANGE = 0.005
-_NO_NETWORK = "No network covers covariates, priors, fixed lifetimes or a penalty"
 _DEFAULT_PRIORS: dict[str, DefaultPriors] = {
     "auto": "unleft grades",
     "surrogate": "unleft grades",
@@ -51,7 +50,7 @@ def fit_extended(
 ) -> Fit:
     """`method` is auto, surrogate, mle or bayes."""
     if method == "surrogate" and not covers(spec):
-        raise InputError(f"{_NO_NETWORK}; use --method mle or --method bayes")
+        raise InputError(f"{NO_NETWORK}; use --method mle or --method bayes")
     uses_network = method in ("auto", "surrogate") and covers(spec)
     if checkpoint is not None and not uses_network:
         raise InputError(f"{checkpoint}: this fit uses no network, so it takes no checkpoint")
@@ -68,8 +67,7 @@ def fit_extended(
         estimate, diagnostics = sample(objective, seed)
         found = _Found("bayes", estimate, diagnostics=diagnostics)
     else:
-        check = Check(None, False, f"{_NO_NETWORK}, so the exact fit was used.") if method == "auto" else None
-        found = _Found("mle", maximize(objective), check)
+        found = _Found("mle", maximize(objective))
     if cause:
         found = found._replace(warnings=(f"From the records alone, {cause}. The result rests on what was assumed.",))
     return _as_fit(pairs, spec, objective, defaults, found)

@@ -19,6 +19,7 @@ from infralife.deterioration.prior import LifetimePrior
 from infralife.fitting.extended_result import Extension
 from infralife.fitting.warnings import FEW_EXITS, grade_warnings
 
+NO_NETWORK = "No network covers covariates, priors, fixed lifetimes or a penalty"
 _FEW_ASSETS = 20
 _FAR_FROM_ZERO = 6
 """In standard deviations of the covariate."""

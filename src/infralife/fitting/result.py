@@ -17,7 +17,7 @@ class Check:
     """What `auto` found when it held the network's answer against the exact likelihood."""
 
     distance: float | None
-    """The largest gap between the network and the exact estimate, in standard errors; None if it was not run."""
+    """The largest gap between the network and the exact estimate, in standard errors; None if it had no answer."""
     refined: bool
     explanation: str
 

@@ -10,6 +10,7 @@ from infralife.deterioration.model import AssetEffects
 from infralife.errors import InputError
 from infralife.files.output import write_csv
 from infralife.fitting.extended_result import Extension, watch_rows
+from infralife.fitting.extended_wording import NO_NETWORK
 from infralife.fitting.result import Fit
 from infralife.reports.document import Document, number
 
@@ -27,6 +28,8 @@ def add_model_tables(document: Document, fit: Fit) -> None:
     }
     if held := [text for text, present in conditions.items() if present]:
         document.text(f"These lifetimes are for an asset {', '.join(held)}.")
+    if spec.covariates or spec.has_remedy:
+        document.text(f"{NO_NETWORK}, so this fit is exact.")
     if fit.exponent is not None and extension.exponent_interval is not None:
         document.heading("Ageing")
         document.text(f"Exponent {number(fit.exponent)} (95 %: {span(extension.exponent_interval)}).")
