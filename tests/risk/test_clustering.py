@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
+from infralife.risk import clustering
 from infralife.risk.clustering import kmeans, resample, tail_clusters
 
 
@@ -29,3 +31,12 @@ def test_resampling_follows_the_weights():
     weights = np.array([0, 0.5, 0, 0.123, 0.377, 0])
     counts = np.bincount(resample(weights, 100, np.random.default_rng(0)), minlength=6)
     assert np.abs(counts - 100 * weights).max() < 1
+
+
+def test_starting_centres_reach_every_group_with_one_pass_each(monkeypatch):
+    rng, measured = np.random.default_rng(0), []
+    points = np.arange(50.0).repeat(20)[:, None] + rng.normal(0, 1e-6, (1000, 2))
+    monkeypatch.setattr(clustering, "cdist", lambda a, b, metric: measured.append(len(a)) or cdist(a, b, metric))
+    partition = kmeans(points, np.ones(1000), 50, rng)
+    assert partition.centres[:, 0] == pytest.approx(np.arange(50), abs=1e-4)
+    assert sum(measured) == 49

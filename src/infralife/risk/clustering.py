@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.vq import kmeans2, vq
+from scipy.spatial.distance import cdist
 
 _FITTED_POINTS = 10_000
 _STEADY_POINTS = 50_000
@@ -44,16 +45,26 @@ def kmeans(
         sample = points[resample(weights, size, rng)] / scale
         centres = np.unique(sample, axis=0)
         if len(centres) > count:
-            start, minit = (_ranked_means(centres, count), "matrix") if steady else (count, "++")
+            start = _ranked_means(centres, count) if steady else _scattered(sample, count, rng)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "One of the clusters is empty")
-                centres = kmeans2(sample, start, iter=15, minit=minit, rng=rng)[0]
+                centres = kmeans2(sample, start, iter=15, minit="matrix")[0]
             centres = centres[np.unique(vq(sample, centres)[0])]
     return Partition(centres[np.argsort(centres.sum(axis=1))] * scale, scale)
 
 
 def _ranked_means(points: np.ndarray, count: int) -> np.ndarray:
     return np.array([part.mean(axis=0) for part in np.array_split(points[np.argsort(points.sum(axis=1))], count)])
+
+
+def _scattered(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """k-means++. SciPy's own measures every distance again for each new centre, which takes minutes for hundreds."""
+    chosen, nearest = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
+    for _ in range(count - 1):
+        nearest = np.minimum(nearest, cdist(points[chosen[-1:]], points, "sqeuclidean")[0])
+        reached = np.cumsum(nearest)
+        chosen.append(int(np.searchsorted(reached, rng.uniform() * reached[-1])))
+    return points[chosen]
 
 
 def tail_clusters(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> Partition:
