@@ -99,3 +99,17 @@ def test_bad_input(arguments, cause):
 def test_import_is_light():
     code = "import sys; from infralife.risk import cvar; print({'numba', 'sklearn'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("losses", "cause"),
+    [
+        (np.ma.array([1, 100], mask=[0, 1]), "masked"),
+        (np.array([1j, 2]), "list of numbers"),
+        ([10**400], "list of numbers"),
+        ([-1e308, 1e308], "too large"),
+    ],
+)
+def test_losses_that_would_be_misread_are_refused(losses, cause):
+    with pytest.raises(InputError, match=cause):
+        evar(losses, 0.3)

@@ -167,3 +167,10 @@ def test_too_many_totals_are_refused():
     process = DecisionProcess.from_outcomes({"s": {"a": rows}}, start="s", periods=5)
     with pytest.raises(InputError, match="too large to solve"):
         solve(process, CVAR, iterated=False)
+
+
+@pytest.mark.filterwarnings("error")
+def test_static_evar_at_a_vanishing_level_is_the_mean():
+    outcomes = {"A": {"safe": [(1, 20, "A")], "gamble": [(0.9, 10, "A"), (0.1, 30, "A")]}}
+    process = DecisionProcess.from_outcomes(outcomes, start="A", periods=2)
+    assert solve(process, RiskMeasure("evar", 1e-17), iterated=False).risk == pytest.approx(24)

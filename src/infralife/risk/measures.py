@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from infralife.errors import InputError, suggest
 
 _NAMES = {"mean": "mean", "var": "VaR", "cvar": "CVaR", "evar": "EVaR"}
+_LARGEST_LOSS = 1e307  # The difference of two is still finite.
 
 
 def mean(losses: ArrayLike, weights: ArrayLike | None = None) -> float:
@@ -74,6 +75,8 @@ class RiskMeasure:
 def distribution(losses: ArrayLike, weights: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
     """The checked losses that can occur, and their probabilities."""
     values = _finite_vector(losses, "losses")
+    if np.abs(values).max() > _LARGEST_LOSS:
+        raise InputError(f"losses[{np.abs(values).argmax()}] is too large; the limit is {_LARGEST_LOSS:g}")
     mass = np.ones(len(values)) if weights is None else _finite_vector(weights, "weights")
     if len(mass) != len(values):
         raise InputError(f"there are {len(values)} losses but {len(mass)} weights")
@@ -97,9 +100,13 @@ def measure_rows(measure: RiskMeasure, losses: np.ndarray, probabilities: np.nda
 
 def _finite_vector(numbers: ArrayLike, name: str) -> np.ndarray:
     try:
+        if np.iscomplexobj(numbers):
+            raise TypeError
         vector = np.asarray(numbers, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"the {name} must be a list of numbers") from None
+    if np.ma.is_masked(numbers):
+        raise InputError(f"some {name} are masked; leave them out or fill them in")
     if vector.ndim != 1 or not len(vector):
         raise InputError(f"the {name} must be a flat list of at least one number, not of shape {vector.shape}")
     if not (finite := np.isfinite(vector)).all():

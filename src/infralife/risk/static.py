@@ -55,7 +55,7 @@ def _penalty(totals: np.ndarray, law: tuple[np.ndarray, np.ndarray], measure: Ri
     """The function of the total whose mean the measure minimises, with z at its best for this law."""
     if measure.kind == "evar":
         grid = _tilt_grid(totals, measure)
-        z = min(grid, key=lambda z: z * (logsumexp(law[0] / z, b=law[1]) - math.log(1 - measure.level)))
+        z = min(grid, key=lambda z: z * (logsumexp(law[0] / z, b=law[1]) + _radius(measure)))
         return np.exp((totals - totals[-1]) / z)
     z = value_at_risk(law[0], measure.level, law[1])
     if measure.kind == "var":
@@ -63,9 +63,14 @@ def _penalty(totals: np.ndarray, law: tuple[np.ndarray, np.ndarray], measure: Ri
     return measure.mean_weight * totals + (1 - measure.mean_weight) * np.maximum(totals - z, 0) / (1 - measure.level)
 
 
+def _radius(measure: RiskMeasure) -> float:
+    """Of EVaR. A smaller one would be lost in rounding, and picks the same policies."""
+    return max(-math.log(1 - measure.level), 1e-12)
+
+
 def _tilt_grid(totals: np.ndarray, measure: RiskMeasure) -> np.ndarray:
     """No z beyond range / radius can be best, and a tiny z stands for the largest loss."""
-    return (np.ptp(totals) or 1) / -math.log(1 - measure.level) * np.append(1e-9, np.geomspace(1e-5, 1, 60))
+    return (np.ptp(totals) or 1) / _radius(measure) * np.append(1e-9, np.geomspace(1e-5, 1, 60))
 
 
 def _search_thresholds(
@@ -85,7 +90,7 @@ def _search_thresholds(
 def _search_tilts(
     graph: BeliefGraph, totals: np.ndarray, laws: np.ndarray, measure: RiskMeasure
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    radius, average = -math.log(1 - measure.level), (laws @ totals)[..., None]
+    radius, average = _radius(measure), (laws @ totals)[..., None]
     below = np.where(laws > 0, totals, -np.inf)
     largest = below.max(axis=-1)
     below -= largest[..., None]
