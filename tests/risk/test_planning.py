@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -123,3 +125,16 @@ def test_a_cluster_gives_the_same_plan(root, dask_cluster):
         there = fleet.plan(draws=600, clusters=4, outcomes=3, replays=1500)
     assert there.plans["iterated"].solution.risks == here.plans["iterated"].solution.risks
     assert np.array_equal(there.plans["static"].replay.losses, here.plans["static"].replay.losses)
+
+
+@pytest.mark.parametrize(
+    ("simulator", "cause"),
+    [
+        ("fleet.yaml", "has no actions, reading_names, start, step; for a fleet file"),
+        (SimpleNamespace, "is a class"),
+        (SimpleNamespace(actions=("a",), reading_names="wear", start=None, step=None), "reading_names must be a list"),
+    ],
+)
+def test_what_is_not_a_simulator_is_refused(simulator, cause):
+    with pytest.raises(InputError, match=cause):
+        plan_maintenance(simulator, periods=2)

@@ -20,7 +20,7 @@ from infralife.risk.replay import Replay, replay
 from infralife.risk.rules import Rule, policy_rules
 from infralife.risk.sampling_error import SIGNIFICANT, group_weights, standard_error
 from infralife.risk.settings import MAX_FLEET_PERIODS, Settings
-from infralife.risk.simulator import Simulator, fleet_bytes
+from infralife.risk.simulator import Simulator, check_members, fleet_bytes
 from infralife.risk.solver import Solution, check_measure, evaluate, solve
 
 MAX_SIMULATIONS = 20_000_000
@@ -82,6 +82,7 @@ def plan_maintenance(
     """
     measure, chosen = measure or RiskMeasure(), validate(Settings, settings, "settings")
     check_measure(measure)
+    check_members(simulator)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}")
     _check_affordable(simulator, periods, chosen)

@@ -62,10 +62,21 @@ def checked_step(simulator: Simulator, states: np.ndarray, action: int, rng: np.
     return step
 
 
-def fleet_bytes(simulator: Simulator) -> int:
-    """The size of one fleet. Refuses a simulator that does not repeat itself, before any long work."""
+def check_members(simulator: Simulator) -> None:
+    if isinstance(simulator, type):
+        raise InputError(f"the simulator is a class; pass an object of it, like {simulator.__name__}()")
+    if missing := [name for name in ("actions", "reading_names", "start", "step") if not hasattr(simulator, name)]:
+        raise InputError(f"the simulator has no {', '.join(missing)}; for a fleet file, use load_fleet(path).plan()")
+    for member in ("actions", "reading_names"):
+        names = getattr(simulator, member)
+        if isinstance(names, str) or not all(isinstance(name, str) for name in names):
+            raise InputError(f"the simulator's {member} must be a list of texts, not {names!r}")
     if not len(simulator.actions) or len(set(simulator.actions)) < len(simulator.actions):
         raise InputError("the simulator needs at least one action, and no two with the same name")
+
+
+def fleet_bytes(simulator: Simulator) -> int:
+    """The size of one fleet. Refuses a simulator that does not repeat itself, before any long work."""
     trials = []
     for _ in range(2):
         rng = stream(0)
