@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.harness import ROOT, peak_megabytes, seconds
 from infralife.reports.document import Document, number
-from infralife.risk import Step, plan_maintenance
+from infralife.risk import Step, load_fleet, plan_maintenance
 from infralife.risk.corrosion import Corrosion, CorrosionFleet
 from infralife.risk.strategies import Upkeep
 
@@ -122,11 +122,14 @@ def _commands(document: Document) -> None:
         ["fleet.yaml"],
         ["fleet.yaml", "--draws", "10000"],
         ["fleet_graded.yaml"],
+        ["fleet_long.yaml"],
     ):
         arguments = ["plan", str(ROOT / "examples" / name), *options]
         started = time.perf_counter()
         peak = peak_megabytes(COMMAND.format(arguments))
-        rows.append([" ".join([name, *options]), number(time.perf_counter() - started, 3), round(peak)])
+        elapsed, fleet = time.perf_counter() - started, load_fleet(ROOT / "examples" / name)
+        size = [fleet.periods, len(fleet.simulator.actions)]
+        rows.append([" ".join([name, *options]), *size, number(elapsed, 3), round(peak)])
     document.heading("Whole commands")
     document.text("`infralife plan` in a fresh process, with the replays. Target: the example in under 2,048 MB.")
-    document.table(["arguments", "seconds", "peak MB"], rows)
+    document.table(["arguments", "periods", "strategies", "seconds", "peak MB"], rows)

@@ -94,3 +94,24 @@ def test_bad_options(cli, frozen, options, cause):
     result = cli("plan", frozen, *options)
     assert result.code == 2
     assert cause in result.err
+
+
+def test_the_fleet_file_is_never_overwritten(cli, frozen, tmp_path):
+    path = tmp_path / "fleet.yaml"
+    path.write_bytes(frozen.read_bytes())
+    assert "would be overwritten" in cli("plan", path, "--csv", path).err
+    assert path.read_bytes() == frozen.read_bytes()
+
+
+def test_a_bad_option_is_not_blamed_on_the_file(cli, frozen):
+    assert cli("plan", frozen, "--draws", 0).err.startswith("error: the command line: draws")
+
+
+def test_a_measure_may_be_spelt_as_it_is_printed(tmp_path):
+    (tmp_path / "f.yaml").write_text("risk: {measure: EVaR}\nstrategies: [{budget: 1, error: 0}]\ncorrosion: {}")
+    assert load_fleet(tmp_path / "f.yaml").measure == RiskMeasure("evar")
+
+
+def test_the_long_example(root):
+    fleet = load_fleet(root / "examples" / "fleet_long.yaml")
+    assert (fleet.periods, len(fleet.simulator.actions)) == (5, 4)

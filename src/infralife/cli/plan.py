@@ -16,7 +16,7 @@ from infralife.errors import InputError
 class Overrides:
     """Each replaces the fleet file's value."""
 
-    periods: Annotated[int | None, typer.Option(help="Number of decisions.")] = None
+    periods: Annotated[int | None, typer.Option(min=1, help="Number of decisions.")] = None
     draws: Annotated[int | None, typer.Option(help="Fleets simulated for each cluster, strategy and period.")] = None
     clusters: Annotated[int | None, typer.Option(help="Clusters of the fleet's true state.")] = None
     clustering: Annotated[str | None, typer.Option(help="tail or kmeans.")] = None
@@ -46,16 +46,21 @@ def command(
 
     Options override the values in the file.
     """
+    from infralife.files.documents import validate
+    from infralife.files.output import protect_inputs
     from infralife.reports.plan import plan_document, plan_payload, write_rules
     from infralife.risk import RiskMeasure, load_fleet
     from infralife.risk.planning import check_readings
+    from infralife.risk.settings import Settings
 
+    protect_inputs([file], [report, figure, csv])
     fleet = load_fleet(file)
     kind = fleet.measure.kind if measure is None else measure.lower()
     if mean_weight is None:
         mean_weight = fleet.measure.mean_weight if kind == "cvar" else 0.0
     goal = RiskMeasure(kind, fleet.measure.level if level is None else level, mean_weight=mean_weight)
     given = {name: value for name, value in asdict(overrides).items() if value is not None}
+    validate(Settings, {name: value for name, value in given.items() if name != "periods"}, "the command line")
     seen = [number_list(text, "--readings") for text in readings or []]
     if seen:
         check_readings(seen, fleet.simulator.reading_names, given.get("periods", fleet.periods))

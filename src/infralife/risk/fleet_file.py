@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 
 
 class _Risk(Schema):
-    measure: Literal["mean", "var", "cvar", "evar"] = "cvar"
+    measure: str = "cvar"
     level: float = 0.9
     mean_weight: float = 0.0
 
@@ -64,7 +64,7 @@ def load_fleet(path: str | Path) -> Fleet:
     check_format_version(document, FORMAT_VERSION, path)
     file = validate(_FleetFile, document, path)
     try:
-        measure = RiskMeasure(file.risk.measure, file.risk.level, mean_weight=file.risk.mean_weight)
+        measure = RiskMeasure(file.risk.measure.lower(), file.risk.level, mean_weight=file.risk.mean_weight)
     except InputError as error:
         raise InputError(f"{path}: risk: {error}") from None
     return Fleet(file.name or Path(path).stem, _simulator(file, Path(path)), file.periods, measure, file.simulation)
