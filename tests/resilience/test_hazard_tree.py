@@ -1,3 +1,4 @@
+import json
 import runpy
 
 import pytest
@@ -49,3 +50,16 @@ def test_a_cluster_gives_the_same_values(network, dask_cluster):
 def test_an_unknown_event_is_named(network):
     with pytest.raises(InputError, match=r"events\.epicentre_x: .* did you mean 'epicenter_x'"):
         average_over_hazard(network, {"epicentre_x": {"sample": [1, 2]}})
+
+
+def test_the_year_ages_the_network(cli, root, tmp_path):
+    network, path = root / "examples" / "lifeline14_ageing.yaml", tmp_path / "tree.json"
+    events = {"magnitude": {"branches": [{"value": 7.2, "probability": 1}]}}
+    path.write_text(json.dumps({"network": str(network), "events": events, "year": 30}))
+    aged = cli("tree", path, "--json").json
+    direct = cli("reliability", network, "--magnitude", 7.2, "--year", 30, "--json").json
+    assert aged["p_sys_none"] == pytest.approx(direct["p_sys"], rel=0.03)
+    assert average_over_hazard(network, events, year=30).p_sys_none.value == aged["p_sys_none"]
+    assert average_over_hazard(network, events).p_sys_none.value < 0.7 * aged["p_sys_none"]
+    path.write_text(json.dumps({"network": str(network), "events": events, "year": -1}))
+    assert "tree.json: year" in cli("tree", path).err

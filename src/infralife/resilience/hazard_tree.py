@@ -18,7 +18,7 @@ from infralife.errors import InputError, suggest
 from infralife.files.documents import Schema, check_format_version, validate
 from infralife.files.output import plain
 from infralife.network.game import ResilienceGame
-from infralife.network.model import Network
+from infralife.network.model import MAX_YEAR, Network
 from infralife.network.reading import load_network
 from infralife.surrogates.network_features import fingerprint
 from infralife.trees.growth import grow_tree
@@ -33,11 +33,11 @@ DEFAULT_SAMPLES = 2_048
 class _Settings(Schema):
     annual_rate: float | None = Field(default=None, gt=0)
     samples: int = Field(default=DEFAULT_SAMPLES, ge=256, le=2**24)
+    year: float | None = Field(default=None, ge=0, le=MAX_YEAR)
 
 
 class _HazardFile(EventsFile, _Settings):
     network: str
-    year: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +101,7 @@ def average_over_hazard(
     *,
     annual_rate: float | None = None,
     samples: int = DEFAULT_SAMPLES,
+    year: float | None = None,
     tail: float | None = None,
     seed: int = 0,
     source: str = "the hazard tree",
@@ -111,8 +112,8 @@ def average_over_hazard(
     `annual_rate` counts the earthquakes that the events describe, and defaults to the network's. Each scenario draws
     `samples` ground motions. See `load_network`, `EventTree` and `grow_tree` for the other arguments.
     """
-    checked = validate(_Settings, {"annual_rate": annual_rate, "samples": samples}, source)
-    loaded = load_network(network)
+    checked = validate(_Settings, {"annual_rate": annual_rate, "samples": samples, "year": year}, source)
+    loaded = load_network(network, year=checked.year)
     if loaded.hazard is None:
         raise InputError(f"{source}: {loaded.name} has no hazard, so magnitude and epicentre cannot affect it")
     loaded.require_retrofit()
@@ -131,9 +132,8 @@ def average_from_document(document: dict[str, Any], path: str | Path, **settings
     """The same, for a tree file that names a network, whose path is relative to that file."""
     check_format_version(document, FORMAT_VERSION, path)
     file = validate(_HazardFile, document, path)
-    network = load_network(Path(path).parent / file.network, year=file.year)
-    stated: dict[str, Any] = {"annual_rate": file.annual_rate, "samples": file.samples, "tail": file.tail}
-    return average_over_hazard(network, file.events, source=str(path), **stated, **settings)
+    stated = file.model_dump(include={"annual_rate", "samples", "year", "tail"})
+    return average_over_hazard(Path(path).parent / file.network, file.events, source=str(path), **stated, **settings)
 
 
 @dataclass(frozen=True)
