@@ -69,3 +69,20 @@ def test_the_drawn_forks_partition_the_scenarios(rule):
 def test_a_cluster_gives_the_same_tree(cli, root, dask_cluster):
     command = ["tree", root / "examples/oilfields.yaml", "--max-scenarios", 40, "--json"]
     assert cli(*command, "--scheduler", dask_cluster.scheduler_address).json == cli(*command).json
+
+
+def test_neither_the_tree_nor_its_resume_file_is_overwritten(cli, root, tmp_path):
+    path, run = tmp_path / "tree.yaml", tmp_path / "tree.run"
+    path.write_bytes((root / "examples/oilfields.yaml").read_bytes())
+    assert "would be overwritten" in cli("tree", path, "--csv", path).err
+    assert "would be overwritten" in cli("tree", path, "--resume", run, "--report", run).err
+    assert path.read_bytes() == (root / "examples/oilfields.yaml").read_bytes()
+
+
+def test_a_mean_that_settled_far_from_the_truth_is_doubted(cli, root):
+    command = ["tree", root / "examples/oilfields.yaml", "--tolerance", 0.01, "--json"]
+    early = cli(*command, "--rule", "bisect")
+    assert early.json["stopped"] == "settled"
+    assert abs(early.json["mean"] / 3566.57 - 1) > 0.1
+    assert "over the tolerance" in early.err
+    assert "over the tolerance" not in cli(*command).err

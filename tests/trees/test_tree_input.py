@@ -122,3 +122,22 @@ def test_the_first_file_format_still_opens(root):
     tree = load_tree(root / "tests" / "fixtures" / "formats" / "tree_v1.yaml")
     assert (tree.goal, tree.options) == ("maximize", ["sum", "積"])
     assert grow_tree(tree, option="sum", max_scenarios=200).mean == pytest.approx(2 + 3 + 1.25)
+
+
+def test_slips_in_python_calls_are_explained(root):
+    events = {"load": {"distribution": "normal", "mu": 0, "sigma": 1}}
+    with pytest.raises(InputError, match=r"value: the function must take each event by name \(load\)"):
+        EventTree(events, lambda x: x)
+    with pytest.raises(InputError, match="a name for each event"):
+        EventTree(list(events.values()), "1")
+    with pytest.raises(InputError, match="load_tree"):
+        grow_tree("tree.yaml")
+    with pytest.raises(InputError, match="average_over_hazard"):
+        load_tree(root / "examples" / "hazard_tree.yaml")
+
+
+def test_an_event_that_cannot_vary_raises_no_alarm():
+    result = grow_tree(EventTree({"x": {"sample": [3, 3, 3]}}, "x"))
+    assert (result.mean, result.error, result.stopped, result.warnings) == (3, 0, "complete", [])
+    narrow = EventTree({"x": {"distribution": "normal", "mu": 1e9, "sigma": 1e-9}}, "x")
+    assert not grow_tree(narrow, rule="equal-mass", max_scenarios=9).warnings

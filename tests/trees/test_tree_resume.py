@@ -83,3 +83,25 @@ def test_the_first_resume_format_still_opens(root, tmp_path):
         load_tree(formats / "tree_v1.yaml"), option="積", rule="equal-mass", max_scenarios=8, resume=path
     )
     assert (result.n_reused, result.mean) == (8, pytest.approx(7.5))
+
+
+def counted(factor):
+    calls = 0
+
+    def scaled(x):
+        nonlocal calls
+        calls += 1
+        return factor * x
+
+    return scaled
+
+
+@pytest.mark.parametrize("make", [counted, lambda factor: lambda x, by=factor: by * x])
+def test_functions_from_one_factory_are_told_apart(make, tmp_path):
+    def grow(function):
+        return grow_tree(EventTree({"x": {"sample": [1, 2]}}, function), max_scenarios=9, resume=tmp_path / "run")
+
+    double = make(2)
+    assert grow(double).n_evaluations == grow(double).n_reused
+    with pytest.raises(InputError, match="a different tree"):
+        grow(make(3))

@@ -9,7 +9,7 @@ from infralife.files.output import write_csv
 from infralife.risk.measures import RiskMeasure
 from infralife.trees.growth import grow_tree
 from infralife.trees.result import Estimate, TreeResult
-from infralife.trees.tree import EventTree
+from infralife.trees.tree import EventTree, check_tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +68,7 @@ class Ranking:
 def rank_options(tree: EventTree, *, by: str = "mean", **settings: Any) -> Ranking:
     """Rank by "mean", "var", "cvar" or "evar". The settings are those of `grow_tree`, and apply to each option."""
     RiskMeasure(by)
+    check_tree(tree)
     if not tree.options:
         raise InputError(f"{tree.source}: there are no options to rank")
     results: dict[str, TreeResult] = {}

@@ -19,7 +19,7 @@ from infralife.trees.partition import count_roots
 from infralife.trees.result import Step, TreeResult
 from infralife.trees.resume import ResumeFile
 from infralife.trees.stage import Stage
-from infralife.trees.tree import EventTree, located
+from infralife.trees.tree import EventTree, check_tree, located
 
 RULES = ("auto", "bisect", "equal-width", "equal-mass")
 MAX_SCENARIOS = 5_000_000
@@ -44,6 +44,7 @@ def grow_tree(
     It stops sooner once the mean has settled to the relative `tolerance`, or, with `stop_on_reversal`, when the mean
     changes direction. Ctrl-C returns the tree so far. `resume` names a file that keeps the evaluations between runs.
     """
+    check_tree(tree)
     _check(tree, option, rule, max_scenarios, tolerance, seed)
     RiskMeasure("cvar", level)
     evaluation, events = tree.evaluations[option], list(tree.events.values())
@@ -86,15 +87,16 @@ def grow_tree(
     if len(history) > MAX_BISECTIONS and stopped == "budget":
         stopped = "complete"
     history[-1] = history[-1]._replace(error=stage.error)
-    return TreeResult(tree, option, rule, level, stopped, ledger.n_used, ledger.n_reused, history, stage)
+    return TreeResult(tree, option, rule, level, stopped, ledger.n_used, ledger.n_reused, history, stage, tolerance)
 
 
 def _check(tree: EventTree, option: str | None, rule: str, budget: int, tolerance: float | None, seed: int) -> None:
     if rule not in RULES:
         raise InputError(f"unknown rule {rule!r}" + (suggest(str(rule), RULES) or f" (known: {', '.join(RULES)})"))
     if option not in tree.evaluations:
+        problem = "the tree has decision options" if option is None else f"no option {option!r}"
         known = f"choose one of {', '.join(tree.options)}, or use rank_options" if tree.options else "it has none"
-        raise InputError(f"{tree.source}: no option {option!r}; {known}")
+        raise InputError(f"{tree.source}: {problem}; {known}")
     most = min(MAX_SCENARIOS, MAX_CELLS // len(tree.events))
     if not isinstance(budget, Integral) or not 1 <= budget <= most:
         raise InputError(f"--max-scenarios must be a whole number from 1 to {most:,} for this tree, not {budget!r}")

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from infralife.errors import InputError
 from infralife.files.documents import Schema, check_format_version, read_document, validate
 from infralife.trees.tree import EventTree, Goal
 
@@ -25,7 +26,10 @@ class _TreeFile(EventsFile):
 
 def load_tree(path: str | Path) -> EventTree:
     """The tree in a YAML or JSON file."""
-    return tree_from_document(read_document(path), path)
+    document = read_document(path)
+    if "network" in document:
+        raise InputError(f"{path}: a network evaluates this tree; use `infralife tree` or average_over_hazard")
+    return tree_from_document(document, path)
 
 
 def tree_from_document(document: dict[str, Any], path: str | Path) -> EventTree:

@@ -53,6 +53,7 @@ class TreeResult:
     n_reused: int
     history: list[Step] = field(repr=False)
     _stage: Stage = field(repr=False)
+    _tolerance: float | None = field(repr=False)
 
     @property
     def mean(self) -> float:
@@ -201,6 +202,11 @@ class TreeResult:
         found = []
         if self.stopped == "interrupted":
             found.append(f"interrupted: this is the tree so far, with {self.n_scenarios:,} scenarios")
+        if self.stopped == "settled" and self._tolerance and self.error > self._tolerance * abs(self.mean):
+            found.append(
+                f"the last means agree, but the error may be {self.error:.3g}, which is over the tolerance; "
+                "lower --tolerance or use --rule auto"
+            )
         if np.ptp(self.outcomes) == 0 and math.isnan(self.error) and self.n_evaluations >= _FEWEST_TO_CALL_FLAT:
             found.append("every scenario has the same outcome, so a rarer one may have been missed")
         elif math.isnan(self.error):
@@ -250,4 +256,4 @@ def _has_no_variance(event: Continuous) -> bool:
     """Whether the quantiles grow as fast as 1 / sqrt(tail). SciPy's own moments can take seconds."""
     with np.errstate(all="ignore"):
         reach = np.abs(event.law.ppf([[1e-6, 1 - 1e-6], [1e-8, 1 - 1e-8]]) - event.law.ppf(0.5)).max(axis=1)
-    return bool(reach[1] >= 9.9 * reach[0])
+    return bool(reach[1] >= 9.9 * reach[0] > 0)

@@ -1,5 +1,6 @@
 """An event tree as the user states it: events, and one evaluation or one for each decision option."""
 
+import dis
 import hashlib
 import inspect
 import json
@@ -7,6 +8,7 @@ import keyword
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from types import FunctionType
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -81,6 +83,8 @@ class EventTree:
         whole = validate(_Whole, {"tail": tail, "goal": goal}, source)
         self.goal = whole.goal
         with located(source):
+            if not isinstance(events, Mapping):
+                raise InputError(f"events: expected a name for each event, not {type(events).__name__}")
             if not 1 <= len(events) <= MAX_EVENTS:
                 raise InputError(f"events: a tree has 1 to {MAX_EVENTS} events, not {len(events)}")
             if (value is None) == (not options):
@@ -105,6 +109,8 @@ class EventTree:
                     raise InputError(
                         f"expected a formula, not {'nothing' if stated is None else type(stated).__name__}"
                     )
+                if callable(stated):
+                    _check_parameters(stated, list(self.events))
                 self.evaluations[option] = stated if callable(stated) else Formula(str(stated), self.events)
 
     def place_of(self, option: str | None) -> str:
@@ -117,6 +123,11 @@ class EventTree:
         return hashlib.sha256(json.dumps(plain([events, evaluations]), sort_keys=True).encode()).hexdigest()
 
 
+def check_tree(tree: EventTree) -> None:
+    if not isinstance(tree, EventTree):
+        raise InputError(f"expected an EventTree, not {type(tree).__name__}; load_tree(path) reads one from a file")
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put the place in front of any input error from this block."""
@@ -126,12 +137,25 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+def _check_parameters(function: Evaluation, names: list[str]) -> None:
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):
+        return  # Some compiled functions do not tell.
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        raise InputError(f"the function must take each event by name ({', '.join(names)}): {error}") from None
+
+
 def _event(stated: Any, tail: float | None, place: str) -> Event:
     stated = plain(stated) if isinstance(stated, Mapping) else {"distribution": stated}
     if "branches" in stated:
         return _discrete(validate(_Branches, stated, place), place)
     if "sample" in stated:
         sample = validate(_Sample, stated, place)
+        if min(sample.sample) == max(sample.sample):
+            return Discrete(np.array(sample.sample[:1]), np.ones(1))
         return _continuous(SampleLaw(sample.sample), sample, tail, place)
     if "distribution" not in stated:
         raise InputError(f"{place}: an event needs a distribution, a sample or branches")
@@ -141,7 +165,10 @@ def _event(stated: Any, tail: float | None, place: str) -> Event:
         if isinstance(law, str):
             law = distribution(law, named.model_extra or {})
         elif not isinstance(getattr(law, "dist", None), stats.rv_continuous) or named.model_extra:
-            raise InputError("an event needs a continuous distribution with its parameters, a sample or branches")
+            raise InputError(
+                "an event needs a continuous distribution with its parameters, a sample or branches "
+                "(in Python: scipy.stats.norm(0, 1), or a mapping as in a tree file)"
+            )
         elif not is_proper(law):
             raise InputError(f"{law.dist.name} is not defined for these parameters")
     return _continuous(law, named, tail, place)
@@ -190,10 +217,21 @@ def _describe_evaluation(function: Evaluation) -> Any:
     if hasattr(function, "identity"):
         return str(function.identity)
     if isinstance(function, partial):
-        bound = [*function.args, *function.keywords.values()]
-        return [_describe_evaluation(function.func), [item for item in bound if isinstance(item, str | int | float)]]
+        return [_describe_evaluation(function.func), _simple(dict(enumerate(function.args)) | function.keywords)]
     named = function if hasattr(function, "__qualname__") else type(function)
     try:
-        return inspect.getsource(named).strip()
+        source = inspect.getsource(named).strip()
     except (OSError, TypeError):
-        return named.__qualname__
+        source = named.__qualname__
+    return [source, _captured(function)] if inspect.isfunction(function) else source
+
+
+def _captured(function: FunctionType) -> dict[str, Any]:
+    """What tells apart the functions that one factory or loop makes. A counter that the function keeps does not."""
+    assigned = {step.argval for step in dis.get_instructions(function) if step.opname == "STORE_DEREF"}
+    cells = {name: value for name, value in inspect.getclosurevars(function).nonlocals.items() if name not in assigned}
+    return _simple(dict(enumerate(function.__defaults__ or ())) | (function.__kwdefaults__ or {}) | cells)
+
+
+def _simple(arguments: dict[Any, Any]) -> dict[str, Any]:
+    return {str(name): value for name, value in arguments.items() if isinstance(value, str | int | float | np.number)}
