@@ -126,3 +126,22 @@ def test_bad_input_is_named(lifeline, change, message):
     change(lifeline)
     with pytest.raises(InputError, match=message):
         load_network(lifeline)
+
+
+@pytest.mark.parametrize(
+    "part, key, value",
+    [("gmpe", "sigma_intra", 1e200), ("gmpe", "b", 1e308), ("gmpe", "h", 1e200), ("hazard", "epicenter", [1e300, 0])],
+)
+def test_numbers_that_would_overflow_are_refused(lifeline, part, key, value):
+    with pytest.raises(InputError, match=key):
+        load_network(lifeline | {part: lifeline[part] | {key: value}})
+
+
+def test_a_far_off_node_is_refused_and_a_vanishing_beta_is_a_step(lifeline):
+    def p_sys(**changes):
+        nodes = [node | changes for node in lifeline["nodes"]]
+        return ResilienceGame(lifeline, nodes=nodes, method="sampling", max_samples=4096).p_sys()
+
+    assert p_sys(beta=1e-320) == p_sys(beta=1e-12) > 0
+    with pytest.raises(InputError, match="node 1: x"):
+        p_sys(x=1e300)

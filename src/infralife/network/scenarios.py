@@ -8,6 +8,9 @@ import numpy as np
 from infralife.network.model import Network
 from infralife.network.schema import Retrofit
 
+_LEAST_BETA = 1e-100
+"""A step in all but name, whose reciprocal is still finite."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
@@ -45,5 +48,5 @@ class Scenarios:
         margins = (shaking - np.log(network.alpha[nodes]))[..., None] - self.log_capacities[:, nodes]
         retrofitted = margins - np.log(self.alpha_factors)[:, None, None]
         beta_factors = np.stack([np.ones(len(self)), self.beta_factors], axis=1)
-        betas = beta_factors[..., None] * network.beta[nodes]
+        betas = np.maximum(beta_factors[..., None] * network.beta[nodes], _LEAST_BETA)
         return np.stack([margins, retrofitted], axis=1), betas, self.grade_weights[:, nodes]

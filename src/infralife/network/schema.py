@@ -30,14 +30,18 @@ Labels = Annotated[
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
+# These bounds are far past anything physical. They keep the compiled samplers' arithmetic finite.
+Kilometres = Annotated[float, Field(ge=-1e9, le=1e9)]
+Coefficient = Annotated[float, Field(ge=-1e6, le=1e6)]
+Sigma = Annotated[float, Field(ge=0, le=100)]
 CapacityFactors = list[Positive] | dict[Label, Positive]
 
 
 class Node(Schema):
     id: Label
     name: Label | None = None
-    x: float | None = None
-    y: float | None = None
+    x: Kilometres | None = None
+    y: Kilometres | None = None
     lon: Annotated[float, Field(ge=-180, le=360)] | None = None
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     alpha: Positive | None = None
@@ -73,20 +77,20 @@ class Edge(Schema):
 
 class Hazard(Schema):
     magnitude: Annotated[float, Field(ge=0, le=12)]
-    epicenter: tuple[float, float]
+    epicenter: tuple[Kilometres, Kilometres]
     annual_rate: NotNegative | None = None
 
 
 class GroundMotion(Schema):
     """ln PGA = a + b M + c ln r + d r + eta + eps, with r = sqrt(R^2 + h^2)."""
 
-    a: float
-    b: float
-    c: float
-    d: float = 0.0
-    h: NotNegative = 0.0
-    sigma_inter: NotNegative
-    sigma_intra: NotNegative
+    a: Coefficient
+    b: Coefficient
+    c: Coefficient
+    d: Coefficient = 0.0
+    h: Annotated[Kilometres, Field(ge=0)] = 0.0
+    sigma_inter: Sigma
+    sigma_intra: Sigma
 
 
 class Correlation(Schema):
