@@ -75,7 +75,7 @@ def test_neither_the_tree_nor_its_resume_file_is_overwritten(cli, root, tmp_path
     path, run = tmp_path / "tree.yaml", tmp_path / "tree.run"
     path.write_bytes((root / "examples/oilfields.yaml").read_bytes())
     assert "would be overwritten" in cli("tree", path, "--csv", path).err
-    assert "would be overwritten" in cli("tree", path, "--resume", run, "--report", run).err
+    assert "two outputs" in cli("tree", path, "--resume", run, "--report", run).err
     assert path.read_bytes() == (root / "examples/oilfields.yaml").read_bytes()
 
 

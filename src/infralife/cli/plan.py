@@ -47,13 +47,11 @@ def command(
     Options override the values in the file.
     """
     from infralife.files.documents import validate
-    from infralife.files.output import protect_inputs
     from infralife.reports.plan import plan_document, plan_payload, write_rules
     from infralife.risk import RiskMeasure, load_fleet
     from infralife.risk.planning import check_readings
     from infralife.risk.settings import Settings
 
-    protect_inputs([file], [report, figure, csv])
     fleet = load_fleet(file)
     kind = fleet.measure.kind if measure is None else measure.lower()
     if mean_weight is None:

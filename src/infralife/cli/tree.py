@@ -33,14 +33,10 @@ def command(
 ) -> None:
     """Grow an event tree: its scenarios, mean, risk and exceedance curve. Ctrl-C keeps the tree so far."""
     from infralife.files.documents import read_document
-    from infralife.files.output import protect_inputs
     from infralife.reports.tree import ranking_document, tree_document
     from infralife.trees import grow_tree, rank_options
     from infralife.trees.reading import tree_from_document
 
-    protect_inputs([file], [csv, figure, report])
-    if resume is not None and resume.resolve() in [path.resolve() for path in (csv, figure, report) if path]:
-        raise InputError(f"{resume}: this is the resume file, which would be overwritten; choose another name")
     stated = read_document(file)
     if rank_by is not None and "options" not in stated:
         raise InputError(f"{file}: --rank-by needs decision options, and the file has none")
