@@ -98,3 +98,9 @@ def test_the_records_are_never_overwritten(cli, records, option):
     before = records.read_text()
     assert "would be overwritten" in cli("fit", records, option, records).err
     assert records.read_text() == before
+
+
+def test_a_remedy_finds_a_grade_that_is_hard_to_type(cli, tmp_path):
+    (tmp_path / "roman.csv").write_text("from,to,dt\n" + "Ⅰ,Ⅰ,5\nⅠ,Ⅱ,5\nⅡ,Ⅱ,5\nⅡ,Ⅲ,5\n" * 10, encoding="utf-8")
+    assert cli("fit", tmp_path / "roman.csv", "--fix", "II=40", "--json").json["lifetimes"][1] == pytest.approx(40)
+    assert "roman.csv: --fix" in cli("fit", tmp_path / "roman.csv", "--fix", "V=40").err

@@ -17,10 +17,9 @@ from infralife.deterioration.forecast.covariates import design_matrix
 from infralife.errors import InputError
 from infralife.fitting.compare_result import Candidate, Comparison, Costs, Plan, RatioTest
 from infralife.fitting.extended import fit_extended
-from infralife.fitting.extended_errors import naming
+from infralife.fitting.inputs import as_records, naming
 from infralife.fitting.result import Fit
 from infralife.records.pairs import Pairs
-from infralife.records.read import read_records
 from infralife.records.result import Records
 
 
@@ -50,16 +49,12 @@ def compare(
         fixed=fixed or {},
         penalty=penalty,
     )
-    if not isinstance(source, Records):
-        source = read_records(source, covariates=spec.covariates, need_asset=mixture, need_age=ageing, **reading)
-    elif reading:
-        raise InputError(f"these records are read already; give {', '.join(reading)} to read_records")
-    return compare_records(source, spec, rule or RepairRule())
+    return compare_records(as_records(source, spec, None, reading), spec, rule or RepairRule())
 
 
 def compare_records(records: Records, spec: ModelSpec, rule: RepairRule) -> Comparison:
     with naming(records.sources):
-        return _compare(records, spec, rule)
+        return _compare(records, spec.for_grades(records.pairs.grades), rule)
 
 
 def _compare(records: Records, spec: ModelSpec, rule: RepairRule) -> Comparison:

@@ -13,9 +13,9 @@ from infralife.fitting.amortized import fit_auto, fit_surrogate
 from infralife.fitting.estimates import no_fit
 from infralife.fitting.exact import fit_bayes, fit_mle
 from infralife.fitting.groups import pairs_by_group
+from infralife.fitting.inputs import as_records, naming
 from infralife.fitting.result import Fit
 from infralife.records.pairs import Pairs
-from infralife.records.read import read_records
 from infralife.records.result import Records
 from infralife.surrogates.lifetimes import load_surrogate
 
@@ -60,19 +60,15 @@ def fit(  # type: ignore[misc]
         fixed=fixed or {},
         penalty=penalty,
     )
-    if not isinstance(source, Records):
-        source = read_records(source, by=by, covariates=spec.covariates, need_asset=mixture, need_age=ageing, **reading)
-    elif reading:
-        raise InputError(f"these records are read already; give {', '.join(reading)} to read_records")
-    elif by is not None and source.pairs.group is None:
-        raise InputError(f"these records were read without groups; call read_records(..., by={by!r})")
+    records = as_records(source, spec, by, reading)
     if by is None:
-        return fit_records(source, spec, method, checkpoint, seed)
-    return fit_groups(source, spec, method, checkpoint, seed)
+        return fit_records(records, spec, method, checkpoint, seed)
+    return fit_groups(records, spec, method, checkpoint, seed)
 
 
 def fit_records(records: Records, spec: ModelSpec, method: Method, checkpoint: str | Path | None, seed: int) -> Fit:
-    [found] = fit_pairs(records.pairs, spec, method, checkpoint, seed, by_group=False)
+    with naming(records.sources):
+        [found] = fit_pairs(records.pairs, spec, method, checkpoint, seed, by_group=False)
     return replace(found, dropped=records.dropped, warnings=records.warnings + found.warnings)
 
 
@@ -80,7 +76,8 @@ def fit_groups(
     records: Records, spec: ModelSpec, method: Method, checkpoint: str | Path | None, seed: int
 ) -> dict[str, Fit]:
     assert records.pairs.group is not None
-    found = fit_pairs(records.pairs, spec, method, checkpoint, seed, by_group=True)
+    with naming(records.sources):
+        found = fit_pairs(records.pairs, spec, method, checkpoint, seed, by_group=True)
     fits = dict(zip(records.pairs.group.names, found, strict=True))
     for label, one in fits.items():
         one.dropped.update(records.dropped_by_group.get(label, {}))
@@ -98,7 +95,7 @@ def fit_pairs(
     if method == "mle" and checkpoint is not None:
         raise InputError("the method mle uses no network, so it takes no checkpoint")
     if not spec.is_plain:
-        return _fit_extended(pairs, spec, method, checkpoint, seed, by_group)
+        return _fit_extended(pairs, spec.for_grades(pairs.grades), method, checkpoint, seed, by_group)
     if method == "mle":
         return fit_mle(pairs, by_group=by_group)
     surrogate = load_surrogate(checkpoint)

@@ -1,11 +1,18 @@
 """Validated inspection pairs: what every reader produces and every estimator takes."""
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 MAX_GRADES = 12
+
+
+def spelled_as_in(grades: Sequence[str], label: object) -> str:
+    """The grade that a typed label means, so that III finds Ⅲ. Without a single match, the label as it is."""
+    wanted, *folded = (unicodedata.normalize("NFKC", str(text)).strip().casefold() for text in (label, *grades))
+    return grades[folded.index(wanted)] if folded.count(wanted) == 1 else str(label)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,8 @@ class FittedRecords(Protocol):
 
 def add_fit_details(document: Document, fit: Fit, records: FittedRecords, exact: Fit | None) -> None:
     """`exact` is the maximum-likelihood fit of the same model, drawn beside the answer."""
+    if fit.extension is not None:
+        document.heading("Lifetimes at a glance")
     document.figure(
         lambda: _lifetimes_figure(fit, None if exact is fit or fit.method == "mle" else exact),
         "Mean time in each grade, with its 95 % interval.",

@@ -16,6 +16,7 @@ from infralife.deterioration.forecast.probabilities import operational_time
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import shares, survival
 from infralife.errors import InputError
+from infralife.records.pairs import spelled_as_in
 
 INTERVAL_FACTORS = (0.2, 0.4, 0.6, 1.0, 1.4, 2.0, 3.0, 4.0)
 """The inspection intervals that a plan chooses among, relative to the rule's own."""
@@ -57,7 +58,7 @@ class RepairRule:
 
     def completed(self, grades: tuple[str, ...]) -> "RepairRule":
         """With the defaults filled in for these grades."""
-        repair_at = grades[max(len(grades) - 2, 1)] if self.repair_at is None else str(self.repair_at)
+        repair_at = grades[max(len(grades) - 2, 1)] if self.repair_at is None else spelled_as_in(grades, self.repair_at)
         if repair_at not in grades[1:]:
             raise InputError(f"--repair-at takes one of the grades {', '.join(grades[1:])}, not {repair_at!r}")
         costs = tuple(self.repair_costs) or tuple(0.25**steps for steps in reversed(range(len(grades) - 1)))

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from infralife.errors import InputError
+from infralife.records.pairs import spelled_as_in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,14 @@ class ModelSpec:
             object.__setattr__(self, name, value)
         if both := sorted(set(self.priors) & set(self.fixed)):
             raise InputError(f"grade {both[0]} has both a prior and a fixed lifetime; give it one of them")
+
+    def for_grades(self, grades: Sequence[str]) -> "ModelSpec":
+        """With the grades of its remedies spelled as the records spell them."""
+        if not (self.priors or self.fixed):
+            return self
+        priors = {spelled_as_in(grades, grade): ends for grade, ends in self.priors.items()}
+        fixed = {spelled_as_in(grades, grade): years for grade, years in self.fixed.items()}
+        return replace(self, priors=priors, fixed=fixed)
 
     @property
     def has_remedy(self) -> bool:

@@ -1,6 +1,5 @@
 """A whole forecast: shares by year, remaining life, a transition matrix and each asset's chances."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -22,7 +21,7 @@ from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.storage import SavedModel, load_model
 from infralife.deterioration.survival import shares
 from infralife.errors import InputError
-from infralife.records.pairs import Stock
+from infralife.records.pairs import Stock, spelled_as_in
 
 
 class Fitted(Protocol):
@@ -159,13 +158,9 @@ def _stock(saved: SavedModel, seen_since: float | None, warnings: list[str]) -> 
 
 
 def _grade_index(model: DeteriorationModel, label: str | int, flag: str) -> int:
-    if str(label) in model.grades:
-        return model.grades.index(str(label))
-    # So that III finds Ⅲ, which is hard to type.
-    wanted, *folded = (unicodedata.normalize("NFKC", str(text)).strip().casefold() for text in (label, *model.grades))
-    if folded.count(wanted) != 1:
-        raise InputError(f"{flag}: the model has no grade {str(label)!r} (it has: {', '.join(model.grades)})")
-    return folded.index(wanted)
+    if (grade := spelled_as_in(model.grades, label)) not in model.grades:
+        raise InputError(f"{flag}: the model has no grade {grade!r} (it has: {', '.join(model.grades)})")
+    return model.grades.index(grade)
 
 
 def _start(model: DeteriorationModel, label: str | int | None, warnings: list[str]) -> int:

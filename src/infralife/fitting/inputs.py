@@ -1,0 +1,35 @@
+"""The records behind a fit: reading them, and naming them in errors."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from infralife.deterioration.extended.spec import ModelSpec
+from infralife.errors import InputError
+from infralife.records.read import read_records
+from infralife.records.result import Records
+
+
+def as_records(source: Any, spec: ModelSpec, by: str | None, reading: dict[str, Any]) -> Records:
+    """Read what the model needs, unless the source is read already."""
+    if not isinstance(source, Records):
+        return read_records(
+            source, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing, **reading
+        )
+    if reading:
+        raise InputError(f"these records are read already; give {', '.join(reading)} to read_records")
+    if by is not None and source.pairs.group is None:
+        raise InputError(f"these records were read without groups; call read_records(..., by={by!r})")
+    return source
+
+
+@contextmanager
+def naming(sources: Sequence[str]) -> Iterator[None]:
+    """Begin the message of any `InputError` with the files that the records came from."""
+    try:
+        yield
+    except InputError as error:
+        if not sources:
+            raise
+        more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
+        raise InputError(f"{sources[0]}{more}: {error}") from None
