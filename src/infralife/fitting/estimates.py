@@ -56,7 +56,7 @@ class Estimates:
                 n_pairs=round(n_pairs),
                 exits=exits[index],
                 minus2loglik=None if self.log_likelihood is None else -2 * float(self.log_likelihood[index]),
-                prior=self.prior and self.prior.describe(unit),
+                prior=None if self.prior is None else self.prior.describe(unit),
                 check=check,
                 warnings=warnings,
             )

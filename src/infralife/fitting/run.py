@@ -26,7 +26,7 @@ Method = Literal["auto", "surrogate", "mle", "bayes"]
 def fit(source: Any, *, by: str, **options: Any) -> dict[str, Fit]: ...
 @overload
 def fit(source: Any, *, by: None = None, **options: Any) -> Fit: ...
-def fit(  # type: ignore[misc]
+def fit(
     source: Any,
     *,
     by: str | None = None,

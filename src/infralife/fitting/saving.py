@@ -12,7 +12,7 @@ from infralife.records.result import Records
 def save_fit(path: str | Path, fit: Fit | Mapping[str, Fit], records: Records | None = None) -> None:
     """Write what `infralife fit --save` writes. With the records, the file also holds today's stock of assets."""
     if isinstance(fit, Fit):
-        save_model(path, SavedModel(fit.model, fit.method, records and records.stock, fit.to_dict()))
+        save_model(path, SavedModel(fit.model, fit.method, None if records is None else records.stock, fit.to_dict()))
         return
     stocks = {} if records is None else stock_by_group(records.stock)
     save_model(

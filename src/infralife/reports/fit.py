@@ -67,9 +67,11 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
     document.heading(f"Lifetimes by {column}, with 95 % intervals")
     for method, count in Counter(fit.method for fit in fits.values()).items():
         document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
-    if distances := [fit.check.distance for fit in fits.values() if fit.check and not fit.check.refined]:
-        bound = max(0.01, math.ceil(100 * max(distances)) / 100)
-        document.text(f"Check: those from the network are within {bound:.2f} standard errors of the exact ones.")
+    checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
+    if distances := [check.distance for check in checks if check.distance is not None]:
+        document.text(
+            f"Check: those from the network are within {max(distances):.2f} standard errors of the exact ones."
+        )
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")
     document.table(
@@ -114,8 +116,8 @@ def add_reading(document: Document, records: Records) -> None:
 
 
 def _with_intervals(fit: Fit) -> Iterator[str]:
-    for lifetime, ends in zip(fit.lifetimes, fit.lifetime_intervals, strict=True):
-        yield _lifetime(lifetime) + ("" if math.isnan(lifetime) else f" ({_interval(*ends, digits=3)})")
+    for lifetime, (low, high) in zip(fit.lifetimes, fit.lifetime_intervals, strict=True):
+        yield _lifetime(lifetime) + ("" if math.isnan(lifetime) else f" ({_interval(low, high, digits=3)})")
 
 
 def _lifetime(value: float) -> str:

@@ -46,7 +46,8 @@ class LifetimeSurrogate:
 
     def outside_range(self, cells: Cells, log_rates: np.ndarray) -> dict[int, str]:
         """The sets that lie outside the trained range, each with the reason."""
-        valid, reasons = self.checkpoint.valid_range, {}
+        valid = self.checkpoint.valid_range
+        reasons: dict[int, str] = {}
         for values, (low, high), what in (
             (
                 np.exp(-log_rates),

@@ -126,6 +126,6 @@ def _assets(pairs: Pairs, spec: ModelSpec) -> np.ndarray:
 
 def _for_kernel(column: np.ndarray, dtype: type) -> np.ndarray:
     """Always contiguous and read-only, since Numba compiles again for each other kind of array."""
-    view = np.ascontiguousarray(column, dtype).view()
+    view: np.ndarray = np.ascontiguousarray(column, dtype).view()
     view.flags.writeable = False
     return view
