@@ -1,3 +1,4 @@
+import json
 import math
 import pickle
 from itertools import combinations, permutations
@@ -113,4 +114,45 @@ def test_results_survive_copying():
 )
 def test_bad_input_is_named(call, message):
     with pytest.raises(InputError, match=message):
+        call()
+
+
+def test_games_written_in_other_styles():
+    players = ["left", "right", "other right"]
+    for game in [
+        SimpleNamespace(players=lambda: players, payoff=gloves),
+        SimpleNamespace(players=players, value_function=gloves),
+        SimpleNamespace(nodes=players, value=gloves),
+    ]:
+        assert shapley_values(game) == pytest.approx({"left": 2 / 3, "right": 1 / 6, "other right": 1 / 6})
+
+
+def test_a_shapiq_game_keeps_its_players_names():
+    pytest.importorskip("shapiq")
+    game = to_shapiq(gloves, ["left", "right", "other right"])
+    assert interaction_index(game, ["right", "other right"]) == pytest.approx(-0.5)
+
+
+def test_values_are_a_dict_that_json_takes():
+    found = shapley_values(sum, [1, 2])
+    assert json.loads(json.dumps(found)) == {"1": 1, "2": 2}
+    assert found["2"] == found.get("2") == 2 and "3" not in found and found.get("3") is None
+    assert pickle.loads(pickle.dumps(found))["2"].method == "exact"
+    assert Game(["4", "5"], lambda rows: rows @ [1, 2]).payoff(np.array([5.0])) == 2
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: shapley_values(len, 2.5),
+        lambda: shapley_values(lambda _: "much", 2),
+        lambda: shapley_values({1: 2, 2: 3}),
+        lambda: shapley_values(["a", "b"]),
+        lambda: shapley_values(len, 2, max_samples=math.inf),
+        lambda: interaction_index(len, [[0]], 2),
+        lambda: interaction_index(len, None, 2),
+    ],
+)
+def test_wrong_kinds_of_argument_are_input_errors(call):
+    with pytest.raises(InputError):
         call()

@@ -1,6 +1,7 @@
 """A cooperative game, and how to make one from whatever a caller has."""
 
 import math
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from numbers import Integral
@@ -15,6 +16,8 @@ from infralife.games.table import MAX_TABLE_PLAYERS, Subset, all_coalitions, tab
 
 AUTO_EXACT_PLAYERS = 16
 _MAX_EVALUATIONS = 2**23
+_PAYOFF_NAMES = ("payoff", "value", "value_function", "characteristic_function")
+_PLAYER_NAMES = ("players", "nodes", "player_name_lookup", "n_players", "num_players", "n_nodes", "num_nodes", "n")
 
 
 class Game:
@@ -34,7 +37,7 @@ class Game:
         coalitions = np.asarray(coalitions, dtype=bool)
         if coalitions.ndim != 2 or coalitions.shape[1] != self.n_players:
             raise InputError(f"coalitions must be a matrix with {self.n_players} columns, not {coalitions.shape}")
-        values = np.asarray(self._evaluate(coalitions), dtype=float).ravel()
+        values = _as_numbers(self._evaluate(coalitions)).ravel()
         if len(values) != len(coalitions) or not np.isfinite(values).all():
             raise InputError("a game must give one finite number for each coalition")
         return values
@@ -85,9 +88,10 @@ def membership(players: Sequence[Hashable], coalition: Any, noun: str = "player"
     places: dict[Hashable, int] = {str(player): place for place, player in enumerate(players)}
     places |= {player: place for place, player in enumerate(players)}
     members = np.zeros(len(players), dtype=bool)
-    given: Any = [coalition] if isinstance(coalition, str | Integral) else coalition
-    for member in given:
-        place = places.get(member, places.get(str(member)))
+    for member in coalition if isinstance(coalition, Iterable) and not isinstance(coalition, str) else [coalition]:
+        # A table's column of ids often arrives as floats.
+        text = str(int(member) if isinstance(member, float) and member.is_integer() else member)
+        place = places.get(member, places.get(text)) if isinstance(member, Hashable) else None
         if place is None or isinstance(member, bool | np.bool_):
             raise InputError(f"unknown {noun} {str(member)!r}" + suggest(str(member), map(str, players)))
         members[place] = True
@@ -98,20 +102,44 @@ def as_game(game: Any, players: int | Iterable[Hashable] | None = None) -> Game:
     """A Game from a Game, a shapiq game, an object with `payoff`, a function of a set, a dict of sets, or a table."""
     if isinstance(game, Game):
         return game
-    if players is None:
-        known = (getattr(game, name, None) for name in ("players", "nodes", "n_players", "n"))
-        players = next((found for found in known if found is not None), None)
-    names = None if players is None else tuple(range(players) if isinstance(players, Integral) else players)  # type: ignore[arg-type]
+    names = _player_names(game, players)
     if isinstance(game, Mapping):
         return _from_mapping(game, names)
     if isinstance(game, np.ndarray | list | tuple):
-        return _from_table(np.asarray(game, dtype=float), names)
-    payoff = getattr(game, "payoff", game)
+        return _from_table(_as_numbers(game), names)
+    payoff = next((found for name in _PAYOFF_NAMES if callable(found := getattr(game, name, None))), game)
     if not callable(payoff):
-        raise InputError(f"a game is a function, a table, or an object with `payoff`, not {type(game).__name__}")
+        raise InputError(
+            f"a game is a function, a table, or an object with `payoff`, not {type(game).__name__}; "
+            "for a network, pass ResilienceGame(network)"
+        )
     if names is None:
         raise InputError("say who plays: pass players=[...] or players=N with the game")
-    return Game(names, game) if hasattr(game, "value_function") else _from_function(payoff, names)
+    return Game(names, game) if _is_shapiq(game) else _from_function(payoff, names)
+
+
+def _is_shapiq(game: Any) -> bool:
+    shapiq = sys.modules.get("shapiq")
+    return shapiq is not None and isinstance(game, shapiq.Game)
+
+
+def _player_names(game: Any, players: Any) -> tuple[Hashable, ...] | None:
+    if players is None:
+        known = (getattr(game, name, None) for name in _PLAYER_NAMES)
+        players = next((found for found in known if found is not None), None)
+        players = players() if callable(players) else players
+    if isinstance(players, Integral):
+        return tuple(range(players))
+    if players is not None and not isinstance(players, Iterable):
+        raise InputError(f"the players are a whole number or a list of names, not {players!r}")
+    return None if players is None else tuple(players)
+
+
+def _as_numbers(values: Any) -> np.ndarray:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("a game must give one finite number for each coalition") from None
 
 
 def _from_function(payoff: Callable[[frozenset], float], players: tuple[Hashable, ...]) -> Game:
@@ -123,6 +151,8 @@ def _from_function(payoff: Callable[[frozenset], float], players: tuple[Hashable
 
 
 def _from_mapping(game: Mapping, players: tuple[Hashable, ...] | None) -> Game:
+    if odd := [key for key in game if not isinstance(key, Iterable)]:
+        raise InputError(f"the keys of a game are coalitions, such as ({odd[0]!r},), not {odd[0]!r}")
     values = {frozenset(coalition): value for coalition, value in game.items()}
     values.setdefault(frozenset(), 0.0)
 

@@ -34,8 +34,8 @@ class Effort:
     def __post_init__(self) -> None:
         if not isinstance(self.tolerance, Real) or not 0 <= self.tolerance < 1:
             raise InputError(f"the tolerance is a relative error from 0 to below 1, not {self.tolerance!r}")
-        if self.max_samples is not None and not self.max_samples >= 1:
-            raise InputError(f"the number of samples must be at least 1, not {self.max_samples!r}")
+        if self.max_samples is not None and not (isinstance(self.max_samples, Real) and 1 <= self.max_samples < 2**63):
+            raise InputError(f"the number of samples must be finite and at least 1, not {self.max_samples!r}")
         if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"the seed must be a whole number from 0, not {self.seed!r}")
 

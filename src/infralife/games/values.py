@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -35,33 +35,36 @@ class Estimate(float):
         return self - T_95 * self.standard_error, self + T_95 * self.standard_error
 
 
-class Values(Mapping[Any, Estimate]):
+class Values(dict[Any, Estimate]):
     """Estimates by player, or by tuple of players. `numpy.asarray` gives them in the players' order."""
 
     def __init__(self, estimates: dict[Any, Estimate], method: str, samples: int) -> None:
-        self._estimates = estimates
+        super().__init__(estimates)
         self._keys_by_text = {_as_text(key): key for key in estimates}
         self.method = method
         self.samples = samples
 
     @property
     def standard_errors(self) -> dict[Any, float]:
-        return {key: estimate.standard_error for key, estimate in self._estimates.items()}
+        return {key: estimate.standard_error for key, estimate in self.items()}
 
-    def __getitem__(self, key: Any) -> Estimate:
-        return self._estimates[key if key in self._estimates else self._keys_by_text.get(_as_text(key), key)]
+    def __missing__(self, key: Any) -> Estimate:
+        """The player "7" may be asked for as 7, and a set of players in any order."""
+        if key not in self:
+            raise KeyError(key)
+        return self[self._keys_by_text[_as_text(key)]]
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._estimates)
+    def __contains__(self, key: Any) -> bool:
+        return super().__contains__(key) or super().__contains__(self._keys_by_text.get(_as_text(key), key))
 
-    def __len__(self) -> int:
-        return len(self._estimates)
+    def get(self, key: Any, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(list(self._estimates.values()), dtype=dtype)
+        return np.array(list(self.values()), dtype=dtype)
 
     def __repr__(self) -> str:
-        return f"Values({self._estimates}, method={self.method!r})"
+        return f"Values({dict(self)}, method={self.method!r})"
 
 
 def shapley_values(
