@@ -8,7 +8,7 @@ import yaml
 from scipy.special import ndtr
 
 from infralife.errors import InputError
-from infralife.network import ResilienceGame, load_network
+from infralife.network import ResilienceGame, estimate_system_failure_probability, load_network
 from infralife.network.model import EARTH_RADIUS_KM
 from infralife.surrogates.network_features import fingerprint
 
@@ -145,3 +145,24 @@ def test_a_far_off_node_is_refused_and_a_vanishing_beta_is_a_step(lifeline):
     assert p_sys(beta=1e-320) == p_sys(beta=1e-12) > 0
     with pytest.raises(InputError, match="node 1: x"):
         p_sys(x=1e300)
+
+
+def test_what_has_no_effect_is_pointed_out(lifeline):
+    graph = networkx.path_graph(3)
+    graph.edges[0, 1]["failure_probability"] = 0.5
+    found = estimate_system_failure_probability(graph, source=np.array([0]), sink=range(2, 3))
+    assert found.p_sys == 0 and found.warnings == ("the graph's edges: not used: failure_probability",)
+    del lifeline["nodes"][2]["alpha"]
+    assert "node 3: has a beta but no alpha" in load_network(lifeline).warnings[0]
+
+
+def test_a_game_stands_for_its_network_and_wrong_arguments_are_named(lifeline):
+    assert_same(load_network(ResilienceGame(lifeline)), lifeline)
+    with pytest.raises(InputError, match="unknown argument 'epicentre'; did you mean 'epicenter'"):
+        ResilienceGame(lifeline, epicentre=(1, 2))
+
+
+def test_a_node_that_only_leads_back_to_the_source_cannot_matter():
+    graph = networkx.DiGraph([("s", "a"), ("a", "t"), ("a", "back"), ("back", "s"), ("t", "on"), ("on", "a")])
+    network = load_network(graph, source="s", sink="t")
+    assert [network.ids[node] for node in network.topology.relevant] == ["s", "a", "t"]

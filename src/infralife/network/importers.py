@@ -11,7 +11,7 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.files.documents import read_document, validate
-from infralife.network.schema import Edge, NetworkFile, Node, TableFile
+from infralife.network.schema import FILE_KEYS, Edge, Node, TableFile
 
 _OTHER_NAMES = {
     "id": ("node", "node_id"),
@@ -60,10 +60,16 @@ def from_networkx(graph: Any, warnings: list[str]) -> dict[str, Any]:
         position = dict(zip("xy", attributes.get("pos", ()), strict=False))
         rest = {key: value for key, value in attributes.items() if key != "pos"}
         nodes.append(Entry(f"the graph, node {node}", position | rest | {"id": node}))
-    settings = {
-        key: value for key, value in graph.graph.items() if key in (*NetworkFile.model_fields, "sources", "sinks")
+    settings = {key: value for key, value in graph.graph.items() if key in FILE_KEYS}
+    edges = [
+        Entry(f"the graph, edge {number}", attributes | {"u": u, "v": v})
+        for number, (u, v, attributes) in enumerate(graph.edges(data=True), 1)
+    ]
+    parts = {
+        "nodes": _known_only(nodes, Node.model_fields, "the graph", warnings),
+        # The graph's class says whether edges are one-way: an undirected graph does not keep the order of their ends.
+        "edges": _known_only(edges, ("u", "v"), "the graph's edges", warnings),
     }
-    parts = {"nodes": _known_only(nodes, Node.model_fields, "the graph", warnings), "edges": list(graph.edges())}
     return settings | parts | {"directed": graph.is_directed(), "name": None}
 
 

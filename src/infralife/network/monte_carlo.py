@@ -1,7 +1,7 @@
 """P_sys(S) by counting failed systems, with the same earthquakes for every S."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -65,7 +65,8 @@ def estimate_system_failure_probability(
     `tolerance=0` and the same `max_samples` and `seed` share their random numbers, so their differences are precise.
     """
     network = load_network(network, **changes)
-    return simulate(network, network.members(retrofit)[None], Effort(tolerance, max_samples, seed), sobol=sobol)[0]
+    (result,) = simulate(network, network.members(retrofit)[None], Effort(tolerance, max_samples, seed), sobol=sobol)
+    return replace(result, warnings=(*network.warnings, *result.warnings))
 
 
 def simulate(

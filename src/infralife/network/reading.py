@@ -13,22 +13,26 @@ from infralife.files.documents import check_format_version, read_document, valid
 from infralife.network import importers
 from infralife.network.ageing import read_ageing
 from infralife.network.model import Network
-from infralife.network.schema import FORMAT_VERSION, Edge, NetworkFile, Node
+from infralife.network.schema import FILE_KEYS, FORMAT_VERSION, Edge, NetworkFile, Node
 from infralife.network.topology import Topology
 
 _SCENARIO_KEYS = ("magnitude", "epicenter", "alpha_factor", "beta_factor", "capacity", "year")
 
 
 def load_network(network: Any, /, **changes: Any) -> Network:
-    """A Network from a YAML, JSON or GeoJSON file, a dict in the file's format, a NetworkX graph, or a Network.
+    """A Network from a YAML, JSON or GeoJSON file, a dict in that format, a NetworkX graph, a Network or its game.
 
     `changes` are arguments of `Network.with_scenario`, or top-level keys of the file such as `source` and `hazard`.
     """
     scenario = {key: changes.pop(key) for key in _SCENARIO_KEYS if key in changes}
+    if unknown := [key for key in changes if key not in FILE_KEYS]:
+        hint = suggest(unknown[0], _SCENARIO_KEYS) or "; see this function's help"
+        raise InputError(f"unknown argument {unknown[0]!r}{hint}")
+    if isinstance(getattr(network, "network", None), Network):
+        network = network.network
     if isinstance(network, Network):
         if changes:
-            key = next(iter(changes))
-            raise InputError(f"{key!r} cannot be changed in a loaded network" + suggest(key, _SCENARIO_KEYS))
+            raise InputError(f"{next(iter(changes))!r} cannot be changed in a loaded network")
         return network.with_scenario(**scenario)
     warnings: list[str] = []
     if isinstance(network, str | os.PathLike):
@@ -43,10 +47,11 @@ def load_network(network: Any, /, **changes: Any) -> Network:
     else:
         raise InputError(f"a network is a path, a dict, a NetworkX graph or a Network, not {type(network).__name__}")
     check_format_version(document, FORMAT_VERSION, name)
-    document = importers.with_parts_read(
-        _singular_terminals(document) | _singular_terminals(changes), folder, name, warnings
-    )
-    built = _build(validate(NetworkFile, document, name), folder, name)
+    document = _singular_terminals(document) | _singular_terminals(changes)
+    if "features" in document and "source" not in document:
+        raise InputError(f"{name}: `source` is missing; add it, or name this file under `nodes:` in a YAML file")
+    document = importers.with_parts_read(document, folder, name, warnings)
+    built = _build(validate(NetworkFile, document, name), folder, name, warnings)
     return replace(built, warnings=tuple(dict.fromkeys(warnings))).with_scenario(**scenario)
 
 
@@ -59,7 +64,7 @@ def _singular_terminals(document: dict[str, Any]) -> dict[str, Any]:
     return {plurals.get(key, key): value for key, value in document.items()} | listed
 
 
-def _build(file: NetworkFile, folder: Path, name: str) -> Network:
+def _build(file: NetworkFile, folder: Path, name: str, warnings: list[str]) -> Network:
     nodes = [_read_node(entry, number, name) for number, entry in enumerate(file.nodes, 1)]
     places: dict[str, int] = {}
     for place, node in enumerate(nodes):
@@ -72,6 +77,9 @@ def _build(file: NetworkFile, folder: Path, name: str) -> Network:
         for key in ("hazard", "gmpe", "correlation"):
             if getattr(file, key) is None:
                 raise InputError(f"{name}: `{key}` is missing, and is needed because node {shaken.id} has an alpha")
+    if bare := [node.id for node in nodes if node.beta is not None and node.alpha is None]:
+        more = f" and {len(bare) - 1:,} more" * (len(bare) > 1)
+        warnings.append(f"{name}, node {bare[0]}{more}: has a beta but no alpha, so the shaking never harms it")
 
     def column(key: str) -> np.ndarray:
         return np.array([getattr(node, key) for node in nodes], dtype=float)

@@ -1,8 +1,10 @@
 """The network file, as it is written."""
 
+from collections.abc import Set
 from numbers import Integral
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from infralife.files.documents import Schema
@@ -24,7 +26,7 @@ def _label(value: Any) -> str:
 Label = Annotated[str, BeforeValidator(_label)]
 Labels = Annotated[
     list[Label],
-    BeforeValidator(lambda value: list(value) if isinstance(value, list | set) else [value]),
+    BeforeValidator(lambda value: list(value) if isinstance(value, list | Set | range | np.ndarray) else [value]),
     Field(min_length=1),
 ]
 Positive = Annotated[float, Field(gt=0)]
@@ -129,3 +131,6 @@ class NetworkFile(Schema):
     correlation: Correlation | None = None
     retrofit: Retrofit | None = None
     deterioration: Deterioration = Deterioration()
+
+
+FILE_KEYS = (*NetworkFile.model_fields, "sources", "sinks")

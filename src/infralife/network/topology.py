@@ -35,9 +35,13 @@ class Topology:
 
         graph = networkx.DiGraph()
         graph.add_edges_from((u, v) for u, v in self._all_arcs if u != v)
+        sources, sinks = set(self.sources), set(self.sinks)
         while True:
             size = len(graph)
-            between = networkx.descendants(graph, _SOURCE) & networkx.ancestors(graph, _SINK)
+            # No path needs to come back to a source, or to go on from a sink.
+            detours = [(u, v) for u, v in graph.edges if min(u, v) >= 0 and (v in sources or u in sinks)]
+            onward = networkx.restricted_view(graph, [], detours)
+            between = networkx.descendants(onward, _SOURCE) & networkx.ancestors(onward, _SINK)
             if not between:
                 return np.empty(0, dtype=int)
             graph.remove_nodes_from(set(graph) - between - {_SOURCE, _SINK})
