@@ -97,3 +97,41 @@ def test_a_network_without_coordinates_is_drawn_too(cli, root, tmp_path):
 def test_bad_input_exits_with_2(cli, example, arguments, message):
     outcome = cli(arguments[0], example, *arguments[1:])
     assert outcome.code == 2 and message in outcome.err and not outcome.out
+
+
+@pytest.fixture
+def parallel_pair(tmp_path):
+    (tmp_path / "pair.yaml").write_text(
+        """
+        nodes:
+          - s
+          - {id: "Route 1, north", failure_probability: 1e-5, retrofitted_failure_probability: 1e-6, cost: 0.1}
+          - {id: 007, failure_probability: 0.5, retrofitted_failure_probability: 0.25, cost: 1.2}
+          - t
+        edges: [[s, "Route 1, north"], [s, 007], ["Route 1, north", t], [007, t]]
+        source: s
+        sink: t
+        """
+    )
+    return tmp_path / "pair.yaml"
+
+
+def test_auto_solves_independent_failures_exactly_and_ids_may_hold_commas(cli, parallel_pair):
+    found = cli("reliability", parallel_pair, "--retrofit", "Route 1, north,007", "--method", "auto", "--json").json
+    assert found["retrofit"] == ["Route 1, north", "007"]
+    assert found["method"] == "exact" and found["p_sys"] == pytest.approx(1e-6 * 0.25)
+
+
+def test_the_curve_has_round_budgets(cli, parallel_pair):
+    curve = cli("retrofit", parallel_pair, "--budget", 0.3, "--curve", "--max-samples", 4096, "--json").json["curve"]
+    assert curve["budgets"] == [round(budget, 3) for budget in curve["budgets"]]
+    assert curve["budgets"][-1] == 1.3 and curve["p_sys"][-1] == pytest.approx(1e-6 * 0.25)
+
+
+def test_critical_gives_a_bound_when_the_system_never_failed(cli, example):
+    assert "less than 7.3e-06 times a year" in cli("critical", example, "--magnitude", 2, "--max-samples", 4096).out
+
+
+def test_bare_geojson_says_where_the_settings_go(cli, tmp_path):
+    (tmp_path / "gis.geojson").write_text('{"type": "FeatureCollection", "features": []}')
+    assert "name this file under `nodes:`" in cli("shapley", tmp_path / "gis.geojson").err

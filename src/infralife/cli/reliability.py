@@ -26,9 +26,22 @@ def command(
     from infralife.reports.network import reliability_report
     from infralife.resilience.p_sys import system_failure_probability
 
-    lifeline, nodes = scenario.load(network), list(dict.fromkeys(comma_list(retrofit)))
+    lifeline = scenario.load(network)
+    nodes = _node_list(retrofit, lifeline.ids)
     with parallel.cluster(scheduler):
         result = system_failure_probability(
             lifeline, nodes, method=method, sobol=sobol, spot_check=spot_check, **precision.keywords()
         )
     show(*reliability_report(lifeline, nodes, result), as_json=as_json, report=report)
+
+
+def _node_list(text: str | None, ids: tuple[str, ...]) -> list[str]:
+    """An id may hold commas itself, so the longest run of parts that spells one is taken first."""
+    spellings = {tuple(comma_list(node)): node for node in ids if len(comma_list(node)) > 1}
+    longest = max(map(len, spellings), default=1)
+    parts, nodes = tuple(comma_list(text)), []
+    while parts:
+        run = next((parts[:size] for size in range(longest, 1, -1) if parts[:size] in spellings), parts[:1])
+        nodes.append(spellings.get(run, run[0]))
+        parts = parts[len(run) :]
+    return list(dict.fromkeys(nodes))

@@ -59,7 +59,7 @@ def shapley_report(network: Network, result: Attribution, *, interactions: bool 
         document.heading("Strongest interactions")
         document.text("Above 0, a pair is worth more together than apart. Below 0, either stands in for the other.")
         strongest = sorted(result.interactions.items(), key=lambda item: -abs(item[1]))[:_PAIRS_SHOWN]
-        rows = [[" + ".join(pair), value, number(errors[pair], 2)] for pair, value in strongest]
+        rows = [[" + ".join(pair), value, number(errors[pair], 2)] for pair, value in strongest if value]
         document.table(["pair", "interaction", "standard error"], rows)
         document.figure(drawing("synergy_map", result), "The interaction index of each pair.")
     return document, payload | scenario_payload(network)

@@ -10,6 +10,7 @@ import numpy as np
 from infralife.network.attribution import Attribution
 from infralife.network.critical import CriticalScenarios
 from infralife.network.model import Network
+from infralife.network.monte_carlo import unseen_bound
 from infralife.reports.document import Document, number
 from infralife.reports.network import (
     ROWS_SHOWN,
@@ -50,7 +51,7 @@ def retrofit_report(network: Network, plan: RetrofitPlan) -> Report:
         ],
     )
     document.text(
-        f"P_sys is confirmed by Monte Carlo on {plan.best.confirmed.samples:,} fresh earthquakes. "
+        f"P_sys is confirmed by Monte Carlo on {plan.best.confirmed.samples:,} fresh samples. "
         f"The search expected {number(plan.predicted_p_sys)} for the best set."
     )
     if plan.curve is not None:
@@ -145,13 +146,17 @@ def sweep_table(network: Network, result: Sweep) -> Rows:
 def critical_report(network: Network, found: CriticalScenarios, ranking: Attribution | None) -> Report:
     warnings = [*network.warnings, *found.warnings, *(ranking.warnings if ranking else ())]
     document = start_document("Critical scenarios", network, warnings)
+    bound = found.hazard_rate * unseen_bound(found.samples)
     n_critical = sum(scenario.critical for scenario in found.scenarios)
     document.text(f"Method: {found.method} ({found.samples:,} earthquakes)")
-    document.text(
-        f"{n_critical:,} of {len(found.scenarios):,} sets fail along with the system more than "
-        f"{number(found.threshold, 3)} times a year."
-    )
-    document.text(f"The system fails {number(found.hazard_rate * found.p_sys, 3)} times a year.")
+    if found.p_sys:
+        document.text(
+            f"{n_critical:,} of {len(found.scenarios):,} sets fail along with the system more than "
+            f"{number(found.threshold, 3)} times a year."
+        )
+        document.text(f"The system fails {number(found.hazard_rate * found.p_sys, 3)} times a year.")
+    else:
+        document.text(f"The system fails less than {bound:.2g} times a year, too seldom for sampling to rank the sets.")
     document.table(
         ["nodes", "beta", "eta", "yearly rate", "critical"],
         [
@@ -159,7 +164,7 @@ def critical_report(network: Network, found: CriticalScenarios, ranking: Attribu
                 " + ".join(each.nodes),
                 f"{each.beta:.2f}",
                 f"{each.eta:.2f}",
-                each.annual_rate,
+                each.annual_rate or f"< {bound:.2g}",
                 "yes" if each.critical else "no",
             ]
             for each in found.scenarios[: min(ROWS_SHOWN, max(_SCENARIOS_SHOWN, n_critical))]

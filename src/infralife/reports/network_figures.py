@@ -146,7 +146,7 @@ def _name_nodes(axes: Axes, ids: Sequence[str], points: np.ndarray, size: float,
     """Short ids stand inside their dots, and long ones above."""
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9 if size > 150 else 5.5}
     for node, point, on_dark in zip(ids, points, dark, strict=True):
-        rise = 0 if len(node) <= 3 else 0.6 * size**0.5 + 7
+        rise = 0 if len(node) <= (3 if node.isascii() else 1) else 0.6 * size**0.5 + 7
         colour = "white" if on_dark and not rise else "black"
         axes.annotate(label(node), point, (0, rise), textcoords="offset points", color=colour, **style)
 

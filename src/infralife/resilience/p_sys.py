@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from infralife.games.replicates import Effort, standard_error
+from infralife.games.table import MAX_TABLE_PLAYERS
 from infralife.network.attribution import SpotCheck
 from infralife.network.exact import CoalitionTable
+from infralife.network.model import Network
 from infralife.network.monte_carlo import Reliability, simulate
 from infralife.network.reading import load_network
 from infralife.network.sampler import Sampler
@@ -44,7 +46,7 @@ def system_failure_probability(
             gap = relative_gap(np.array(result.p_sys), np.array(truth.p_sys))
             check = SpotCheck(gap, relative_noise(truth.standard_error, truth.p_sys), truth.samples)
             result = replace(result, spot_check=check) if request.accepts(surrogate, [check]) else None
-    if method == "exact":
+    if method == "exact" or (method == "auto" and _needs_no_sampling(network)):
         sampler = Sampler(network)
         column = coalition[:, sampler.nodes]
         table = CoalitionTable(sampler, request.effort, network.name, judged=column)
@@ -53,3 +55,8 @@ def system_failure_probability(
         result = Reliability.of("exact", rows.mean(), standard_error(rows)[0], table.found, certain=certain)
     result = result or simulate(network, coalition, request.effort, sobol=sobol)[0]
     return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings))
+
+
+def _needs_no_sampling(network: Network) -> bool:
+    nodes = network.topology.relevant
+    return not network.shaken[nodes].any() and network.fallible[nodes].sum() <= MAX_TABLE_PLAYERS

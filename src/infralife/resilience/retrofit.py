@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from infralife import progress
 from infralife.errors import InputError
 from infralife.games.budget import best_coalitions, take_in_order
 from infralife.games.game import Game
@@ -94,7 +95,10 @@ def best_retrofit(
     points = None
     if curve:
         budgets = _curve_budgets(network.cost[network.improvable], budget)
-        lists = [best_coalitions(game, ranking.shapley, network.cost, each, evaluations // 4) for each in budgets]
+        lists = [
+            best_coalitions(game, ranking.shapley, network.cost, each, evaluations // 4)
+            for each in progress.track(budgets.tolist(), "Budgets")
+        ]
         tops = game.evaluate(np.array([take_in_order(ranking.shapley, network.cost, each) for each in budgets]))
         bests = np.maximum.accumulate(np.maximum([found.values[0] for found in lists], tops))
         points = np.stack([budgets, unretrofitted - bests, unretrofitted - tops], axis=1)
@@ -127,4 +131,7 @@ def _curve_budgets(costs: np.ndarray, budget: float) -> np.ndarray:
     """From 0 to the cost of everything, or to three times the budget in a large network."""
     reach = min(costs.sum(), max(3 * budget, np.sort(costs)[-_CURVE_POINTS:].sum()))
     steps = np.linspace(0, reach, _CURVE_POINTS)
-    return np.unique([*(steps.round() if (costs == costs.round()).all() else steps), min(budget, reach)])
+    # Round figures read better; no cost is finer than a whole number if all are whole.
+    decimals = 1 - math.floor(math.log10(steps[1])) if reach else 0
+    steps = steps.round(min(decimals, 0) if (costs == costs.round()).all() else decimals)
+    return np.unique(np.round([*steps[:-1], reach, min(budget, reach)], max(decimals, 0) + 10))
