@@ -170,8 +170,9 @@ def against_approximators(document, network, table, error):
         f"spot check, the surrogate's call takes {1000 * checked:.1f} ms and is {spent / checked:,.0f} times faster."
     )
     if reached > error:
-        document.text("shapiq was stopped short of the surrogate's error, so these ratios are lower bounds.")
-    return "Shapley values by the surrogate", f"shapiq {name} on our Monte Carlo", spent, ours
+        document.text("shapiq was stopped at a larger error than the surrogate's, so both ratios are lower bounds.")
+    baseline = f"shapiq {name} on our Monte Carlo" + ", at a larger error" * bool(reached > error)
+    return "Shapley values by the surrogate, without its spot check", baseline, spent, ours
 
 
 def against_networkx(network):
