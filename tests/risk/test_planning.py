@@ -138,3 +138,30 @@ def test_a_cluster_gives_the_same_plan(root, dask_cluster):
 def test_what_is_not_a_simulator_is_refused(simulator, cause):
     with pytest.raises(InputError, match=cause):
         plan_maintenance(simulator, periods=2)
+
+
+class HiddenStreak:
+    """Three calm periods in a row pay off, but the features hide the streak. The worst case is the same anyway."""
+
+    actions = ("calm", "rough")
+    reading_names = ("nothing",)
+
+    def start(self, count, rng):
+        return np.zeros(count)
+
+    def step(self, states, action, rng):
+        streak, blank = (states + 1) * (action == 0), np.zeros(len(states))
+        loss = np.where(rng.random(len(states)) < 0.8, 10.0, 10.0 - 9 * (streak == 3))
+        return Step(streak, loss, blank, blank, blank)
+
+
+def test_a_mean_that_the_clusters_miss_is_told_even_where_the_tail_is_right():
+    planning = plan_maintenance(HiddenStreak(), periods=3, draws=5000, clusters=2, replays=5000)
+    assert planning.plans["mean"].replay.totals.mean() == pytest.approx(30 - 0.2 * 9, abs=0.2)
+    assert any("the mean plan's mean loss" in warning for warning in planning.warnings)
+
+
+def test_fleets_that_look_alike_still_give_a_standard_error():
+    planning = plan_maintenance(HiddenStreak(), periods=3, measure=RiskMeasure("mean"), draws=1000, replays=100)
+    assert planning.risk == pytest.approx(30 - 0.2 * 9 / 2, abs=0.4)  # Half of the pooled fleets are on a streak.
+    assert 0.05 < planning.standard_errors["calm"] < 0.25

@@ -114,6 +114,10 @@ def _draw_parents(
     members = np.split(np.argsort(state, kind="stable"), np.cumsum(np.bincount(state))[:-1])
     owner, claim = cluster[[rows[0] for rows in members]], np.sqrt(np.bincount(state, weights))
     counts = np.maximum(np.rint(draws * claim / np.bincount(owner, claim)[owner]), 1).astype(int)
+    if np.ptp(cluster) == 0:
+        # Nothing sets the fleets apart, so they still stand in the repeating order of their groups and past actions.
+        # Evenly spaced picks could all land on the same one.
+        members = [rng.permutation(rows) for rows in members]
     picked = [rows[resample(weights[rows], count, rng)] for rows, count in zip(members, counts, strict=True)]
     return np.sort(np.concatenate(picked))
 

@@ -160,7 +160,7 @@ def _sampling_errors(model: ClusterModel, solution: Solution) -> tuple[dict[str,
 
 
 def _warnings(plans: dict[str, Plan], close: tuple[str, ...], settings: Settings) -> list[str]:
-    best, static = plans["iterated"].solution, plans["static"]
+    best = plans["iterated"].solution
     warnings = []
     if close:
         warnings.append(
@@ -177,10 +177,14 @@ def _warnings(plans: dict[str, Plan], close: tuple[str, ...], settings: Settings
             f"{settings.draws:,} draws leave fewer than 5 per cluster beyond the level {best.measure.level:g}, so the "
             "risk is likely to be understated. Raise the draws."
         )
-    replayed, error = static.replay.static_risk(best.measure)
-    if abs(static.solution.risk - replayed) > _TOLERATED_ERROR * abs(replayed) + SIGNIFICANT * error + 1e-12:
-        warnings.append(
-            f"The clustered model puts the static plan's risk at {static.solution.risk:.4g}, but its replay gives "
-            f"{replayed:.4g}. Trust the replay, and raise the clusters or draws."
-        )
+    for name in ("static", "mean"):
+        solution = plans[name].solution
+        replayed, error = plans[name].replay.static_risk(solution.measure)
+        if abs(solution.risk - replayed) > _TOLERATED_ERROR * abs(replayed) + SIGNIFICANT * error + 1e-12:
+            warnings.append(
+                f"The clustered model puts the {name} plan's {'risk' if name == 'static' else 'mean loss'} at "
+                f"{solution.risk:.4g}, but its replay gives {replayed:.4g}. Trust the replay, and raise the clusters "
+                "or draws."
+            )
+            break
     return warnings
