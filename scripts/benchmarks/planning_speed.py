@@ -118,18 +118,13 @@ def _scaling(document: Document) -> None:
 
 def _commands(document: Document) -> None:
     rows = []
-    for name, *options in (
-        ["fleet.yaml"],
-        ["fleet.yaml", "--draws", "10000"],
-        ["fleet_graded.yaml"],
-        ["fleet_long.yaml"],
-    ):
-        arguments = ["plan", str(ROOT / "examples" / name), *options]
+    for name in ("fleet.yaml", "fleet_graded.yaml", "fleet_long.yaml"):
+        arguments = ["plan", str(ROOT / "examples" / name)]
         started = time.perf_counter()
         peak = peak_megabytes(COMMAND.format(arguments))
         elapsed, fleet = time.perf_counter() - started, load_fleet(ROOT / "examples" / name)
         size = [fleet.periods, len(fleet.simulator.actions)]
-        rows.append([" ".join([name, *options]), *size, number(elapsed, 3), round(peak)])
+        rows.append([name, *size, number(elapsed, 3), round(peak)])
     document.heading("Whole commands")
     document.text("`infralife plan` in a fresh process, with the replays. Target: the example in under 2,048 MB.")
-    document.table(["arguments", "periods", "strategies", "seconds", "peak MB"], rows)
+    document.table(["example", "periods", "strategies", "seconds", "peak MB"], rows)
