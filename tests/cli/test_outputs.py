@@ -18,3 +18,7 @@ def test_two_outputs_need_two_names(cli, root, tmp_path):
     outcome = cli("tree", root / "examples/oilfields.yaml", "--csv", tmp_path / "out", "--report", tmp_path / "out")
     assert outcome.code == 2
     assert "two outputs" in outcome.err
+
+
+def test_a_figure_of_unknown_format_is_refused_before_the_work(cli, tmp_path):
+    assert ".png, .svg or .pdf" in cli("plan", tmp_path / "never read.yaml", "--figure", tmp_path / "plan.jpg").err

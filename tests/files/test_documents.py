@@ -11,8 +11,8 @@ def read(tmp_path, text, name="file.yaml", encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_scalars_read_as_people_expect(tmp_path, encoding):
-    found = read(tmp_path, "rate: 1e-3\nid: 010\nname: no\n橋: [true, 1.5, -2, null]", encoding=encoding)
-    assert found == {"rate": 0.001, "id": "010", "name": "no", "橋": [True, 1.5, -2, None]}
+    found = read(tmp_path, "rate: 1e-3\nid: 010\nname: no\n橋: [true, 1.5, -2, null, 1_2, 1_000]", encoding=encoding)
+    assert found == {"rate": 0.001, "id": "010", "name": "no", "橋": [True, 1.5, -2, None, "1_2", 1000]}
 
 
 ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]\n" for n in range(1, 12))

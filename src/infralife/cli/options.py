@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_args
 import typer
 
 from infralife.errors import InputError
+from infralife.files.output import figure_format
 
 
 def _check_folder(path: Path | None) -> Path | None:
@@ -75,6 +76,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def flat(**values: Any) -> None:
         _protect_files(values, outputs)
+        if values.get("figure") is not None:
+            figure_format(values["figure"])
         built = {
             name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
             for name, group in groups.items()

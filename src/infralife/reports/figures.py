@@ -14,11 +14,9 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from infralife.errors import InputError
-from infralife.files.output import replacing
+from infralife.files.output import figure_format, replacing
 
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic", "IPAGothic")
-_FORMATS = ("png", "svg", "pdf")
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _LAST_FONT = re.compile(r'(<text style="[^"]*)sans-serif')
 
@@ -49,9 +47,7 @@ def label(text: object) -> str:
 
 
 def save_figure(path: str | Path, figure: Figure) -> None:
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in _FORMATS:
-        raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf")
+    kind = figure_format(path)
     with replacing(path) as temporary, styled():
         figure.savefig(temporary, format=kind, dpi=130)
 

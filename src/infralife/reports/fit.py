@@ -69,9 +69,8 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
         document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
     checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
     if distances := [check.distance for check in checks if check.distance is not None]:
-        document.text(
-            f"Check: those from the network are within {max(distances):.2f} standard errors of the exact ones."
-        )
+        bound = max(0.01, math.ceil(100 * max(distances)) / 100)
+        document.text(f"Check: those from the network are within {bound:.2f} standard errors of the exact ones.")
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")
     document.table(
