@@ -3,7 +3,7 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -19,6 +19,12 @@ def seconds(work: Callable[[], object], budget: float = 1.0, repeats: int = 200)
         work()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 6, budget: float = 0.1) -> dict[str, float]:
+    """The best time of each. They take turns, so that a slow spell of the machine does not fall on one alone."""
+    laps = [{name: seconds(work, budget) for name, work in contenders.items()} for _ in range(rounds)]
+    return {name: min(lap[name] for lap in laps) for name in contenders}
 
 
 def peak_megabytes(code: str) -> float:

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 import infralife
 from benchmarks import msm
-from benchmarks.harness import SHARED_DATA, seconds
+from benchmarks.harness import SHARED_DATA, race, seconds
 from benchmarks.real_sets import ABSENT, real_sets
 from infralife.deterioration.cells import Cells
 from infralife.deterioration.mle import first_guess
@@ -54,12 +54,12 @@ def _add_real_sets(document: Document, sets: dict) -> None:
     times: dict[str, list[float]] = {}
     worst = 0.0
     for records, expected in sets.values():
-        for method in ("surrogate", "auto", "mle"):
-            times.setdefault(method, []).append(seconds(partial(infralife.fit, records, method=method), 0.3))
-        times.setdefault("SciPy", []).append(seconds(partial(scipy_deviance, records.pairs), 0.5))
+        ours = {method: partial(infralife.fit, records, method=method) for method in ("surrogate", "auto", "mle")}
+        for name, best in race(ours | {"SciPy": partial(scipy_deviance, records.pairs)}, rounds=12).items():
+            times.setdefault(name, []).append(best)
         worst = max(worst, abs(scipy_deviance(records.pairs) - expected["minus2loglik"]))
         if msm.available():
-            fit = msm.time_msm(records.pairs, repeats=2)
+            fit = msm.time_msm(records.pairs, repeats=5)
             times.setdefault("msm", []).append(fit.seconds)
             worst = max(worst, abs(fit.minus2loglik - expected["minus2loglik"]))
     if not msm.available():
@@ -68,7 +68,8 @@ def _add_real_sets(document: Document, sets: dict) -> None:
     document.heading("One real set, in process")
     document.text(
         "Milliseconds from pairs in memory to the answer, best of repeats. SciPy is L-BFGS with one `expm` for each "
-        f"distinct interval, and gives no intervals. The baselines reach the exact deviance within {worst:.3f}."
+        f"distinct interval, and gives no intervals. Both baselines get our closed-form start, and reach "
+        f"the exact deviance within {worst:.3f}."
     )
     rows = [[name, *(number(1e3 * values[row], 3) for values in times.values())] for row, name in enumerate(sets)]
     document.table(["set", *times], [*rows, ["geometric mean", *(number(1e3 * value, 3) for value in mean.values())]])
@@ -113,7 +114,7 @@ def _add_groups(document: Document) -> None:
     for method in ("surrogate", "auto", "mle", "bayes"):
         groups = BAYES_GROUPS if method == "bayes" else GROUPS
         records = infralife.read_records({k: v[: groups * PAIRS_PER_GROUP] for k, v in columns.items()}, by="site")
-        times[method] = seconds(partial(infralife.fit, records, by="site", method=method), 8, 3) * GROUPS / groups
+        times[method] = seconds(partial(infralife.fit, records, by="site", method=method), 8, 6) * GROUPS / groups
     document.heading(f"Intervals for {GROUPS:,} groups")
     document.text(
         f"Simulated groups of {PAIRS_PER_GROUP} pairs and 4 grades. `bayes` samples one group after another, so it is "

@@ -8,7 +8,7 @@ import numpy as np
 
 import infralife
 from benchmarks import msm
-from benchmarks.harness import SHARED_DATA, seconds
+from benchmarks.harness import SHARED_DATA, race, seconds
 from benchmarks.mixture_cases import Truth
 from infralife.deterioration.extended.histories import Histories
 from infralife.deterioration.extended.maximum import maximize
@@ -53,13 +53,16 @@ def _network(document: Document, sets: dict) -> None:
         histories = Histories.from_pairs(records.pairs, MIXTURE)
         likelihood, posterior = Objective.of(histories, MIXTURE), Objective.of(histories, MIXTURE, "all")
         gap = distance(network.estimate(histories, MIXTURE)[0], maximize(likelihood))
-        quick, exact = seconds(partial(network.estimate, histories, MIXTURE)), seconds(partial(maximize, likelihood))
+        contenders = {"network": partial(network.estimate, histories, MIXTURE), "mle": partial(maximize, likelihood)}
+        quick, exact = race(contenders, rounds=12).values()
         bayes = seconds(partial(sample, posterior, 0))
         estimators.append(
             [name, *_times(quick, exact, bayes), round(exact / quick), round(bayes / quick), f"{gap:.2f}"]
         )
         fit = partial(infralife.fit, records, mixture=True)
-        alone, auto, mle = (seconds(partial(fit, method=method)) for method in ("surrogate", "auto", "mle"))
+        alone, auto, mle = race(
+            {method: partial(fit, method=method) for method in ("surrogate", "auto", "mle")}, rounds=12
+        ).values()
         whole.append([name, *_times(alone, auto, mle), number(mle / alone, 2), number(mle / auto, 2)])
     document.heading("The network against the exact mixture fit")
     document.text(
@@ -79,7 +82,7 @@ def _covariates(document: Document) -> None:
     spec = ModelSpec(covariates=["diameter", "length"])
     pairs = infralife.read_records(INSPECTIONS / "sewer_jp.csv", covariates=spec.covariates).pairs
     fit = partial(fit_extended, pairs, spec, method="mle")
-    # From its start at rates of 0.1, msm misses the peak on the raw columns. Other units leave the deviance as it is.
+    # msm misses the peak on the raw columns. Other units leave the deviance as it is.
     scaled = {name: values / values.std() for name, values in pairs.covariates.items()}
     helped = replace(pairs, interval=10 * pairs.interval / pairs.interval.mean(), covariates=scaled)
     deviance, ours, theirs = fit().minus2loglik, seconds(fit), msm.time_msm(helped, spec.covariates)
@@ -104,7 +107,8 @@ def _growth(document: Document) -> None:
     rows = []
     for method in ("surrogate", "mle"):
         fits = [partial(fit_extended, pairs, MIXTURE, method=method) for pairs in fleets]
-        (small, large), (little, much) = [seconds(fit, budget=4) for fit in fits], map(_allocated_megabytes, fits)
+        small, large = race({"small": fits[0], "large": fits[1]}, rounds=8, budget=0.3).values()
+        little, much = map(_allocated_megabytes, fits)
         rows.append([method, *_times(small, large), f"{large / small:.1f}", little, much, f"{much / little:.1f}"])
     document.heading("Ten times the assets")
     document.text("Whole calls on 2,000 and 20,000 assets, no two alike. Memory is the call's peak allocation.")

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infralife.deterioration.cells import Cells
+from infralife.deterioration.mle import first_guess
 from infralife.files.output import write_csv
 from infralife.records.pairs import Pairs
 
@@ -26,7 +28,7 @@ long$id <- rep(seq_len(nrow(pairs)), each = 2)
 long$time <- c(rbind(0, pairs$dt))
 long$state <- c(rbind(pairs$from, pairs$to))
 allowed <- matrix(0, grades, grades)
-allowed[cbind(1:(grades - 1), 2:grades)] <- 0.1
+allowed[cbind(1:(grades - 1), 2:grades)] <- as.numeric(arguments[-(1:3)])
 covariates <- if (ncol(pairs) > 3) reformulate(names(pairs)[-(1:3)])
 best <- Inf
 for (run in seq_len(as.integer(arguments[3]))) {
@@ -51,10 +53,13 @@ def available() -> bool:
 def time_msm(pairs: Pairs, covariates: Sequence[str] = (), repeats: int = 1) -> MsmFit:
     """`covariates` names numeric ones, which act on every grade."""
     columns = [pairs.start + 1, pairs.end + 1, pairs.interval, *(pairs.covariates[name] for name in covariates)]
+    # From a poor start msm can stop far from the peak.
+    cells = Cells.from_pairs(pairs)
+    start = np.exp(first_guess(cells)[0]) / cells.typical_interval
     with tempfile.TemporaryDirectory() as folder:
         data, script = Path(folder, "pairs.csv"), Path(folder, "fit.R")
         write_csv(data, ["from", "to", "dt", *covariates], np.column_stack(columns).tolist())
         script.write_text(_SCRIPT)
-        command = ["Rscript", script, data, str(len(pairs.grades)), str(repeats)]
+        command = ["Rscript", script, data, str(len(pairs.grades)), str(repeats), *map(str, start)]
         printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     return MsmFit(*map(float, printed.split()))

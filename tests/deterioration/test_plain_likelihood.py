@@ -61,3 +61,12 @@ def test_simulated_spread_gives_the_gamma_mixture_survival():
     rng, flaws = np.random.default_rng(0), Flaws(spread=1.0)
     pairs = simulate_pairs(rng, np.array([2.0]), np.zeros(50_000, int), np.full(50_000, 6.0), flaws)
     assert (pairs.end == 0).mean() == pytest.approx(1 / (1 + 3), abs=0.006)
+
+
+def test_merging_close_intervals_changes_nothing_that_shows():
+    rng = np.random.default_rng(0)
+    pairs = simulate_pairs(rng, np.array([3.0, 8.0]), rng.integers(2, size=40_000), rng.uniform(4, 6, 40_000))
+    merged, apart = Cells.from_pairs(pairs), Cells.from_pairs(pairs, bin_width=1e-12)
+    assert len(merged.owner) < len(apart.owner) / 2
+    np.testing.assert_allclose(maximize(merged).log_rates, maximize(apart).log_rates, atol=1e-8)
+    np.testing.assert_allclose(maximize(merged).log_likelihood, maximize(apart).log_likelihood, atol=1e-4)

@@ -8,6 +8,9 @@ import numpy as np
 
 from infralife.records.pairs import Pairs
 
+EXACT_BIN_WIDTH = 1e-4
+"""Merging at this width moves a lifetime by about a part in 10^9, and bounds the work on millions of pairs."""
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -31,16 +34,17 @@ class Cells:
     weight: np.ndarray
 
     @classmethod
-    def from_pairs(cls, pairs: Pairs, *, by_group: bool = False, bin_width: float | None = None) -> "Cells":
-        """One set, or one per group. `bin_width` also merges intervals that are that close in ln t, at their mean."""
+    def from_pairs(cls, pairs: Pairs, *, by_group: bool = False, bin_width: float = EXACT_BIN_WIDTH) -> "Cells":
+        """One set, or one per group. Intervals within `bin_width` in ln t are merged at their mean."""
         n_grades, log_interval = len(pairs.grades), np.log(pairs.interval)
         weight = pairs.count
         time = pairs.interval if weight is None else pairs.interval * weight
         log_time = log_interval if weight is None else log_interval * weight
-        moved = np.flatnonzero(pairs.start != pairs.end)
+        moved = (pairs.start != pairs.end).nonzero()[0]
         if weight is not None:
             moved = moved[weight[moved] > 0]
-        state = pairs.start.astype(np.intp) * n_grades + pairs.end
+        state = np.multiply(pairs.start, n_grades, dtype=np.intp)
+        state += pairs.end
         if by_group and pairs.group is not None:
             group, n_sets = pairs.group.codes.astype(np.intp), len(pairs.group.names)
             n_pairs = np.bincount(group, weight, n_sets).astype(float)
@@ -54,18 +58,18 @@ class Cells:
         totals = np.bincount(state, time, n_sets * n_grades**2).reshape(n_sets, n_grades**2)
         stayed = totals[:, : -1 : n_grades + 1] / typical[:, None]
 
-        if bin_width is None:
-            slot = np.unique(pairs.interval[moved], return_inverse=True)[1]
-        else:
-            slot = np.rint((log_interval[moved] - moved_log_typical) / bin_width).astype(np.intp)
-            slot -= slot.min(initial=0)
-        n_slots = int(slot.max(initial=0)) + 1
-        keys, count, total = _sum_by_key(
-            state[moved] * n_slots + slot, None if weight is None else weight[moved], time[moved]
+        slot = (log_interval[moved] - moved_log_typical) / bin_width
+        moves = _merge(state[moved], slot, None if weight is None else weight[moved], time[moved], n_grades)
+        owner, start, end, interval, count = moves
+        return cls(typical, n_pairs, stayed, owner, start, end, interval / typical[owner], count)
+
+    def merged(self, bin_width: float) -> "Cells":
+        """The same sets in wider bins."""
+        state = (self.owner * self.n_grades + self.start) * self.n_grades + self.end
+        moves = _merge(
+            state, np.log(self.interval) / bin_width, self.weight, self.weight * self.interval, self.n_grades
         )
-        owner, transition = np.divmod(keys // n_slots, n_grades**2)
-        start, end = np.divmod(transition, n_grades)
-        return cls(typical, n_pairs, stayed, owner, start, end, total / (count * typical[owner]), count)
+        return Cells(self.typical_interval, self.n_pairs, self.stayed, *moves)
 
     @classmethod
     def concatenate(cls, batches: Sequence["Cells"]) -> "Cells":
@@ -120,7 +124,7 @@ class Cells:
     @cached_property
     def exits(self) -> np.ndarray:
         """(sets, grades - 1), the pairs that left each grade."""
-        return np.cumsum(self.started - self.arrived, axis=1).round(6)
+        return (self.started - self.arrived).cumsum(axis=1).round(6)
 
     @property
     def seen(self) -> np.ndarray:
@@ -134,14 +138,24 @@ class Cells:
 
 def ranges(first: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """`arange(first[i], first[i] + sizes[i])` for every i, end to end."""
-    shift = np.repeat(first - (np.cumsum(sizes) - sizes), sizes)
+    shift = (first - sizes.cumsum() + sizes).repeat(sizes)
     return shift + np.arange(len(shift))
 
 
-def _sum_by_key(key: np.ndarray, weight: np.ndarray | None, time: np.ndarray) -> tuple[np.ndarray, ...]:
+def _merge(
+    state: np.ndarray, position: np.ndarray, weight: np.ndarray | None, time: np.ndarray, n_grades: int
+) -> tuple[np.ndarray, ...]:
+    """Owner, start, end, mean interval and weight of the moves that share a state and a rounded position."""
+    slot = np.rint(position).astype(np.intp)
+    slot -= slot.min(initial=0)
+    n_slots = int(slot.max(initial=0)) + 1
+    key = state * n_slots + slot
     if key.max(initial=0) > 8 * len(key) + 4096:
-        keys, position = np.unique(key, return_inverse=True)
-        return keys, np.bincount(position, weight).astype(float), np.bincount(position, time)
-    count = np.bincount(key, weight)
-    keys = np.flatnonzero(count)
-    return keys, count[keys].astype(float), np.bincount(key, time)[keys]
+        keys, rank = np.unique(key, return_inverse=True)
+        count, total = np.bincount(rank, weight), np.bincount(rank, time)
+    else:
+        count = np.bincount(key, weight)
+        keys = count.nonzero()[0]
+        count, total = count[keys], np.bincount(key, time)[keys]
+    owner, transition = np.divmod(keys // n_slots, n_grades**2)
+    return owner, *np.divmod(transition, n_grades), total / count, count.astype(float)

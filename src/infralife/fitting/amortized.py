@@ -36,7 +36,7 @@ def fit_surrogate(pairs: Pairs, surrogate: LifetimeSurrogate, *, by_group: bool)
 def fit_auto(pairs: Pairs, surrogate: LifetimeSurrogate, *, by_group: bool) -> list[Fit]:
     """One Newton step of the exact posterior tells how far the network is from its mode."""
     prior, cells = surrogate.prior, Cells.from_pairs(pairs, by_group=by_group)
-    answer, intervals = surrogate.predict(Cells.from_pairs(pairs, by_group=by_group, bin_width=BIN_WIDTH))
+    answer, intervals = surrogate.predict(cells.merged(BIN_WIDTH))
     likelihood = evaluate(cells, answer)
     posterior = likelihood.with_prior(answer, prior)
     step, covariance = newton_step(posterior.gradient, posterior.information)

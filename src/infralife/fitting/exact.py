@@ -54,7 +54,7 @@ def _mle(grades: tuple[str, ...], cells: Cells) -> list[Fit]:
 def _bayes(grades: tuple[str, ...], prior: LifetimePrior, seed: int, cells: Cells) -> list[Fit]:
     optimum = maximize(cells, prior)
     posteriors = [
-        sample_posterior(_thinned(cells.select(np.array([index])), grades), prior, mode, covariance, seed)
+        sample_posterior(_thinned(cells.select(np.array([index]))), prior, mode, covariance, seed)
         for index, (mode, covariance) in enumerate(zip(optimum.log_rates, optimum.covariance, strict=True))
     ]
     quantiles = np.array([posterior.quantiles for posterior in posteriors])
@@ -69,13 +69,5 @@ def _bayes(grades: tuple[str, ...], prior: LifetimePrior, seed: int, cells: Cell
     return estimates.fits(cells, grades)
 
 
-def _thinned(cells: Cells, grades: tuple[str, ...]) -> Cells:
-    if len(cells.owner) <= _MOST_POSTERIOR_CELLS:
-        return cells
-    moved = Cells.from_pairs(
-        Pairs(grades, cells.start, cells.end, cells.interval, cells.weight), bin_width=_POSTERIOR_BIN_WIDTH
-    )
-    interval = moved.interval * moved.typical_interval
-    return Cells(
-        cells.typical_interval, cells.n_pairs, cells.stayed, moved.owner, moved.start, moved.end, interval, moved.weight
-    )
+def _thinned(cells: Cells) -> Cells:
+    return cells if len(cells.owner) <= _MOST_POSTERIOR_CELLS else cells.merged(_POSTERIOR_BIN_WIDTH)

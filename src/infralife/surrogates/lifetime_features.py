@@ -45,15 +45,15 @@ def tokenize(cells: Cells, n_rates: np.ndarray | None = None) -> Tokens:
     """Nodes are numbered set by set. `n_rates` lets sets with fewer grades share a training batch."""
     n_sets, most = cells.stayed.shape
     present = np.arange(most) < (np.full(n_sets, most) if n_rates is None else n_rates)[:, None]
-    owner, grade = np.nonzero(present)
+    owner, grade = present.nonzero()
     n_nodes, width = len(owner), most + 2 * REACH
     slot = owner * width + grade + REACH
     node_at = np.full(n_sets * width, n_nodes)
     node_at[slot] = np.arange(n_nodes)
 
     spanned = cells.end - cells.start + 1
-    first_token = np.cumsum(spanned) - spanned
-    cell = np.repeat(np.arange(len(spanned)), spanned)
+    first_token = spanned.cumsum() - spanned
+    cell = np.arange(len(spanned)).repeat(spanned)
     node = node_at[ranges(cells.owner * width + cells.start + REACH, spanned)]
     position = np.zeros((2, len(node)), np.float32)
     position[0, first_token] = position[1, first_token + spanned - 1] = 1

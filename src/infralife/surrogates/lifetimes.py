@@ -1,5 +1,6 @@
 """The lifetime network in NumPy. `training/lifetime_network.py` defines it, and a test holds the two equal."""
 
+import math
 from functools import lru_cache
 from pathlib import Path
 
@@ -20,7 +21,12 @@ _CELLS_PER_PASS = 3000
 _LONGEST_INTERVAL = 1000
 _SCALES = np.array(SCALES, np.float32)[:, None]
 
-Layers = list[tuple[np.ndarray, np.ndarray]]
+_DOWN_AND_UP = np.array([-1.0, 1.0])
+_SATURATED = np.float32(20)
+# In a window, the row that says whether the grade itself is present.
+_WINDOW_ONES = (NODE_FEATURES - 1) * (2 * REACH + 1) + REACH
+
+Layers = list[np.ndarray]
 
 
 class LifetimeSurrogate:
@@ -29,10 +35,10 @@ class LifetimeSurrogate:
         self.prior = LifetimePrior(**checkpoint.settings["prior"])
         weights = checkpoint.weights
         self._rounds = [
-            (_layers(weights, f"phi.{index}"), _layers(weights, f"rho.{index}"))
+            (_layers(weights, f"phi.{index}", TOKEN_FEATURES), _layers(weights, f"rho.{index}", _WINDOW_ONES))
             for index in range(checkpoint.settings["rounds"])
         ]
-        self._spread = _layers(weights, "spread")
+        self._spread = _layers(weights, "spread", _WINDOW_ONES)
 
     def predict(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         """Log rates per typical interval (sets, grades - 1), and their 95 % intervals (sets, grades - 1, 2).
@@ -42,38 +48,34 @@ class LifetimeSurrogate:
         parts = [self.forward(tokenize(chunk)) for chunk in cells.chunks(_CELLS_PER_PASS)]
         log_rates = np.concatenate([part[0] for part in parts], dtype=float).reshape(cells.stayed.shape)
         half_widths = np.concatenate([part[1] for part in parts]).reshape(*log_rates.shape, 2)
-        return log_rates, log_rates[..., None] + half_widths * (-1, 1)
+        return log_rates, log_rates[..., None] + half_widths * _DOWN_AND_UP
 
     def outside_range(self, cells: Cells, log_rates: np.ndarray) -> dict[int, str]:
         """The sets that lie outside the trained range, each with the reason."""
-        valid = self.checkpoint.valid_range
-        reasons: dict[int, str] = {}
-        for values, (low, high), what in (
-            (
-                np.exp(-log_rates),
-                valid["lifetimes_in_typical_intervals"],
-                "lifetimes of {:g} to {:g} typical intervals",
-            ),
-            (cells.n_pairs[:, None], valid["records"], "{:,} to {:,} pairs"),
-            (np.full((cells.n_sets, 1), cells.n_grades), valid["grades"], "{} to {} grades"),
-        ):
-            if (outside := (values < low) | (values > high)).any():
-                reasons |= dict.fromkeys(np.flatnonzero(outside.any(axis=1)).tolist(), what.format(low, high))
-        for index in cells.owner[cells.interval > _LONGEST_INTERVAL].tolist():
-            reasons.setdefault(index, f"intervals up to {_LONGEST_INTERVAL:,} times the typical one")
+        valid, owners = self.checkpoint.valid_range, cells.owner[cells.interval > _LONGEST_INTERVAL]
+        reasons = dict.fromkeys(owners.tolist(), f"intervals up to {_LONGEST_INTERVAL:,} times the typical one")
+        (fewest, most), (shortest, longest) = valid["records"], valid["lifetimes_in_typical_intervals"]
+        most_grades = valid["grades"][1]
+        for index, (n_pairs, row) in enumerate(zip(cells.n_pairs.tolist(), log_rates.tolist(), strict=True)):
+            if cells.n_grades > most_grades:
+                reasons[index] = f"2 to {most_grades} grades"
+            elif not fewest <= n_pairs <= most:
+                reasons[index] = f"{fewest:,} to {most:,} pairs"
+            elif math.exp(-max(row)) < shortest or math.exp(-min(row)) > longest:
+                reasons[index] = f"lifetimes of {shortest:g} to {longest:g} typical intervals"
         return reasons
 
     def forward(self, tokens: Tokens) -> tuple[np.ndarray, np.ndarray]:
         """Features run down the rows here, so that every operation reads contiguous memory."""
         precision, mean = self.prior.log_rate_sd**-2, self.prior.log_rate_mean
-        n_nodes, n_pooled = len(tokens.guess), len(self._rounds[0][0][-1][0])
+        n_nodes, n_pooled = len(tokens.guess), len(self._rounds[0][0][-1])
         # The last column of these is the absorbing node, and stays 0.
         rates, own = np.zeros((2, n_nodes + 1), np.float32)
         summary = np.zeros((NODE_FEATURES + n_pooled - 1, n_nodes + 1), np.float32)
         residual, step, scaled_pull, size, prior_share, present = summary[:NODE_FEATURES, :-1]
         present[:] = 1
-        features = np.empty((TOKEN_FEATURES, len(tokens.node)), np.float32)
-        features[-4:-2] = tokens.position
+        features = np.ones((TOKEN_FEATURES + 1, len(tokens.node)), np.float32)
+        features[-5:-3] = tokens.position
         slots = (tokens.node + (n_nodes + 1) * np.arange(n_pooled)[:, None]).ravel()
 
         log_rates = tokens.guess.copy()
@@ -97,7 +99,7 @@ class LifetimeSurrogate:
             gains[REACH] = 1
             gains[:-1] *= own.take(tokens.neighbours)
             gains[-1] *= step
-            np.multiply(2, np.tanh(0.5 * gains.sum(axis=0)), out=step)
+            np.multiply(2, np.tanh(0.5 * np.add.reduce(gains)), out=step)
             log_rates += step
         return log_rates, (2 * np.exp(_apply(self._spread, window)) / np.sqrt(information)).T
 
@@ -119,15 +121,15 @@ def _shipped() -> LifetimeSurrogate:
 
 def _attend(phi: Layers, tokens: Tokens, rates: np.ndarray, features: np.ndarray) -> np.ndarray:
     """Each token's attention, in row 0, and its attention-weighted features. `features` is scratch space."""
-    slowness, per_cell, share = features[:-4].reshape(3, len(SCALES), -1)
+    slowness, per_cell, share = features[:-5].reshape(3, len(SCALES), -1)
     x = rates.take(tokens.node) * tokens.interval
     smallest = np.minimum.reduceat(x, tokens.first_token)
     np.divide(_SCALES, _SCALES + (x - smallest.take(tokens.cell)), out=slowness)
     (1 / np.add.reduceat(slowness, tokens.first_token, axis=1)).take(tokens.cell, axis=1, out=per_cell, mode="clip")
     np.multiply(slowness, per_cell, out=share)
     x += 1
-    np.reciprocal(x, out=features[-2])
-    np.multiply(0.5, np.log(x), out=features[-1])
+    np.reciprocal(x, out=features[-3])
+    np.multiply(0.5, np.log(x), out=features[-2])
     encoded = _apply(phi, features)
     score = share[0] * np.exp(encoded[0])
     np.divide(tokens.time * score, np.add.reduceat(score, tokens.first_token).take(tokens.cell), out=encoded[0])
@@ -135,15 +137,22 @@ def _attend(phi: Layers, tokens: Tokens, rates: np.ndarray, features: np.ndarray
     return encoded
 
 
-def _layers(weights: dict[str, np.ndarray], prefix: str) -> Layers:
-    depth = sum(name.startswith(f"{prefix}.") for name in weights) // 2
-    return [(weights[f"{prefix}.{n}.weight"], weights[f"{prefix}.{n}.bias"][:, None]) for n in range(depth)]
+def _layers(weights: dict[str, np.ndarray], prefix: str, ones_row: int) -> Layers:
+    """Matrices with the biases folded in, which saves a third of the calls on a small set.
+
+    The input has a row of ones, and each hidden layer gets one more unit, whose tanh is always 1.
+    """
+    depth, layers = sum(name.startswith(f"{prefix}.") for name in weights) // 2, []
+    for index in range(depth):
+        weight = weights[f"{prefix}.{index}.weight"]
+        ones = ones_row if index == 0 else weight.shape[1]
+        matrix = np.pad(weight, ((0, int(index < depth - 1)), (0, int(ones == weight.shape[1]))))
+        matrix[:, ones] += np.append(weights[f"{prefix}.{index}.bias"], _SATURATED)[: len(matrix)]
+        layers.append(matrix)
+    return layers
 
 
 def _apply(layers: Layers, values: np.ndarray) -> np.ndarray:
-    for depth, (weight, bias) in enumerate(layers):
-        if depth:
-            np.tanh(values, out=values)
-        values = weight @ values
-        values += bias
-    return values
+    for matrix in layers[:-1]:
+        values = np.tanh(matrix.dot(values))
+    return layers[-1].dot(values)
