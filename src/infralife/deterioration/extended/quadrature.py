@@ -12,9 +12,8 @@ from infralife.deterioration.transition import contour, contour_points
 from infralife.records.pairs import MAX_GRADES
 
 # No kernel is passed as a value, and leaving out the wrapper for that shortens the first compilation.
-kernel = numba.njit(
-    cache=True, no_cfunc_wrapper=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz", "arcp"}
-)
+# No fastmath: with it, freshly compiled and cached code round differently, so workers would disagree.
+kernel = numba.njit(cache=True, no_cfunc_wrapper=True, error_model="numpy")
 
 MAX_NODES = 4096
 _NEGLIGIBLE = 18.0
