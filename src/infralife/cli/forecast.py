@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from infralife.cli.options import AsJson, FigurePath, ReportPath, Seed, number_list, output_option
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 
 
 def command(
@@ -50,7 +50,7 @@ def command(
     from infralife.reports.forecast import forecast_document, shares_figure
 
     saved = load_model(model, group=group)
-    try:
+    with located(str(model)):
         result = forecast(
             saved,
             from_stock=from_stock or csv is not None,
@@ -64,8 +64,6 @@ def command(
             interval=interval,
             seed=seed,
         )
-    except InputError as error:
-        raise InputError(f"{model}: {error}") from None
 
     if figure is not None:
         from infralife.reports.figures import save_figure

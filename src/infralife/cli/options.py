@@ -20,8 +20,14 @@ def _check_folder(path: Path | None) -> Path | None:
     return path
 
 
-def output_option(flag: str, help: str) -> Any:
-    return typer.Option(flag, help=help, callback=_check_folder, show_default=False)
+def _check_figure(path: Path | None) -> Path | None:
+    if path is not None:
+        figure_format(path)
+    return _check_folder(path)
+
+
+def output_option(flag: str, help: str, check: Callable[[Path | None], Path | None] = _check_folder) -> Any:
+    return typer.Option(flag, help=help, callback=check, show_default=False)
 
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value instead of tables.")]
@@ -29,7 +35,9 @@ Seed = Annotated[int, typer.Option("--seed", min=0, help="Random results repeat 
 Scheduler = Annotated[str | None, typer.Option("--scheduler", help="Address of a Dask scheduler on a trusted network.")]
 Checkpoint = Annotated[Path | None, typer.Option("--checkpoint", help="Use this network instead of the shipped one.")]
 ReportPath = Annotated[Path | None, output_option("--report", "Write a self-contained HTML page.")]
-FigurePath = Annotated[Path | None, output_option("--figure", "Write the main figure (.png, .svg or .pdf).")]
+FigurePath = Annotated[
+    Path | None, output_option("--figure", "Write the main figure (.png, .svg or .pdf).", _check_figure)
+]
 CsvPath = Annotated[Path | None, output_option("--csv", "Write the full table as CSV.")]
 
 
@@ -45,7 +53,9 @@ def number_list(text: str | None, flag: str) -> list[float]:
 
 
 def _is_output(parameter: inspect.Parameter) -> bool:
-    return any(getattr(info, "callback", None) is _check_folder for info in get_args(parameter.annotation))
+    return any(
+        getattr(info, "callback", None) in (_check_folder, _check_figure) for info in get_args(parameter.annotation)
+    )
 
 
 def _protect_files(values: dict[str, Any], outputs: list[str]) -> None:
@@ -76,8 +86,6 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def flat(**values: Any) -> None:
         _protect_files(values, outputs)
-        if values.get("figure") is not None:
-            figure_format(values["figure"])
         built = {
             name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
             for name, group in groups.items()

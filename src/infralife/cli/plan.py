@@ -9,7 +9,7 @@ import typer
 from infralife import parallel
 from infralife.cli.options import AsJson, CsvPath, FigurePath, ReportPath, Scheduler, Seed, number_list
 from infralife.cli.show import show
-from infralife.errors import InputError
+from infralife.errors import located
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,8 @@ def command(
     seen = [number_list(text, "--readings") for text in readings or []]
     if seen:
         check_readings(seen, fleet.simulator.reading_names, given.get("periods", fleet.periods))
-    with parallel.cluster(scheduler):
-        try:
-            planning = fleet.plan(measure=goal, seed=seed, **given)
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
+    with parallel.cluster(scheduler), located(str(file)):
+        planning = fleet.plan(measure=goal, seed=seed, **given)
     next_action = planning.action_after(seen) if seen else None
     if csv is not None:
         write_rules(csv, planning)

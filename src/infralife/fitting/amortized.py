@@ -61,15 +61,8 @@ def fit_auto(pairs: Pairs, surrogate: LifetimeSurrogate, *, by_group: bool) -> l
         likelihood.value[sets] = optimum.log_likelihood
         distance[sets] = np.abs((optimum.log_rates - answer[sets]) / optimum.standard_errors).max(axis=1)
         estimates.warnings = dict.fromkeys(sets[~optimum.converged].tolist(), NOT_CONVERGED)
-    estimates.checks = [_check(gap, faults.get(index)) for index, gap in enumerate(distance.tolist())]
+    estimates.checks = [Check.found(gap, faults.get(index)) for index, gap in enumerate(distance.tolist())]
     return estimates.fits(cells, pairs.grades)
-
-
-def _check(distance: float, fault: str | None) -> Check:
-    found = f"The network's answer was {distance:.2f} standard errors from the exact one"
-    if fault is None:
-        return Check(distance, False, f"{found}, so it stands.")
-    return Check(distance, True, f"{found}; {fault}, so exact steps refined it.")
 
 
 def _standard_errors(intervals: np.ndarray) -> np.ndarray:

@@ -101,16 +101,11 @@ def _checked_network(surrogate: MixtureSurrogate, objective: Objective, spec: Mo
     elif verdict.relative_change > _TOLERATED_CHANGE:
         fault, exact = f"a parameter was over {100 * _TOLERATED_CHANGE:g} % off", polish(objective, answer.parameters)
     else:
-        explanation = f"{_distance_text(verdict.distance)}, so it stands, with intervals from the exact likelihood."
-        return _Found("surrogate", verdict.estimate, Check(verdict.distance, False, explanation))
+        check = Check.found(verdict.distance, remark=", with intervals from the exact likelihood")
+        return _Found("surrogate", verdict.estimate, check)
     # From its own start, so that a poor network cannot steer the exact answer.
     exact = exact or maximize(objective)
-    gap = distance(answer, exact)
-    return _Found("refined", exact, Check(gap, True, f"{_distance_text(gap)}; {fault}, so exact steps refined it."))
-
-
-def _distance_text(gap: float) -> str:
-    return f"The network's answer was {gap:.2f} standard errors from the exact one"
+    return _Found("refined", exact, Check.found(distance(answer, exact), fault))
 
 
 def _as_fit(pairs: Pairs, spec: ModelSpec, objective: Objective, defaults: DefaultPriors, found: _Found) -> Fit:

@@ -1,11 +1,11 @@
 """The records behind a fit: reading them, and naming them in errors."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from infralife.deterioration.extended.spec import ModelSpec
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 from infralife.records.read import read_records
 from infralife.records.result import Records
 
@@ -23,13 +23,7 @@ def as_records(source: Any, spec: ModelSpec, by: str | None, reading: dict[str, 
     return source
 
 
-@contextmanager
-def naming(sources: Sequence[str]) -> Iterator[None]:
+def naming(sources: Sequence[str]) -> AbstractContextManager[None]:
     """Begin the message of any `InputError` with the files that the records came from."""
-    try:
-        yield
-    except InputError as error:
-        if not sources:
-            raise
-        more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
-        raise InputError(f"{sources[0]}{more}: {error}") from None
+    more = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
+    return located(f"{sources[0]}{more}") if sources else nullcontext()

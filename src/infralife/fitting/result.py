@@ -21,6 +21,14 @@ class Check:
     refined: bool
     explanation: str
 
+    @classmethod
+    def found(cls, distance: float, fault: str | None = None, *, remark: str = "") -> "Check":
+        """The network's answer stands, unless a `fault` had it refined."""
+        gap = f"The network's answer was {distance:.2f} standard errors from the exact one"
+        if fault is None:
+            return cls(distance, False, f"{gap}, so it stands{remark}.")
+        return cls(distance, True, f"{gap}; {fault}, so exact steps refined it.")
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:

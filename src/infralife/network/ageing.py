@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 from infralife.network.schema import Deterioration, Node
 
 if TYPE_CHECKING:
@@ -46,10 +46,8 @@ def read_ageing(nodes: Sequence[Node], defaults: Deterioration, folder: Path, so
 
     found: list[Ageing | None] = []
     for node in nodes:
-        try:
+        with located(f"{source}, node {node.id}"):
             found.append(None if node.grade is None else read(node))
-        except InputError as error:
-            raise InputError(f"{source}, node {node.id}: {error}") from None
     return tuple(found)
 
 

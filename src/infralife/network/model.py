@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 from infralife.files.documents import validate
 from infralife.games.game import membership
 from infralife.network.ageing import Ageing, grade_mixture
@@ -77,10 +77,8 @@ class Network:
 
     def members(self, nodes: Any) -> np.ndarray:
         """Which nodes have one of these ids."""
-        try:
+        with located(self.name):
             return membership(self.ids, () if nodes is None else nodes, "node id")
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
 
     def require_retrofit(self) -> None:
         if self.retrofit is None and (self.shaken.any() or not np.diff(self.fixed_probability, axis=0).any()):

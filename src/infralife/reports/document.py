@@ -81,3 +81,8 @@ def number(value: Any, digits: int = 4) -> str:
         return f"{value:.{digits - 1}g}"
     magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def between(low: float, high: float, digits: int = 4) -> str:
+    """An interval, which may be open above."""
+    return f"{number(low, digits)} or more" if math.isinf(high) else f"{number(low, digits)} to {number(high, digits)}"

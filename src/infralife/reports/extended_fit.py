@@ -12,7 +12,7 @@ from infralife.files.output import write_csv
 from infralife.fitting.extended_result import Extension, watch_rows
 from infralife.fitting.extended_wording import NO_NETWORK
 from infralife.fitting.result import Fit
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, between, number
 
 _WATCHED = 10
 
@@ -67,7 +67,7 @@ def span(ends: np.ndarray | list[float], digits: int = 3) -> str:
     low, high = ends
     if math.isnan(low):
         return "not fitted"
-    return f"{number(low, digits)} or more" if math.isinf(high) else f"{number(low, digits)} to {number(high, digits)}"
+    return between(low, high, digits)
 
 
 def _add_covariates(document: Document, fit: Fit, extension: Extension) -> None:

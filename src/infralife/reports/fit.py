@@ -9,7 +9,7 @@ from typing import Any
 from infralife.files.output import write_csv
 from infralife.fitting.result import Fit
 from infralife.records.result import Records
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, between, number
 
 _METHODS = {
     "surrogate": "the network",
@@ -128,4 +128,4 @@ def _interval(low: float, high: float, digits: int = 4) -> str:
         return "-"
     if low == high:
         return "fixed"
-    return f"{number(low, digits)} or more" if math.isinf(high) else f"{number(low, digits)} to {number(high, digits)}"
+    return between(low, high, digits)

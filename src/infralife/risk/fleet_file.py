@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ConfigDict, Field, model_validator
 
 from infralife.deterioration.storage import load_model
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 from infralife.files.documents import Schema, check_format_version, read_document, validate
 from infralife.risk.corrosion import Corrosion, CorrosionFleet
 from infralife.risk.graded import Graded, GradedFleet
@@ -63,10 +63,8 @@ def load_fleet(path: str | Path) -> Fleet:
     document = read_document(path)
     check_format_version(document, FORMAT_VERSION, path)
     file = validate(_FleetFile, document, path)
-    try:
+    with located(f"{path}: risk"):
         measure = RiskMeasure(file.risk.measure.lower(), file.risk.level, mean_weight=file.risk.mean_weight)
-    except InputError as error:
-        raise InputError(f"{path}: risk: {error}") from None
     return Fleet(file.name or Path(path).stem, _simulator(file, Path(path)), file.periods, measure, file.simulation)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from infralife.errors import InputError, suggest
+from infralife.errors import InputError, located, suggest
 from infralife.risk.measures import RiskMeasure
 from infralife.trees.auto import grow_auto
 from infralife.trees.events import Continuous, Discrete, Event
@@ -19,7 +19,7 @@ from infralife.trees.partition import count_roots
 from infralife.trees.result import Step, TreeResult
 from infralife.trees.resume import ResumeFile
 from infralife.trees.stage import Stage
-from infralife.trees.tree import EventTree, check_tree, located
+from infralife.trees.tree import EventTree, check_tree
 
 RULES = ("auto", "bisect", "equal-width", "equal-mass")
 MAX_SCENARIOS = 5_000_000

@@ -5,8 +5,7 @@ import hashlib
 import inspect
 import json
 import keyword
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import partial
 from types import FunctionType
 from typing import Annotated, Any, Literal
@@ -15,7 +14,7 @@ import numpy as np
 from pydantic import ConfigDict, Field
 from scipy import stats
 
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 from infralife.files.documents import Schema, validate
 from infralife.files.output import plain
 from infralife.trees.distributions import distribution, is_proper
@@ -126,15 +125,6 @@ class EventTree:
 def check_tree(tree: EventTree) -> None:
     if not isinstance(tree, EventTree):
         raise InputError(f"expected an EventTree, not {type(tree).__name__}; load_tree(path) reads one from a file")
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put the place in front of any input error from this block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _check_parameters(function: Evaluation, names: list[str]) -> None:
