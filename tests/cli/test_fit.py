@@ -104,3 +104,7 @@ def test_a_remedy_finds_a_grade_that_is_hard_to_type(cli, tmp_path):
     (tmp_path / "roman.csv").write_text("from,to,dt\n" + "Ⅰ,Ⅰ,5\nⅠ,Ⅱ,5\nⅡ,Ⅱ,5\nⅡ,Ⅲ,5\n" * 10, encoding="utf-8")
     assert cli("fit", tmp_path / "roman.csv", "--fix", "II=40", "--json").json["lifetimes"][1] == pytest.approx(40)
     assert "roman.csv: --fix" in cli("fit", tmp_path / "roman.csv", "--fix", "V=40").err
+
+
+def test_a_remedy_alone_says_why_no_network_answered(cli, records):
+    assert "so this fit is exact" in cli("fit", records, "--fix", "2=10").out

@@ -40,8 +40,7 @@ def fit_document(fit: Fit, records: Records, exact_fit: Callable[[], Fit | None]
     )
     deviance = "" if fit.minus2loglik is None else f" -2 ln L = {fit.minus2loglik:,.2f}."
     document.text(f"A lifetime is the mean stay in a grade, in the unit of the intervals.{deviance}")
-    model = fit.model
-    if model.shape is not None or model.exponent is not None or model.terms or fit.method == "bayes":
+    if fit.extension is not None:
         from infralife.reports.extended_fit import add_model_tables
 
         add_model_tables(document, fit)
