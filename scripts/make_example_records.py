@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import infralife
-from infralife.deterioration.simulator import simulate_pairs
+from infralife.deterioration.plain.simulator import simulate_pairs
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 LIFETIMES = np.array([12.0, 20.0, 30.0])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from infralife.deterioration.extended.simulator import gamma_eps, inspect, rates_for
+from infralife.deterioration.frailty.simulator import gamma_eps, inspect, rates_for
 from infralife.files.output import write_text
 
 LIFETIMES = np.array([14.0, 18.0, 24.0])

@@ -7,8 +7,8 @@ from distributed import Client
 
 import infralife
 from infralife import parallel
-from infralife.deterioration.prior import LifetimePrior
-from infralife.training.lifetime_data import SimulationPlan, labelled_sets
+from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.training.lifetimes.data import SimulationPlan, labelled_sets
 
 
 def test_results_are_the_same_when_a_worker_dies(dask_cluster, tmp_path):

@@ -3,14 +3,14 @@
 name: lifetimes
 threads: 1
 task:
-  _target_: infralife.training.lifetime_task.LifetimeTask
+  _target_: infralife.training.lifetimes.task.LifetimeTask
   learning_rate: 3.0e-3
   batch_size: 48
   prior: {low: 0.1, high: 200.0}
   simulation: {sets: 135000, max_grades: 10, min_records: 20, max_records: 1000000, flawed_share: 0.4, max_rows: 20000}
   network: {rounds: 4, token_width: 28, pooled_width: 6, grade_width: 56}
   loss:
-    _target_: infralife.training.lifetime_losses.WassersteinLoss
+    _target_: infralife.training.lifetimes.losses.WassersteinLoss
   assessment_sets: 200
 trainer:
   max_steps: 36000

@@ -3,7 +3,7 @@
 name: mixture
 threads: 1
 task:
-  _target_: infralife.training.mixture_task.MixtureTask
+  _target_: infralife.training.mixture.task.MixtureTask
   learning_rate: 1.0e-2
   batch_size: 10
   sets: 4000

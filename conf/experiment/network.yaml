@@ -2,7 +2,7 @@
 # A surrogate for your own network: infralife train experiment=network task.network=MY.yaml
 name: network
 task:
-  _target_: infralife.training.network_task.NetworkTask
+  _target_: infralife.training.reliability.task.NetworkTask
   network: ???
   # Each range is widened to hold the file's own scenario.
   range:

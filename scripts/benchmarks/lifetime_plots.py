@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from infralife.reports.figures import new_figure, styled
-from infralife.surrogates.lifetime_assessment import Assessment, combine
+from infralife.surrogates.lifetimes.assessment import Assessment, combine
 
 
 @styled()

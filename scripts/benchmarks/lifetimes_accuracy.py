@@ -8,11 +8,11 @@ import infralife
 from benchmarks import lifetime_plots
 from benchmarks.harness import IMAGES
 from benchmarks.real_sets import ABSENT, real_sets
-from infralife.deterioration.prior import Z_95
+from infralife.deterioration.plain.prior import Z_95
 from infralife.reports.document import Document
 from infralife.reports.figures import save_figure
-from infralife.surrogates.lifetime_assessment import Assessment, assess, summarize
-from infralife.surrogates.lifetimes import load_surrogate
+from infralife.surrogates.lifetimes.assessment import Assessment, assess, summarize
+from infralife.surrogates.lifetimes.surrogate import load_surrogate
 
 SETS = {50: 1500, 500: 1000, 5000: 600, 50_000: 400}
 """Records -> sets of each number of grades."""

@@ -11,12 +11,12 @@ from benchmarks.harness import IMAGES
 from infralife import bundled
 from infralife.reports.document import Document
 from infralife.reports.figures import save_figure
-from infralife.surrogates.lifetime_assessment import assess, combine
-from infralife.surrogates.lifetimes import load_surrogate
+from infralife.surrogates.lifetimes.assessment import assess, combine
+from infralife.surrogates.lifetimes.surrogate import load_surrogate
 from infralife.training.run import train
 
 LOSSES = {
-    "squared error on rates": ["task.loss._target_=infralife.training.lifetime_losses.SquaredRateLoss"],
+    "squared error on rates": ["task.loss._target_=infralife.training.lifetimes.losses.SquaredRateLoss"],
     "Wasserstein": ["+task.loss.standardized=false"],
     "Wasserstein in standard errors (shipped)": [],
 }

@@ -14,9 +14,9 @@ import infralife
 from benchmarks import msm
 from benchmarks.harness import SHARED_DATA, race, seconds
 from benchmarks.real_sets import ABSENT, real_sets
-from infralife.deterioration.cells import Cells
-from infralife.deterioration.mle import first_guess
-from infralife.deterioration.simulator import simulate_pairs
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.mle import first_guess
+from infralife.deterioration.plain.simulator import simulate_pairs
 from infralife.records.pairs import Pairs
 from infralife.reports.document import Document, number
 

@@ -9,16 +9,16 @@ import numpy as np
 import infralife
 from benchmarks.harness import ROOT, SHARED_DATA
 from benchmarks.mixture_cases import LIFETIMES, SEASIDE, SLOPES, Truth
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.maximum import maximize
-from infralife.deterioration.extended.objective import Objective
-from infralife.deterioration.extended.simulator import Population, inspect
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.maximum import maximize
+from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.simulator import Population, inspect
+from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.extended import fit_extended
 from infralife.reports.document import Document, number
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.mixture import KIND, MixtureSurrogate
-from infralife.surrogates.mixture_assessment import Labelled, assess, gaps, labelled_sets
+from infralife.surrogates.mixture.assessment import Labelled, assess, gaps, labelled_sets
+from infralife.surrogates.mixture.surrogate import KIND, MixtureSurrogate
 
 INSPECTIONS = SHARED_DATA / "inspections"
 MIXTURE, AGEING = ModelSpec(mixture=True), ModelSpec(ageing=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infralife.deterioration.extended.simulator import gamma_eps, inspect, rates_for
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.simulator import gamma_eps, inspect, rates_for
+from infralife.deterioration.spec import ModelSpec
 from infralife.records.pairs import Labels, Pairs
 
 LIFETIMES = np.array([10.0, 14.0, 20.0])

@@ -10,15 +10,15 @@ import infralife
 from benchmarks import msm
 from benchmarks.harness import SHARED_DATA, race, seconds
 from benchmarks.mixture_cases import Truth
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.maximum import maximize
-from infralife.deterioration.extended.objective import Objective
-from infralife.deterioration.extended.posterior import sample
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.maximum import maximize
+from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.posterior import sample
+from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.extended import fit_extended
 from infralife.reports.document import Document, number
-from infralife.surrogates.mixture import MixtureSurrogate
-from infralife.surrogates.mixture_assessment import distance
+from infralife.surrogates.mixture.assessment import distance
+from infralife.surrogates.mixture.surrogate import MixtureSurrogate
 
 INSPECTIONS = SHARED_DATA / "inspections"
 MIXTURE = ModelSpec(mixture=True)

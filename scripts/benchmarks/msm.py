@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.cells import Cells
-from infralife.deterioration.mle import first_guess
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.mle import first_guess
 from infralife.files.output import write_csv
 from infralife.records.pairs import Pairs
 

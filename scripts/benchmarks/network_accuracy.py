@@ -11,13 +11,13 @@ from benchmarks.harness import IMAGES, ROOT, SHARED_DATA
 from infralife.games import interaction_indices, shapley_values, to_shapiq
 from infralife.games.replicates import T_95, Effort
 from infralife.network import ResilienceGame, critical_scenarios, estimate_system_failure_probability, load_network
-from infralife.network.scenarios import Scenarios
-from infralife.reports import network_figures
+from infralife.network.hazard.scenarios import Scenarios
 from infralife.reports.document import Document
 from infralife.reports.figures import save_figure
+from infralife.reports.network import figures as network_figures
 from infralife.resilience import best_retrofit, rank_nodes
-from infralife.surrogates.network import load_surrogate
-from infralife.surrogates.network_assessment import assess, relative_gap, summarize
+from infralife.surrogates.reliability.assessment import assess, relative_gap, summarize
+from infralife.surrogates.reliability.surrogate import load_surrogate
 
 NETWORKS = SHARED_DATA / "networks"
 SEEDS = 300

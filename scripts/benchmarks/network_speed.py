@@ -17,14 +17,14 @@ from benchmarks.harness import ROOT, peak_megabytes, seconds
 from infralife.games import interaction_indices, shapley_values, to_shapiq
 from infralife.games.table import all_coalitions
 from infralife.network import ResilienceGame, estimate_system_failure_probability, load_network
-from infralife.network.estimators import choose_estimator
-from infralife.network.sampler import Sampler
-from infralife.network.scenarios import Scenarios
+from infralife.network.estimators.choice import choose_estimator
+from infralife.network.estimators.sampler import Sampler
+from infralife.network.hazard.scenarios import Scenarios
 from infralife.reports.document import Document, number
 from infralife.resilience import rank_nodes, sweep_scenarios
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.network import load_surrogate
-from infralife.surrogates.network_assessment import relative_gap
+from infralife.surrogates.reliability.assessment import relative_gap
+from infralife.surrogates.reliability.surrogate import load_surrogate
 
 APPROXIMATORS = ("KernelSHAP", "UnbiasedKernelSHAP", "SVARM", "PermutationSamplingSV", "OwenSamplingSV")
 N_SCENARIOS, N_JUDGED = 1000, 24

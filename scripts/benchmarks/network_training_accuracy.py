@@ -14,7 +14,7 @@ from benchmarks.harness import SHARED_DATA
 from infralife.reports.document import Document
 from infralife.resilience import rank_nodes
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.network_assessment import relative_gap
+from infralife.surrogates.reliability.assessment import relative_gap
 
 NETWORK = SHARED_DATA / "networks" / "ema74.yaml"
 

@@ -6,12 +6,12 @@ from benchmarks.harness import IMAGES, ROOT
 from benchmarks.planning_references import DirectSample, nested_monte_carlo
 from infralife.reports.document import Document
 from infralife.reports.figures import save_figure
-from infralife.reports.plan_figure import exceedance_figure
+from infralife.reports.plan.figures import exceedance_figure
 from infralife.risk import RiskMeasure, cvar, evaluate, load_fleet, solve
-from infralife.risk.aggregation import ClusterModel, cluster_model
-from infralife.risk.corrosion import CorrosionFleet
-from infralife.risk.sampling_error import group_weights, standard_error
-from infralife.risk.settings import Settings
+from infralife.risk.fleets.aggregation import ClusterModel, cluster_model
+from infralife.risk.fleets.corrosion.fleet import CorrosionFleet
+from infralife.risk.fleets.sampling_error import group_weights, standard_error
+from infralife.risk.fleets.settings import Settings
 
 # By the fine strategy's budget: its risk as the first choice, then the rough strategy's.
 PUBLISHED = {

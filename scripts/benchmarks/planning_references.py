@@ -7,9 +7,9 @@ import numba
 import numpy as np
 
 from infralife.risk.clustering import Partition
-from infralife.risk.compiled import lognormal, move_largest_first, normal, uniform
-from infralife.risk.corrosion import CorrosionFleet
-from infralife.risk.corrosion_kernels import Laws
+from infralife.risk.fleets.compiled import lognormal, move_largest_first, normal, uniform
+from infralife.risk.fleets.corrosion.fleet import CorrosionFleet
+from infralife.risk.fleets.corrosion.kernels import Laws
 
 BATCH = 1000
 

@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.harness import ROOT, peak_megabytes, seconds
 from infralife.reports.document import Document, number
 from infralife.risk import Step, load_fleet, plan_maintenance
-from infralife.risk.corrosion import Corrosion, CorrosionFleet
-from infralife.risk.strategies import Upkeep
+from infralife.risk.fleets.corrosion.fleet import Corrosion, CorrosionFleet
+from infralife.risk.fleets.strategies import Upkeep
 
 FLEETS = 1000
 SIZES = (500, 2000, 8000, 32_000)

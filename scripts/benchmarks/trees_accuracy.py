@@ -11,7 +11,7 @@ from benchmarks.tree_cases import Case, cases
 from infralife.files.documents import read_document
 from infralife.reports.document import Document, number
 from infralife.reports.figures import save_figure
-from infralife.reports.tree_figures import overview_figure
+from infralife.reports.tree.figures import overview_figure
 from infralife.resilience.hazard_tree import average_from_document
 from infralife.risk import cvar, value_at_risk
 from infralife.trees import EventTree, TreeResult, grow_tree, load_tree

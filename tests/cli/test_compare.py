@@ -5,7 +5,7 @@ from scipy import stats
 
 import infralife
 from infralife.errors import InputError
-from infralife.fitting.compare import compare
+from infralife.fitting.comparison.run import compare
 
 
 @pytest.fixture(scope="module")

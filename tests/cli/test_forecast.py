@@ -4,9 +4,9 @@ import shutil
 import numpy as np
 import pytest
 
-from infralife.deterioration.forecast import grade_probabilities
 from infralife.deterioration.model import DeteriorationModel
-from infralife.deterioration.storage import SavedModel, load_model, save_model
+from infralife.deterioration.storage.files import SavedModel, load_model, save_model
+from infralife.forecasting import grade_probabilities
 from infralife.records.pairs import Stock
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from infralife.cli.record_options import RecordOptions
+from infralife.cli.options.records import RecordOptions
 from infralife.records.options import ReadOptions
 
 RAW_FILES = {

@@ -4,11 +4,11 @@ from scipy.linalg import expm
 from scipy.optimize import minimize
 from scipy.stats import chisquare
 
-from infralife.deterioration.cells import Cells
-from infralife.deterioration.likelihood import evaluate, log_likelihood_of_draws
-from infralife.deterioration.mle import maximize
-from infralife.deterioration.prior import LifetimePrior
-from infralife.deterioration.simulator import Flaws, draw_set, simulate_pairs
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.likelihood import evaluate, log_likelihood_of_draws
+from infralife.deterioration.plain.mle import maximize
+from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.plain.simulator import Flaws, draw_set, simulate_pairs
 
 PRIOR = LifetimePrior()
 

@@ -6,7 +6,7 @@ import pytest
 
 from infralife import InputError
 from infralife.deterioration.model import DeteriorationModel, Term
-from infralife.deterioration.storage import SavedModel, load_model, save_model
+from infralife.deterioration.storage.files import SavedModel, load_model, save_model
 from infralife.records.pairs import Stock
 
 PLAIN = SavedModel(DeteriorationModel(("a", "b", "c"), np.array([1 / 3, np.inf]), np.eye(2) / 7), "bayes")

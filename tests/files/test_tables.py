@@ -9,9 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from infralife.errors import InputError
-from infralife.files import table_delimited, table_limits, table_workbooks
-from infralife.files.table_cells import to_number
-from infralife.files.tables import read_table
+from infralife.files.tables import delimited as table_delimited
+from infralife.files.tables import limits as table_limits
+from infralife.files.tables import workbooks as table_workbooks
+from infralife.files.tables.cells import to_number
+from infralife.files.tables.read import read_table
 
 PLAIN = "id,length,name\n007,1.5,north gate\n008,1234.25,south\n009,,east\n"
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.extended.simulator import gamma_eps, inspect, rates_for
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.simulator import gamma_eps, inspect, rates_for
+from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.extended import fit_extended
 from infralife.records.pairs import Labels, Pairs

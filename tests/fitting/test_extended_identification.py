@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.maximum import maximize
-from infralife.deterioration.extended.objective import Objective
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.maximum import maximize
+from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 
 

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import infralife
-from infralife.deterioration.prior import LifetimePrior
-from infralife.deterioration.simulator import draw_set, simulate_pairs
+from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.plain.simulator import draw_set, simulate_pairs
 from infralife.surrogates.checkpoint import save_checkpoint
-from infralife.surrogates.lifetime_assessment import assess, summarize
-from infralife.surrogates.lifetimes import load_surrogate
+from infralife.surrogates.lifetimes.assessment import assess, summarize
+from infralife.surrogates.lifetimes.surrogate import load_surrogate
 
 
 def columns(pairs):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from infralife.deterioration.storage import load_model
+from infralife.deterioration.storage.files import load_model
 from infralife.errors import InputError
 from infralife.files.documents import read_document
 from infralife.network import ResilienceGame, estimate_system_failure_probability, load_network

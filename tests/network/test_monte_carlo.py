@@ -9,8 +9,8 @@ from scipy.special import ndtr
 from infralife import parallel
 from infralife.network import ResilienceGame, critical_scenarios
 from infralife.network import estimate_system_failure_probability as estimate
-from infralife.network.field import Field
-from infralife.network.normal import normal_cdf
+from infralife.network.estimators.normal import normal_cdf
+from infralife.network.hazard.field import Field
 
 
 def series(*chances):

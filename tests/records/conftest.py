@@ -1,6 +1,6 @@
 import pytest
 
-from infralife.files import table_delimited
+from infralife.files.tables import delimited as table_delimited
 from infralife.records import read_records
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from infralife.errors import InputError
-from infralife.records.dates import parse_date, split_year
+from infralife.records.parsing.dates import parse_date, split_year
 
 FULL_WIDTH = str.maketrans("0123456789-/.H", "０１２３４５６７８９－／．Ｈ")
 DAYS = st.dates(datetime.date(1930, 1, 1), datetime.date(2025, 12, 31))

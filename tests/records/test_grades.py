@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from infralife.errors import InputError
 from infralife.records import read_records
-from infralife.records.scales import ROMAN
+from infralife.records.parsing.scales import ROMAN
 
 SPELLINGS = [
     str,

@@ -3,9 +3,10 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from infralife.risk import compiled, cvar
-from infralife.risk.corrosion import Chloride, Corrosion, CorrosionFleet
-from infralife.risk.strategies import Upkeep
+from infralife.risk import cvar
+from infralife.risk.fleets import compiled
+from infralife.risk.fleets.corrosion.fleet import Chloride, Corrosion, CorrosionFleet
+from infralife.risk.fleets.strategies import Upkeep
 
 
 def fleet(budget=2, error=0.0, **corrosion):

@@ -3,12 +3,12 @@ import pytest
 from scipy import linalg
 
 from infralife import InputError
-from infralife.deterioration.forecast import grade_probabilities
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
-from infralife.deterioration.storage import SavedModel
+from infralife.deterioration.storage.files import SavedModel
+from infralife.forecasting import grade_probabilities
 from infralife.records.pairs import Stock
-from infralife.risk.graded import Graded, GradedFleet
-from infralife.risk.strategies import Upkeep
+from infralife.risk.fleets.graded.fleet import Graded, GradedFleet
+from infralife.risk.fleets.strategies import Upkeep
 
 RATES = np.array([0.2, 0.1, 0.15])
 GENERATOR = np.diag([*-RATES, 0]) + np.diag(RATES, 1)

@@ -5,9 +5,9 @@ import pytest
 
 from infralife import InputError, parallel
 from infralife.risk import DecisionProcess, RiskMeasure, Step, load_fleet, plan_maintenance, solve
-from infralife.risk.aggregation import cluster_model
-from infralife.risk.sampling_error import group_weights, standard_error
-from infralife.risk.settings import Settings
+from infralife.risk.fleets.aggregation import cluster_model
+from infralife.risk.fleets.sampling_error import group_weights, standard_error
+from infralife.risk.fleets.settings import Settings
 
 MEASURE = RiskMeasure("cvar", 0.8)
 SMALL = {"draws": 100, "clusters": 4, "replays": 200}

@@ -6,7 +6,7 @@ import pytest
 
 from infralife import InputError
 from infralife.risk import DecisionProcess, RiskMeasure, evaluate, solve
-from infralife.risk.abandonment import abandonments
+from infralife.risk.process.abandonment import abandonments
 
 CVAR, MEAN = RiskMeasure("cvar", 0.9), RiskMeasure("mean")
 MEASURES = [

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.maximum import maximize
-from infralife.deterioration.extended.objective import Objective
-from infralife.deterioration.extended.simulator import Population
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.maximum import maximize
+from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.simulator import Population
+from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.surrogates.checkpoint import load_checkpoint, save_checkpoint
-from infralife.surrogates.mixture import KIND, MixtureSurrogate
-from infralife.surrogates.mixture_assessment import assess, labelled_sets
+from infralife.surrogates.mixture.assessment import assess, labelled_sets
+from infralife.surrogates.mixture.surrogate import KIND, MixtureSurrogate
 
 AGEING = ModelSpec(ageing=True)
 
@@ -42,8 +42,8 @@ def test_the_network_is_close_to_the_exact_fit_because_it_was_trained(shipped):
 
 def test_the_network_alone_never_touches_the_likelihood(records, monkeypatch):
     exact = infralife.fit(records, mixture=True, ageing=True, method="mle")
-    monkeypatch.setattr("infralife.deterioration.extended.likelihood._accumulate", None)
-    monkeypatch.setattr("infralife.deterioration.extended.effects._summarize_nodes", None)
+    monkeypatch.setattr("infralife.deterioration.frailty.likelihood._accumulate", None)
+    monkeypatch.setattr("infralife.deterioration.frailty.effects._summarize_nodes", None)
     fit = infralife.fit(records, mixture=True, ageing=True, method="surrogate")
     assert (fit.method, fit.minus2loglik) == ("surrogate", None)
     assert fit.lifetime_intervals == pytest.approx(exact.lifetime_intervals, rel=0.03)

@@ -6,13 +6,13 @@ from omegaconf import OmegaConf
 from scipy import integrate
 
 from infralife import bundled
-from infralife.deterioration.cells import Cells
-from infralife.deterioration.simulator import draw_set
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.simulator import draw_set
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.lifetime_features import BIN_WIDTH, Tokens, tokenize
-from infralife.surrogates.lifetimes import load_surrogate
-from infralife.training.lifetime_losses import WassersteinLoss
-from infralife.training.lifetime_network import LifetimeNetwork
+from infralife.surrogates.lifetimes.features import BIN_WIDTH, Tokens, tokenize
+from infralife.surrogates.lifetimes.surrogate import load_surrogate
+from infralife.training.lifetimes.losses import WassersteinLoss
+from infralife.training.lifetimes.module import LifetimeNetwork
 
 
 @pytest.mark.parametrize("n_grades", [2, 4, 10])

@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.simulator import Population
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.simulator import Population
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.mixture import KIND, MixtureSurrogate, network_inputs
-from infralife.surrogates.mixture_forward import forward
+from infralife.surrogates.mixture.forward import forward
+from infralife.surrogates.mixture.surrogate import KIND, MixtureSurrogate, network_inputs
 
 torch = pytest.importorskip("torch")
 
 
 def test_inference_equals_the_module_whatever_the_batch(root):
-    from infralife.training.mixture_batch import Batch
-    from infralife.training.mixture_network import MixtureNetwork
+    from infralife.training.mixture.data import Batch
+    from infralife.training.mixture.module import MixtureNetwork
 
     checkpoint = load_checkpoint(root / "checkpoints" / "mixture.safetensors", KIND)
     surrogate, network = MixtureSurrogate(checkpoint), MixtureNetwork(**checkpoint.config["task"]["network"])

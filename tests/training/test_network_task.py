@@ -7,9 +7,9 @@ from infralife.files.documents import read_document
 from infralife.network import load_network
 from infralife.resilience import rank_nodes
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.network import load_surrogate
-from infralife.surrogates.network_features import node_features
-from infralife.training.network_data import LabelPlan, labelled_scenarios
+from infralife.surrogates.reliability.features import node_features
+from infralife.surrogates.reliability.surrogate import load_surrogate
+from infralife.training.reliability.data import LabelPlan, labelled_scenarios
 
 torch = pytest.importorskip("torch")
 
@@ -20,7 +20,7 @@ def surrogate(root):
 
 
 def test_numpy_equals_the_torch_module(root, surrogate):
-    from infralife.training.network_module import NetworkModule
+    from infralife.training.reliability.module import NetworkModule
 
     checkpoint = load_checkpoint(root / "checkpoints" / "lifeline14.safetensors", "network")
     module = NetworkModule(14, **checkpoint.config["task"]["model"])

@@ -4,27 +4,16 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from pkgutil import iter_modules
 
 import typer
 
 from infralife import progress
-from infralife.cli.options import with_option_groups
+from infralife.cli import commands
+from infralife.cli.options.common import with_option_groups
 from infralife.errors import InputError
 
-COMMANDS = (
-    "fit",
-    "forecast",
-    "compare",
-    "reliability",
-    "shapley",
-    "retrofit",
-    "sweep",
-    "critical",
-    "plan",
-    "tree",
-    "train",
-    "examples",
-)
+COMMANDS = tuple(module.name for module in iter_modules(commands.__path__))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -32,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        module = import_module(f"infralife.cli.{name}")
+        module = import_module(f"infralife.cli.commands.{name}")
         app.command(name, context_settings=getattr(module, "CONTEXT", None))(with_option_groups(module.command))
     try:
         with progress.shown():

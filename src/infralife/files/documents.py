@@ -11,7 +11,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from infralife.errors import InputError, suggest
-from infralife.files.table_encodings import detect_encoding
+from infralife.files.tables.encodings import detect_encoding
 from infralife.files.text import read_bytes
 
 MAX_DOCUMENT_MB = 64

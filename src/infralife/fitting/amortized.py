@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from infralife.deterioration.cells import Cells
-from infralife.deterioration.likelihood import evaluate
-from infralife.deterioration.mle import maximize, newton_step
-from infralife.deterioration.prior import Z_95
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.likelihood import evaluate
+from infralife.deterioration.plain.mle import maximize, newton_step
+from infralife.deterioration.plain.prior import Z_95
 from infralife.fitting.estimates import NOT_CONVERGED, Estimates, normal_intervals
 from infralife.fitting.result import Check, Fit
 from infralife.records.pairs import Pairs
-from infralife.surrogates.lifetime_features import BIN_WIDTH
-from infralife.surrogates.lifetimes import LifetimeSurrogate
+from infralife.surrogates.lifetimes.features import BIN_WIDTH
+from infralife.surrogates.lifetimes.surrogate import LifetimeSurrogate
 
 TOLERATED_DISTANCE = 0.25
 """In standard errors."""

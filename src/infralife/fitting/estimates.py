@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from infralife.deterioration.cells import Cells
 from infralife.deterioration.model import DeteriorationModel
-from infralife.deterioration.prior import Z_95, LifetimePrior
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.prior import Z_95, LifetimePrior
 from infralife.fitting.result import Check, Fit
 from infralife.fitting.warnings import grade_warnings
 

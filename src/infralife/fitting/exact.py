@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from infralife import parallel
-from infralife.deterioration.cells import Cells
-from infralife.deterioration.likelihood import evaluate
-from infralife.deterioration.mle import NO_EXITS_LOG_RATE, maximize
-from infralife.deterioration.posterior import WANTED_EFFECTIVE_DRAWS, sample_posterior
-from infralife.deterioration.prior import LifetimePrior
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.likelihood import evaluate
+from infralife.deterioration.plain.mle import NO_EXITS_LOG_RATE, maximize
+from infralife.deterioration.plain.posterior import WANTED_EFFECTIVE_DRAWS, sample_posterior
+from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.fitting.estimates import NOT_CONVERGED, Estimates, normal_intervals
 from infralife.fitting.result import Fit
 from infralife.records.pairs import Pairs

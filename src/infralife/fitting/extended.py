@@ -6,25 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.extended.convergence import Diagnostics
-from infralife.deterioration.extended.effects import exact_effects, gamma_effects, ranked
-from infralife.deterioration.extended.estimate import Estimate
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.identification import why_unidentified
-from infralife.deterioration.extended.likelihood import SHAPE
-from infralife.deterioration.extended.maximum import judge, maximize, polish
-from infralife.deterioration.extended.objective import DefaultPriors, Objective
-from infralife.deterioration.extended.posterior import sample
-from infralife.deterioration.extended.spec import ModelSpec
-from infralife.deterioration.extended.summary import summarize
+from infralife.deterioration.frailty.effects import exact_effects, gamma_effects, ranked
+from infralife.deterioration.frailty.estimate import Estimate
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.identification import why_unidentified
+from infralife.deterioration.frailty.likelihood import SHAPE
+from infralife.deterioration.frailty.maximum import judge, maximize, polish
+from infralife.deterioration.frailty.objective import DefaultPriors, Objective
+from infralife.deterioration.frailty.posterior import sample
+from infralife.deterioration.frailty.summary import summarize
+from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.amortized import TOLERATED_DISTANCE
 from infralife.fitting.extended_result import Extension
 from infralife.fitting.extended_wording import NO_NETWORK, describe_prior, model_warnings, unfounded_lifetimes
 from infralife.fitting.result import Check, Fit
+from infralife.inference.diagnostics import Diagnostics
 from infralife.records.pairs import Pairs
-from infralife.surrogates.mixture import MixtureSurrogate, covers
-from infralife.surrogates.mixture_assessment import distance
+from infralife.surrogates.mixture.assessment import distance
+from infralife.surrogates.mixture.surrogate import MixtureSurrogate, covers
 
 _TOLERATED_CHANGE = 0.005
 _DEFAULT_PRIORS: dict[str, DefaultPriors] = {

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from infralife.deterioration.extended.spec import ModelSpec
 from infralife.deterioration.model import AssetEffects, DeteriorationModel
+from infralife.deterioration.spec import ModelSpec
 
 if TYPE_CHECKING:
-    from infralife.deterioration.extended.convergence import Diagnostics
+    from infralife.inference.diagnostics import Diagnostics
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,20 +4,20 @@ import math
 
 import numpy as np
 
-from infralife.deterioration.extended.convergence import MAX_R_HAT, MIN_EFFECTIVE_DRAWS
-from infralife.deterioration.extended.estimate import Estimate
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.likelihood import SHAPE
-from infralife.deterioration.extended.objective import (
+from infralife.deterioration.frailty.estimate import Estimate
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.likelihood import SHAPE
+from infralife.deterioration.frailty.objective import (
     COEFFICIENT_PRIOR_SD,
     EXPONENT_PRIOR,
     SHAPE_PRIOR,
     DefaultPriors,
 )
-from infralife.deterioration.extended.spec import ModelSpec
-from infralife.deterioration.prior import LifetimePrior
+from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.extended_result import Extension
 from infralife.fitting.warnings import FEW_EXITS, grade_warnings
+from infralife.inference.diagnostics import MAX_R_HAT, MIN_EFFECTIVE_DRAWS
 
 NO_NETWORK = "No network covers covariates, priors, fixed lifetimes or a penalty"
 _FEW_ASSETS = 20

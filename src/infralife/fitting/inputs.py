@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError, located
 from infralife.records.read import read_records
 from infralife.records.result import Records

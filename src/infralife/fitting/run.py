@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, overload
 
 from infralife import parallel
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.amortized import fit_auto, fit_surrogate
 from infralife.fitting.estimates import no_fit
@@ -17,7 +17,7 @@ from infralife.fitting.inputs import as_records, naming
 from infralife.fitting.result import Fit
 from infralife.records.pairs import Pairs
 from infralife.records.result import Records
-from infralife.surrogates.lifetimes import load_surrogate
+from infralife.surrogates.lifetimes.surrogate import load_surrogate
 
 Method = Literal["auto", "surrogate", "mle", "bayes"]
 

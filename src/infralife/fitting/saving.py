@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from infralife.deterioration.storage import SavedModel, save_model
+from infralife.deterioration.storage.files import SavedModel, save_model
 from infralife.fitting.groups import stock_by_group
 from infralife.fitting.result import Fit
 from infralife.records.result import Records

@@ -1,12 +1,5 @@
 """Shapley values and interaction indices of any cooperative game."""
 
-from infralife import lazy as _lazy
+import lazy_loader as _lazy
 
-__getattr__, __all__ = _lazy.exports(
-    __name__,
-    {
-        ".game": ["Game"],
-        ".shapiq_adapter": ["to_shapiq"],
-        ".values": ["Estimate", "Values", "interaction_index", "interaction_indices", "shapley_values"],
-    },
-)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from infralife.errors import InputError, located
-from infralife.network.schema import Deterioration, Node
+from infralife.network.io.schema import Deterioration, Node
 
 if TYPE_CHECKING:
     from infralife.deterioration.model import DeteriorationModel
@@ -26,7 +26,7 @@ def read_ageing(nodes: Sequence[Node], defaults: Deterioration, folder: Path, so
     models: dict[str, DeteriorationModel] = {}
 
     def read(node: Node) -> Ageing:
-        from infralife.deterioration.storage import load_model
+        from infralife.deterioration.storage.files import load_model
 
         path, factors = node.model or defaults.model, node.capacity_factors or defaults.capacity_factors
         if path is None or factors is None:
@@ -55,7 +55,7 @@ def grade_mixture(ageing: Sequence[Ageing | None], year: float) -> tuple[np.ndar
     """(nodes, grades) each: ln of the capacity factor, and its probability. Nodes age independently."""
     if not any(ageing):
         return np.zeros((len(ageing), 1)), np.ones((len(ageing), 1))
-    from infralife.deterioration.forecast import grade_probabilities
+    from infralife.forecasting import grade_probabilities
 
     kinds = {node for node in ageing if node}
     chances = {kind: grade_probabilities(kind.model, kind.grade, year, age=kind.age) for kind in kinds}

@@ -8,10 +8,10 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.games.replicates import Effort
-from infralife.network import connectivity
-from infralife.network.monte_carlo import unseen_bound
-from infralife.network.reading import load_network
-from infralife.network.sampler import WORD, Sampler
+from infralife.network.estimators.monte_carlo import unseen_bound
+from infralife.network.estimators.sampler import WORD, Sampler
+from infralife.network.io.reading import load_network
+from infralife.network.losses import connectivity
 
 MAX_SETS = 200_000
 _SETS_ALWAYS_LISTED = 5000

@@ -10,13 +10,13 @@ import numpy as np
 from infralife.games.game import AUTO_EXACT_PLAYERS, Game
 from infralife.games.replicates import T_95, Effort, Replicates, standard_error
 from infralife.games.table import Subset
-from infralife.network import connectivity
 from infralife.network.attribution import Attribution, interacting_pairs
-from infralife.network.estimators import sample_indices
-from infralife.network.exact import CoalitionTable
-from infralife.network.monte_carlo import DIRECT_TOLERANCE, unseen_bound
-from infralife.network.reading import load_network
-from infralife.network.sampler import WORD, Sampler
+from infralife.network.estimators.choice import sample_indices
+from infralife.network.estimators.exact import CoalitionTable
+from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE, unseen_bound
+from infralife.network.estimators.sampler import WORD, Sampler
+from infralife.network.io.reading import load_network
+from infralife.network.losses import connectivity
 
 INTERACTION_TOLERANCE = 0.05
 _WORDS_PER_CALL = 2**22

@@ -13,7 +13,7 @@ from infralife.errors import InputError, located
 from infralife.files.documents import validate
 from infralife.games.game import membership
 from infralife.network.ageing import Ageing, grade_mixture
-from infralife.network.schema import GroundMotion, Hazard, Retrofit
+from infralife.network.io.schema import GroundMotion, Hazard, Retrofit
 from infralife.network.topology import Topology
 
 EARTH_RADIUS_KM = 6371.0088

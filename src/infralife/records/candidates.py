@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.records.date_columns import Dates
+from infralife.records.parsing.date_columns import Dates
 from infralife.records.rows import Rows
 
 REASONS = (

@@ -4,9 +4,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from infralife.errors import InputError
-from infralife.files.tables import Table
-from infralife.records.names import fullest_date, roles
+from infralife.files.tables.read import Table
 from infralife.records.options import ColumnNames, ReadOptions, flag, listed
+from infralife.records.parsing.names import fullest_date, roles
 
 ROLES = {
     "from_grade": "earlier grade",

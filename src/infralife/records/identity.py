@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from infralife.files.tables import Table
+from infralife.files.tables.read import Table
 from infralife.records.columns import Plan
-from infralife.records.labels import join_labels, read_ids
 from infralife.records.pairs import Labels
+from infralife.records.parsing.labels import join_labels, read_ids
 from infralife.records.rows import Rows
 
 # Ids stand near the left edge, and reading more of a large table for a hint would be slow.

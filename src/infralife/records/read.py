@@ -6,14 +6,14 @@ from typing import Any
 from infralife.errors import InputError
 from infralife.records.candidates import Candidates
 from infralife.records.columns import Plan
-from infralife.records.grades import read_grades
-from infralife.records.histories import from_inspections
 from infralife.records.identity import warn_of_lost_zeros
-from infralife.records.layouts import make_plans
-from infralife.records.nbi import is_nbi, with_nbi_defaults
+from infralife.records.layouts.detect import make_plans
+from infralife.records.layouts.histories import from_inspections
+from infralife.records.layouts.nbi import is_nbi, with_nbi_defaults
+from infralife.records.layouts.pairs import from_pairs
 from infralife.records.options import ReadOptions
+from infralife.records.parsing.grades import read_grades
 from infralife.records.result import Records
-from infralife.records.row_pairs import from_pairs
 from infralife.records.rows import read_rows
 from infralife.records.screening import check_direction, count_dropped, find_stock, list_unused, screen
 from infralife.records.sources import open_tables

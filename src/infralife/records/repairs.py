@@ -7,8 +7,8 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.records.candidates import Inspections
 from infralife.records.columns import Plan
-from infralife.records.date_columns import Dates
 from infralife.records.options import ReadOptions
+from infralife.records.parsing.date_columns import Dates
 from infralife.records.timeline import read_repairs, repair_window
 
 

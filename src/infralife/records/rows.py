@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.table_cells import is_missing, to_number
-from infralife.files.table_columns import NumberColumn
-from infralife.files.tables import Table
+from infralife.files.tables.cells import is_missing, to_number
+from infralife.files.tables.columns import NumberColumn
+from infralife.files.tables.read import Table
 from infralife.records.columns import Plan, find_columns
-from infralife.records.labels import join_labels, read_categories, read_ids, with_own_names
 from infralife.records.options import ReadOptions, listed
 from infralife.records.pairs import Labels
+from infralife.records.parsing.labels import join_labels, read_categories, read_ids, with_own_names
 
 MAX_COUNT = 10**12
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.records.candidates import REASONS, Candidates, Unused
-from infralife.records.grades import Grading
-from infralife.records.labels import compact
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Labels, Pairs, Stock
+from infralife.records.parsing.grades import Grading
+from infralife.records.parsing.labels import compact
 
 UNUSED_HEADER = ("file", "line", "reason", "detail", "asset", "earlier_inspection", "from", "to", "interval")
 _BEST_OPTION = "give --best high if the highest value is the best, or --best low if the lowest is"

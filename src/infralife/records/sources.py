@@ -9,10 +9,10 @@ import numpy as np
 
 from infralife import progress
 from infralife.errors import InputError
-from infralife.files.table_cells import name_key
-from infralife.files.tables import Table, read_table, table_of
-from infralife.records.names import name_roles
+from infralife.files.tables.cells import name_key
+from infralife.files.tables.read import Table, read_table, table_of
 from infralife.records.options import ReadOptions, listed
+from infralife.records.parsing.names import name_roles
 
 _ARRAY_NAMES = ("from", "to", "dt", "count")
 _NAMING_OPTIONS = ("from_grade", "to_grade", "interval", "asset", "date", "grade", "built", "age", "by", "covariates")

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.table_cells import any_number, fold, is_missing
-from infralife.files.tables import Table
+from infralife.files.tables.cells import any_number, fold, is_missing
+from infralife.files.tables.read import Table
 from infralife.records.columns import Plan
-from infralife.records.date_columns import Dates, join_dates, read_dates
-from infralife.records.dates import needs_order, parse_date
 from infralife.records.options import ReadOptions
+from infralife.records.parsing.date_columns import Dates, join_dates, read_dates
+from infralife.records.parsing.dates import needs_order, parse_date
 
 _FAR_YEARS = 60
 _NO = frozenset(("no", "n", "false", "f", "無", "未", "否", "×", "未着手", "未了"))

@@ -1,15 +1,5 @@
 """Questions about a network, each answered by the surrogate, the exact transform or Monte Carlo."""
 
-from infralife import lazy as _lazy
+import lazy_loader as _lazy
 
-__getattr__, __all__ = _lazy.exports(
-    __name__,
-    {
-        ".hazard_tree": ["HazardAverage", "average_over_hazard"],
-        ".methods": ["surrogate_game"],
-        ".p_sys": ["system_failure_probability"],
-        ".ranking": ["rank_nodes"],
-        ".retrofit": ["RetrofitPlan", "best_retrofit"],
-        ".sweep": ["Sweep", "sweep_scenarios"],
-    },
-)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

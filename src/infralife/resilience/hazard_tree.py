@@ -18,9 +18,9 @@ from infralife.errors import InputError, suggest
 from infralife.files.documents import Schema, check_format_version, validate
 from infralife.files.output import plain
 from infralife.network.game import ResilienceGame
+from infralife.network.io.reading import load_network
 from infralife.network.model import MAX_YEAR, Network
-from infralife.network.reading import load_network
-from infralife.surrogates.network_features import fingerprint
+from infralife.surrogates.reliability.features import fingerprint
 from infralife.trees.growth import grow_tree
 from infralife.trees.reading import FORMAT_VERSION, EventsFile
 from infralife.trees.result import Estimate, TreeResult

@@ -11,13 +11,13 @@ from infralife.errors import InputError
 from infralife.games.game import Game
 from infralife.games.replicates import T_95, Effort
 from infralife.network.attribution import SpotCheck
+from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE
 from infralife.network.game import ResilienceGame
+from infralife.network.hazard.scenarios import Scenarios
+from infralife.network.io.reading import load_network
 from infralife.network.model import Network
-from infralife.network.monte_carlo import DIRECT_TOLERANCE
-from infralife.network.reading import load_network
-from infralife.network.scenarios import Scenarios
-from infralife.surrogates.network import NetworkSurrogate, find_surrogate, load_surrogate
-from infralife.surrogates.network_assessment import relative_gap
+from infralife.surrogates.reliability.assessment import relative_gap
+from infralife.surrogates.reliability.surrogate import NetworkSurrogate, find_surrogate, load_surrogate
 
 METHODS = ("auto", "exact", "sampling", "surrogate")
 AUTO_TOLERANCE = 0.02

@@ -10,14 +10,14 @@ import numpy as np
 from infralife.games.replicates import Effort, standard_error
 from infralife.games.table import MAX_TABLE_PLAYERS
 from infralife.network.attribution import SpotCheck
-from infralife.network.exact import CoalitionTable
+from infralife.network.estimators.exact import CoalitionTable
+from infralife.network.estimators.monte_carlo import Reliability, simulate
+from infralife.network.estimators.sampler import Sampler
+from infralife.network.hazard.scenarios import Scenarios
+from infralife.network.io.reading import load_network
 from infralife.network.model import Network
-from infralife.network.monte_carlo import Reliability, simulate
-from infralife.network.reading import load_network
-from infralife.network.sampler import Sampler
-from infralife.network.scenarios import Scenarios
 from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, relative_noise
-from infralife.surrogates.network_assessment import relative_gap
+from infralife.surrogates.reliability.assessment import relative_gap
 
 
 def system_failure_probability(

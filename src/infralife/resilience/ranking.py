@@ -9,11 +9,11 @@ import numpy as np
 from infralife.games.replicates import standard_error
 from infralife.network.attribution import Attribution, interacting_pairs
 from infralife.network.game import INTERACTION_TOLERANCE
+from infralife.network.hazard.scenarios import Scenarios
+from infralife.network.io.reading import load_network
 from infralife.network.model import Network
-from infralife.network.reading import load_network
-from infralife.network.scenarios import Scenarios
 from infralife.resilience.methods import Request, check_ranking
-from infralife.surrogates.network import NetworkSurrogate
+from infralife.surrogates.reliability.surrogate import NetworkSurrogate
 
 _INTERACTION_EVALUATIONS = 2**20
 

@@ -14,9 +14,9 @@ from infralife.games.budget import best_coalitions, take_in_order
 from infralife.games.game import Game
 from infralife.games.table import MAX_TABLE_PLAYERS
 from infralife.network.attribution import Attribution
+from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE, Reliability, simulate
+from infralife.network.io.reading import load_network
 from infralife.network.model import Network
-from infralife.network.monte_carlo import DIRECT_TOLERANCE, Reliability, simulate
-from infralife.network.reading import load_network
 from infralife.resilience.methods import Request
 from infralife.resilience.ranking import rank_by_surrogate
 

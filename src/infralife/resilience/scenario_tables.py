@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from infralife.errors import InputError, suggest
-from infralife.files.table_cells import name_key
-from infralife.files.tables import read_table
+from infralife.files.tables.cells import name_key
+from infralife.files.tables.read import read_table
 from infralife.network.model import Network
 from infralife.resilience.sweep import check_size
 

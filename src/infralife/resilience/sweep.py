@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from infralife import parallel, progress
 from infralife.errors import InputError
 from infralife.network.attribution import Attribution, SpotCheck
+from infralife.network.hazard.scenarios import Scenarios
+from infralife.network.io.reading import load_network
 from infralife.network.model import Network
-from infralife.network.reading import load_network
-from infralife.network.scenarios import Scenarios
 from infralife.resilience.methods import Request, check_ranking
 from infralife.resilience.ranking import direct_method
 

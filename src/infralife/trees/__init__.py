@@ -1,14 +1,5 @@
 """Event trees that grow where the outcome is sensitive."""
 
-from infralife import lazy as _lazy
+import lazy_loader as _lazy
 
-__getattr__, __all__ = _lazy.exports(
-    __name__,
-    {
-        ".decisions": ["Ranking", "rank_options"],
-        ".growth": ["grow_tree"],
-        ".reading": ["load_tree"],
-        ".result": ["TreeResult"],
-        ".tree": ["EventTree"],
-    },
-)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

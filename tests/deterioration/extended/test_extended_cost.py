@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from infralife.deterioration.extended.cost import INTERVAL_FACTORS, RepairRule, cost_table
-from infralife.deterioration.extended.simulator import gamma_eps, inspect
+from infralife.deterioration.frailty.simulator import gamma_eps, inspect
 from infralife.deterioration.model import DeteriorationModel, Term
 from infralife.errors import InputError
+from infralife.forecasting.life_cycle_cost import INTERVAL_FACTORS, RepairRule, cost_table
 
 GIVEN = INTERVAL_FACTORS.index(1)
 

@@ -8,13 +8,13 @@ import pytest
 from scipy import integrate, stats
 from scipy.linalg import expm
 
-from infralife.deterioration.extended.effects import exact_effects
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.likelihood import log_likelihood
-from infralife.deterioration.extended.objective import Objective
-from infralife.deterioration.extended.quadrature import passage, workspace
-from infralife.deterioration.extended.simulator import gamma_eps, inspect
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.effects import exact_effects
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.likelihood import log_likelihood
+from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.quadrature import passage, workspace
+from infralife.deterioration.frailty.simulator import gamma_eps, inspect
+from infralife.deterioration.spec import ModelSpec
 from infralife.deterioration.transition import passage as reference_passage
 from infralife.records.pairs import Labels, Pairs
 

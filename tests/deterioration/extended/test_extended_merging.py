@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from infralife.deterioration.extended.effects import gamma_effects
-from infralife.deterioration.extended.histories import Histories
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty.effects import gamma_effects
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.spec import ModelSpec
 from infralife.records.pairs import Labels, Pairs
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from infralife.deterioration.extended import posterior
-from infralife.deterioration.extended.convergence import diagnose
-from infralife.deterioration.extended.spec import ModelSpec
+from infralife.deterioration.frailty import posterior
+from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.extended import fit_extended
+from infralife.inference.diagnostics import diagnose
 from infralife.records.pairs import Pairs
 
 ONE_EXIT = Pairs(("1", "2"), np.zeros(2, int), np.array([0, 1]), np.full(2, 5.0), np.array([12.0, 1.0]))

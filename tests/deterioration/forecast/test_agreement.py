@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from infralife.deterioration.forecast.agreement import agreement
 from infralife.deterioration.model import AssetEffects, DeteriorationModel
+from infralife.forecasting.agreement import agreement
 from infralife.records.pairs import Labels, Pairs
 
 MODEL = DeteriorationModel(("a", "b", "c"), np.array([0.1, 0.2]), np.zeros((2, 2)))

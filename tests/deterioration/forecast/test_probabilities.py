@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from infralife import InputError
-from infralife.deterioration.forecast import grade_probabilities
 from infralife.deterioration.model import DeteriorationModel, Term
+from infralife.forecasting import grade_probabilities
 
 PLAIN = DeteriorationModel(("a", "b", "c"), np.array([0.1, 0.25]), np.zeros((2, 2)))
 RICH = replace(

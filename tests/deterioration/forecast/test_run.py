@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.linalg import expm
 
 from infralife import InputError, fit
-from infralife.deterioration.forecast import forecast, shares
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
-from infralife.deterioration.storage import SavedModel
+from infralife.deterioration.storage.files import SavedModel
+from infralife.forecasting import forecast, shares
 from infralife.records.pairs import Labels, Stock
 
 

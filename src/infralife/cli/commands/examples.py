@@ -1,0 +1,36 @@
+"""infralife examples"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from infralife import bundled
+from infralife.cli.options.common import AsJson, ReportPath
+from infralife.cli.show import show
+from infralife.errors import InputError
+from infralife.files.output import replacing
+from infralife.reports.document import Document
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(help="Where to write them.")] = Path("examples"),
+    as_json: AsJson = False,
+    report: ReportPath = None,
+) -> None:
+    """Write the example files into a folder. A file that you have changed is kept."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made ({error.strerror})") from None
+    document, written = Document(f"Examples in {folder}. They are simulated or made up."), []
+    for source in sorted(path for path in bundled.folder("examples").iterdir() if path.is_file()):
+        target, content = folder / source.name, source.read_bytes()
+        if target.exists() and (target.is_dir() or target.read_bytes() != content):
+            document.warnings.append(f"{target} differs from the example, and was kept.")
+            continue
+        with replacing(target) as temporary:
+            temporary.write_bytes(content)
+        written.append(str(target))
+    document.table(["file"], [[name] for name in written])
+    show(document, {"files": written, "warnings": document.warnings}, as_json=as_json, report=report)

@@ -1,0 +1,75 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from infralife import parallel
+from infralife.cli.options.common import AsJson, CsvPath, FigurePath, ReportPath, Scheduler, Seed, output_option
+from infralife.cli.show import show
+from infralife.errors import InputError
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="TREE.yaml", help="The events, and a value, options or a network.")],
+    rule: Annotated[str, typer.Option(help="auto, bisect, equal-width or equal-mass.")] = "auto",
+    max_scenarios: Annotated[int, typer.Option(help="The budget, for both scenarios and evaluations.")] = 1_000,
+    tolerance: Annotated[
+        float | None, typer.Option(help="Stop once the mean has settled to this relative error, like 0.01.")
+    ] = None,
+    stop_on_reversal: Annotated[
+        bool, typer.Option("--stop-on-reversal", help="Stop when the mean changes direction; meant for bisect.")
+    ] = False,
+    level: Annotated[float, typer.Option(help="The level of VaR and CVaR.")] = 0.9,
+    rank_by: Annotated[str | None, typer.Option(help="Rank options by mean (the default), var, cvar or evar.")] = None,
+    resume: Annotated[
+        Path | None, output_option("--resume", "Keep the evaluations in this file, and reuse them.")
+    ] = None,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+    csv: CsvPath = None,
+    figure: FigurePath = None,
+    report: ReportPath = None,
+) -> None:
+    """Grow an event tree: its scenarios, mean, risk and exceedance curve. Ctrl-C keeps the tree so far."""
+    from infralife.files.documents import read_document
+    from infralife.reports.tree.document import ranking_document, tree_document
+    from infralife.trees import grow_tree, rank_options
+    from infralife.trees.reading import tree_from_document
+
+    stated = read_document(file)
+    if rank_by is not None and "options" not in stated:
+        raise InputError(f"{file}: --rank-by needs decision options, and the file has none")
+    settings: dict[str, Any] = {
+        "rule": rule,
+        "max_scenarios": max_scenarios,
+        "tolerance": tolerance,
+        "stop_on_reversal": stop_on_reversal,
+        "level": level,
+        "seed": seed,
+        "resume": resume,
+    }
+    with parallel.cluster(scheduler):
+        if "network" in stated:
+            from infralife.reports.network.hazard_tree import hazard_document
+            from infralife.resilience.hazard_tree import average_from_document
+
+            average = average_from_document(stated, file, **settings)
+            document, payload = hazard_document(average), average.to_dict()
+            trees, write_csv = {"": average.tree}, average.tree.write_csv
+        elif (tree := tree_from_document(stated, file)).options:
+            ranking = rank_options(tree, by=(rank_by or "mean").lower(), **settings)
+            document, payload = ranking_document(ranking), ranking.to_dict()
+            trees, write_csv = ranking.results, ranking.write_csv
+        else:
+            result = grow_tree(tree, **settings)
+            document, payload = tree_document(result), result.to_dict()
+            trees, write_csv = {"": result}, result.write_csv
+    if csv is not None:
+        write_csv(csv)
+    if figure is not None:
+        from infralife.reports.figures import save_figure
+        from infralife.reports.tree.figures import overview_figure
+
+        save_figure(figure, overview_figure(trees))
+    show(document, payload, as_json=as_json, report=report)

@@ -1,0 +1,54 @@
+"""Options that the network commands share."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from infralife.cli.options.common import Checkpoint, Seed, number_list
+from infralife.errors import InputError
+
+if TYPE_CHECKING:
+    from infralife.network.model import Network
+
+NetworkPath = Annotated[Path, typer.Argument(help="A network: YAML, JSON or GeoJSON.", show_default=False)]
+Method = Annotated[
+    Literal["auto", "exact", "sampling", "surrogate"],
+    typer.Option(help="auto takes the quickest method that meets the tolerance."),
+]
+MaxSamples = Annotated[int | None, typer.Option(min=1, help="Stop sampling here even if the tolerance is not met.")]
+SpotCheck = Annotated[bool, typer.Option(help="Compare the surrogate's answer with Monte Carlo.")]
+
+
+@dataclass(frozen=True)
+class ScenarioOptions:
+    magnitude: Annotated[float | None, typer.Option(help="Instead of the file's.")] = None
+    epicenter: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="Instead of the file's; LON,LAT if the nodes have those.")
+    ] = None
+    alpha_factor: Annotated[float | None, typer.Option(help="What retrofit multiplies alpha by.")] = None
+    beta_factor: Annotated[float | None, typer.Option(help="What retrofit multiplies beta by.")] = None
+    year: Annotated[float | None, typer.Option(help="Years from now, for nodes that have a grade.")] = None
+
+    def load(self, path: Path) -> "Network":
+        from infralife.network.io.reading import load_network
+
+        epicenter = None if self.epicenter is None else number_list(self.epicenter, "--epicenter")
+        if epicenter is not None and len(epicenter) != 2:
+            raise InputError(f"--epicenter takes two numbers, like 20,-4, not {self.epicenter!r}")
+        return load_network(path, **vars(self) | {"epicenter": epicenter})
+
+
+@dataclass(frozen=True)
+class PrecisionOptions:
+    tolerance: Annotated[
+        float | None,
+        typer.Option(help="Relative error allowed with 95 % confidence. By default 0.02 for auto, otherwise 0.005."),
+    ] = None
+    max_samples: MaxSamples = None
+    checkpoint: Checkpoint = None
+    seed: Seed = 0
+
+    def keywords(self) -> dict[str, Any]:
+        return dict(vars(self))

@@ -1,0 +1,1 @@
+"""Rates that differ by asset, age and covariates."""

@@ -1,0 +1,160 @@
+"""What a fit maximizes: the likelihood with priors and penalty, over the parameters that are free.
+
+A fit works with -ln(lifetime) in place of ln theta, so that fixed lifetimes and priors stay linear under ageing. The
+lifetime of a grade entered at age 0 is Gamma(1 + 1/m) theta^(-1/m), at eps = 1 and the mean covariates.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import digamma, gammaln, zeta
+
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, Evaluation, log_likelihood
+from infralife.deterioration.plain.prior import Z_95, LifetimePrior
+from infralife.deterioration.spec import ModelSpec
+from infralife.errors import InputError
+
+DefaultPriors = Literal["none", "unleft grades", "all"]
+
+SHAPE_PRIOR = (0.1, 100.0)
+EXPONENT_PRIOR = (1 / 3, 3.0)
+COEFFICIENT_PRIOR_SD = 1.5
+_NEVER_LEFT = -1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The working parameters are `held + basis @ free`, and their prior is exp(pull . w - w . precision . w / 2)."""
+
+    histories: Histories
+    held: np.ndarray
+    basis: np.ndarray
+    precision: np.ndarray
+    pull: np.ndarray
+
+    @classmethod
+    def of(cls, histories: Histories, spec: ModelSpec, defaults: DefaultPriors = "none") -> "Objective":
+        """`defaults` says which parameters get a weak prior where the user gave none."""
+        n_rates, terms = histories.n_rates, histories.design.terms
+        size = n_rates * (1 + len(terms)) + 2
+        fixed = {_grade_index(histories, grade, "--fix"): years for grade, years in spec.fixed.items()}
+        precision, pull = _gaussian_prior(histories, spec, defaults, size)
+        held = np.zeros(size)
+        held[SHAPE] = 0.0 if spec.mixture else math.inf
+        fitted = []
+        for grade in range(n_rates):
+            if grade in fixed:
+                held[grade] = math.log(histories.unit / fixed[grade])
+            elif histories.exits[grade] > 0 or precision[grade, grade] > 0:
+                fitted.append(grade)
+            else:
+                held[grade] = _NEVER_LEFT
+
+        groups = [[grade] for grade in fitted]
+        for row, term in enumerate(terms, start=1):
+            if term.covariate in spec.shared:
+                groups.append([row * n_rates + grade for grade in fitted])
+            else:
+                groups += [[row * n_rates + grade] for grade in fitted if histories.exits[grade] > 0]
+        groups += [[index] for index, present in ((SHAPE, spec.mixture), (EXPONENT, spec.ageing)) if present]
+        basis = np.zeros((size, len(groups)))
+        for column, group in enumerate(groups):
+            basis[group, column] = 1
+        return cls(histories, held, basis[:, basis.any(axis=0)], precision, pull)
+
+    @property
+    def is_free(self) -> np.ndarray:
+        return self.basis.sum(axis=1) > 0
+
+    @property
+    def never_left(self) -> np.ndarray:
+        """The grades whose rate is held at 0."""
+        return self.held[: self.histories.n_rates] == _NEVER_LEFT
+
+    def with_log_shape(self, log_shape: float) -> "Objective":
+        """Hold the shape there; infinity removes the mixture."""
+        held = self.held.copy()
+        held[SHAPE] = log_shape
+        return replace(self, held=held, basis=self.basis[:, self.basis[SHAPE] == 0])
+
+    def free_part(self, parameters: np.ndarray) -> np.ndarray:
+        """The free values that come closest to these parameters of the likelihood."""
+        working = np.where(self.is_free, parameters, 0.0)
+        exponent, n_rates = math.exp(working[EXPONENT]), self.histories.n_rates
+        working[:n_rates] = working[:n_rates] / exponent - math.lgamma(1 + 1 / exponent)
+        return working @ self.basis / self.basis.sum(axis=0)
+
+    def parameters(self, free: np.ndarray) -> np.ndarray:
+        """The likelihood's parameters, for free values of shape (..., free)."""
+        values = self.held + free @ self.basis.T
+        exponent, n_rates = np.exp(values[..., EXPONENT, None]), self.histories.n_rates
+        values[..., :n_rates] = exponent * (values[..., :n_rates] + gammaln(1 + 1 / exponent))
+        return values
+
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
+        """Of the likelihood's parameters by the free ones."""
+        exponent, n_rates = math.exp(parameters[EXPONENT]), self.histories.n_rates
+        jacobian = self.basis.copy()
+        jacobian[:n_rates] *= exponent
+        jacobian[:n_rates] += np.outer(parameters[:n_rates] - digamma(1 + 1 / exponent), self.basis[EXPONENT])
+        return jacobian
+
+    def evaluate(self, free: np.ndarray, derivatives: bool = True) -> tuple[Evaluation, float]:
+        """The objective, and the log-likelihood alone. Both are -inf where the shape or the exponent is absurd."""
+        working = np.nan_to_num(self.held, posinf=0.0) + self.basis @ free
+        if not (abs(working[EXPONENT]) < 3.5 and -7 < working[SHAPE] < 16):
+            return Evaluation(-math.inf, np.zeros(len(free)), np.zeros((len(free), len(free)))), -math.inf
+        parameters = self.parameters(free)
+        likelihood = log_likelihood(self.histories, parameters, derivatives)
+        force = self.pull - self.precision @ working
+        value = likelihood.value + 0.5 * (self.pull + force) @ working
+        if not derivatives:
+            return likelihood._replace(value=value), likelihood.value
+
+        jacobian, n_rates = self.jacobian(parameters), self.histories.n_rates
+        exponent, score = math.exp(parameters[EXPONENT]), likelihood.gradient[:n_rates]
+        bend = -self.precision
+        bend[:n_rates, EXPONENT] += exponent * score
+        bend[EXPONENT, :n_rates] += exponent * score
+        bend[EXPONENT, EXPONENT] += score @ (
+            parameters[:n_rates] - digamma(1 + 1 / exponent) + zeta(2, 1 + 1 / exponent) / exponent
+        )
+        gradient = likelihood.gradient @ jacobian + force @ self.basis
+        hessian = jacobian.T @ likelihood.hessian @ jacobian + self.basis.T @ bend @ self.basis
+        return Evaluation(value, gradient, hessian), likelihood.value
+
+
+def _gaussian_prior(
+    histories: Histories, spec: ModelSpec, defaults: DefaultPriors, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    n_rates, weak = histories.n_rates, LifetimePrior()
+    lifetimes = {
+        grade: (weak.low * histories.typical_interval, weak.high * histories.typical_interval)
+        for grade in range(n_rates)
+        if defaults == "all" or (defaults == "unleft grades" and histories.exits[grade] == 0)
+    }
+    lifetimes |= {_grade_index(histories, grade, "--prior"): ends for grade, ends in spec.priors.items()}
+    ranges = {grade: (histories.unit / high, histories.unit / low) for grade, (low, high) in lifetimes.items()}
+    precision, pull = np.zeros((size, size)), np.zeros(size)
+    coefficients = np.arange(n_rates, size + SHAPE)
+    if defaults == "all":
+        ranges |= {SHAPE: SHAPE_PRIOR, EXPONENT: EXPONENT_PRIOR}
+        precision[coefficients, coefficients] = COEFFICIENT_PRIOR_SD**-2
+    for index, (low, high) in ranges.items():
+        precision[index, index] = (2 * Z_95 / math.log(high / low)) ** 2
+        pull[index] = precision[index, index] * math.log(low * high) / 2
+    if spec.penalty is not None:
+        differences = np.diff(np.eye(n_rates), axis=0)
+        precision[:n_rates, :n_rates] += spec.penalty * differences.T @ differences
+        precision[coefficients, coefficients] += spec.penalty
+    return precision, pull
+
+
+def _grade_index(histories: Histories, grade: str, flag: str) -> int:
+    if grade not in histories.grades[:-1]:
+        cause = "the last grade, which has no lifetime" if grade in histories.grades else "not a grade of these records"
+        raise InputError(f"{flag}: {grade!r} is {cause}; choose from {', '.join(histories.grades[:-1])}")
+    return histories.grades.index(grade)

@@ -1,0 +1,1 @@
+"""One rate for each grade, shared by every asset."""

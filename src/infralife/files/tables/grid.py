@@ -1,0 +1,31 @@
+"""A file's cells before anything is known of its header."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from infralife.files.tables.columns import Column
+
+HEAD_ROWS = 200
+
+
+@dataclass(eq=False)
+class Grid:
+    source: str
+    columns: list[Column]
+    lines: np.ndarray
+    description: str
+    """How the file was read, such as "UTF-8 text separated by commas"."""
+    separator: str | None = None
+    widths: list[int] | None = None
+    """How many cells each of the first rows had before it was padded."""
+    broken: list[tuple[int, str]] = field(default_factory=list)
+    """The line and text of rows that could not be split into cells."""
+
+    def rows(self, rows: np.ndarray | slice) -> list[tuple[str, ...]]:
+        return list(zip(*(column.take(rows).texts() for column in self.columns), strict=True))
+
+    @cached_property
+    def head(self) -> list[tuple[str, ...]]:
+        return self.rows(slice(HEAD_ROWS))

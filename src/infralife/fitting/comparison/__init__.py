@@ -1,0 +1,1 @@
+"""Which model the records support, and what the choice costs."""

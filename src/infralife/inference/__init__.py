@@ -1,0 +1,1 @@
+"""Modes, posteriors and diagnostics. Knows no model."""

@@ -1,0 +1,1 @@
+"""Estimators of expected loss and its Shapley values."""

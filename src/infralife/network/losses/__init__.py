@@ -1,0 +1,1 @@
+"""What a network loses when components fail."""

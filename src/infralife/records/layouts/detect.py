@@ -1,0 +1,169 @@
+"""Recognise a table's layout from its columns."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from infralife.errors import InputError
+from infralife.files.tables.cells import any_number, fold
+from infralife.files.tables.read import Table
+from infralife.records.columns import Chooser, Plan
+from infralife.records.layouts.rounds import find_rounds, year_of
+from infralife.records.options import ReadOptions, listed
+from infralife.records.parsing.dates import needs_order, parse_date, split_year
+
+
+def make_plans(tables: list[Table], options: ReadOptions, nbi: bool) -> list[Plan]:
+    dates = listed(options.dates)
+    for text in dates:
+        if parse_date(text) is None and any_number(text) is None:
+            raise InputError(f"--dates: {text!r} is not a year, a date with its year first, or a number")
+    plans = [_plan(table, options) for table in tables]
+    for plan in plans:
+        plan.nbi = nbi
+        if (plan.layout == "pairs") != (plans[0].layout == "pairs"):
+            raise InputError(f"{plan.table.source} and {tables[0].source}: only one of them holds pairs")
+
+    undated = [plan for plan in plans if plan.layout != "pairs" and not plan.columns["date"]]
+    wanted = sum(len(plan.columns["grade"]) for plan in undated)
+    if dates and len(dates) != wanted:
+        raise InputError(f"--dates gives {len(dates)} dates, but {wanted} files or columns of grades have none")
+    for plan in undated:
+        size = len(plan.columns["grade"])
+        plan.dates, dates = dates[:size] or _dates_in_names(plan), dates[size:]
+    return plans
+
+
+def _plan(table: Table, options: ReadOptions) -> Plan:
+    if not len(table):
+        raise InputError(f"{table.source}: there are no rows of data")
+    options = _by_position(table, options)
+    stem = None
+    if isinstance(options.grade, str) and table.find(options.grade) is None:
+        stem = options.grade if find_rounds(table, options.grade, False)[0] else None
+    choose = Chooser(table, replace(options, grade=None) if stem else options)
+    if options.layout == "pairs" or (options.layout is None and not stem and _holds_pairs(choose)):
+        return _plan_pairs(choose, options)
+
+    grades, dates = choose.given.get("grade", []), choose.given.get("date", [])
+    if not grades and options.layout in (None, "wide"):
+        grades, found_dates = find_rounds(table, stem, bool(choose.every("grade")))
+        dates = choose.given.get("date", found_dates)
+    if len(grades) > 1:
+        if dates and len(dates) != len(grades):
+            raise InputError(f"{table.source}: --date must name one column for each of the {len(grades)} of grades")
+        plan = Plan(table, "wide", {"grade": grades, "date": dates})
+    elif options.layout == "wide":
+        raise choose.lacks("grade", "2014", ", one column for each round: --grade A,B,C")
+    else:
+        plan = _plan_rows(choose, options)
+    plan.columns["built"] = choose.take("built", needed=options.need_age or not choose.every("asset"))
+    _add_assets_and_repairs(plan, choose, needed=True)
+    return plan
+
+
+def _by_position(table: Table, options: ReadOptions) -> ReadOptions:
+    """Three columns with no header are from, to and dt, or asset, date and grade if the second holds dates."""
+    if table.has_header or any(getattr(options, role) for role in ("from_grade", "to_grade", "grade")):
+        return options
+    if sum(any(table.column(at).take(slice(200)).distinct.texts) for at in range(len(table.names))) != 3:
+        raise InputError(
+            f"{table.source}: {table.listing()}. Give columns by number, as in --from 1 --to 2 --interval 3"
+            " or --asset 1 --date 2 --grade 3"
+        )
+    if any(parse_date(text) or needs_order(text) for text in table.column(1).take(slice(200)).distinct.texts):
+        table.warnings.append(f"{table.source} has no header, so its columns were taken as asset, date and grade.")
+        return replace(options, asset=1, date=2, grade=3)
+    table.warnings.append(f"{table.source} has no header, so its columns were taken as from, to and dt.")
+    return replace(options, from_grade=1, to_grade=2, interval=options.interval or 3)
+
+
+def _holds_pairs(choose: Chooser) -> bool:
+    if choose.given.get("from_grade") or choose.given.get("to_grade"):
+        return True
+    if choose.given.get("grade"):
+        return False
+    # In road data, from and to may be distances along the road.
+    timed = choose.every("interval") or choose.every("from_date")
+    if choose.every("from_grade") and timed:
+        return not (choose.every("from_date") and len(find_rounds(choose.table, None, True)[0]) > 2)
+    hinted = choose.every("from_grade") or choose.every("to_grade")
+    return bool(hinted) and not choose.every("grade") and not find_rounds(choose.table, None, False)[0]
+
+
+def _plan_pairs(choose: Chooser, options: ReadOptions) -> Plan:
+    columns = {
+        "from_grade": choose.take("from_grade"),
+        "to_grade": choose.take("to_grade") or choose.take("grade"),
+        "interval": []
+        if {"from_date", "to_date"} <= set(choose.given) and not options.interval
+        else choose.take("interval"),
+    }
+    by_dates = not columns["interval"]
+    columns["from_date"] = choose.take("from_date", needed=by_dates)
+    # After a previous and a plain date, the "next" inspection is one that is yet to come.
+    due = all(fold(choose.table.names[at]).startswith("next") for at in choose.every("to_date"))
+    plain = columns["from_date"] and due and "to_date" not in choose.given and choose.take("date", needed=False)
+    columns["to_date"] = plain or choose.take("to_date", needed=by_dates) or choose.take("date", needed=False)
+    for role, name in (("from_grade", "from"), ("to_grade", "to")):
+        if not columns[role]:
+            raise choose.lacks(role, name)
+    if by_dates and not (columns["from_date"] and columns["to_date"]):
+        raise choose.lacks("interval", "dt", ", or give --from-date and --to-date")
+    needed = [at for role in ("from_grade", "to_grade", "interval") for at in columns[role]]
+    if len(set(needed)) < len(needed):
+        raise InputError(f"{choose.table.source}: --from, --to and --interval must be different columns")
+    columns["count"] = choose.take("count")
+    columns["age"] = [] if options.built and not options.age else choose.take("age", needed=options.need_age)
+    columns["built"] = [] if columns["age"] else choose.take("built", needed=False)
+    plan = Plan(choose.table, "pairs", columns)
+    _add_assets_and_repairs(plan, choose, needed=options.need_asset)
+    return plan
+
+
+def _plan_rows(choose: Chooser, options: ReadOptions) -> Plan:
+    columns = {"grade": choose.take("grade"), "date": [] if options.dates is not None else choose.take("date")}
+    if not columns["grade"]:
+        raise choose.lacks("grade", "grade", ", or for pairs give --from, --to and --interval")
+    if len(columns["date"]) > 1:
+        raise InputError(f"{choose.table.source}: --date must name one column, as there is one of grades")
+    columns["age"] = choose.given.get("interval") or choose.take("age", needed=not columns["date"])
+    columns["count"] = choose.take("count", needed=False)
+    return Plan(choose.table, "rows", columns)
+
+
+def _add_assets_and_repairs(plan: Plan, choose: Chooser, needed: bool) -> None:
+    plan.columns["asset"] = choose.take("asset", needed=needed)
+    if not plan.columns["asset"] and "asset" not in choose.given and (names := choose.best("name")):
+        plan.columns["asset"], plan.named_assets = names[:1] + choose.every("place"), True
+    plan.columns["repair"] = choose.every("repair")
+
+
+def _dates_in_names(plan: Plan) -> list[str]:
+    table = plan.table
+    years = [split.when for at in plan.columns["grade"] if (split := year_of(table.headings[at]))]
+    if len(set(years)) == len(plan.columns["grade"]):
+        if len(years) == 1:
+            table.notes.append(f"The year of inspection, {years[0].upper()}, is from the header.")
+        elif not all(year[0].isdigit() for year in years):
+            table.notes.append(f"The columns of grades are for the years {', '.join(map(_western, years))}.")
+        return years
+    if plan.layout == "wide":
+        raise InputError(
+            f"{table.source}: the rounds of inspection have no dates. Name a column for each with --date A,B,"
+            " or give their years with --dates; for pairs give --from, --to and --interval"
+        )
+    if plan.columns["age"]:
+        return []
+    file, _, sheet = table.source.partition(", sheet ")
+    if found := split_year(sheet) or split_year(Path(file).stem):
+        table.warnings.append(f"{table.source} has no date column, so {_western(found[0])} was taken from its name.")
+        return [found[0]]
+    raise InputError(
+        f"{table.source}: no date column ('date'); {table.listing()}. Name it with --date, give the year of each file"
+        " with --dates, or name the age at inspection with --age"
+    )
+
+
+def _western(year: str) -> str:
+    """An era's year with its meaning, since R2 may have been meant as round 2."""
+    return year if year[0].isdigit() else f"{year.upper()} ({int(parse_date(year) or 0)})"

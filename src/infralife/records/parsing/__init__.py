@@ -1,0 +1,1 @@
+"""Dates, grades and names as people write them."""

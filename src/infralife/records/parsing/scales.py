@@ -1,0 +1,123 @@
+"""Grade scales: which values there are, and which is best."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from numbers import Integral
+from typing import Any
+
+from infralife.errors import InputError
+from infralife.files.tables.cells import any_number, fold
+from infralife.records.options import listed
+from infralife.records.pairs import MAX_GRADES
+
+ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+_EXPLAINED = re.compile(r"(\d+|[ivx]+|[a-z]) ?(\([^\d]+\)|[:=] ?[^\d]+|(?:- ?|(?<= ))[^\W\d]{2}[^\d]*)")
+_NAMED = re.compile(
+    r"(?:cs|grade|state|class|rank|健全度|判定区分|区分|判定|ランク)[ -]?(\d+|[ivx]+|[a-h])|(\d+|[ivx]+)判定"
+)
+
+GradeKey = int | str
+
+
+@dataclass(frozen=True)
+class Scale:
+    labels: tuple[str, ...]
+    """Best first."""
+    positions: dict[GradeKey, int]
+    """By `grade_key`, or by the folded text."""
+
+    def position(self, text: str) -> int | None:
+        return self.positions.get(fold(text), self.positions.get(grade_key(text)))
+
+
+@lru_cache(maxsize=4096)
+def grade_key(text: str) -> GradeKey:
+    """The same for 2, 2.0, ２, II, Ⅱ, CS2 and "II (fair)"; other text is only folded."""
+    folded = fold(text)
+    if named := _NAMED.fullmatch(folded):
+        folded = named[1] or named[2]
+    elif explained := _EXPLAINED.fullmatch(folded):
+        folded = explained[1]
+    if folded.upper() in ROMAN:
+        return ROMAN.index(folded.upper()) + 1
+    number = any_number(folded)
+    return int(number) if number is not None and number.is_integer() else folded
+
+
+def numbered_scale(numbers: Sequence[int], spellings: Sequence[str] = ()) -> Scale:
+    """Labelled in Roman numerals where most of the `spellings` are."""
+    roman = [text for text in spellings if not re.match(r"\D*\d", fold(text))]
+    labels = list(map(str, numbers))
+    if min(numbers) > 0 and 2 * len(roman) > len(spellings):
+        single = any(re.search("[Ⅰ-ⅻＩＶ]", text) for text in roman)
+        labels = [chr(ord("Ⅰ") + number - 1) if single else ROMAN[number - 1] for number in numbers]
+    return Scale(tuple(labels), {number: at for at, number in enumerate(numbers)})
+
+
+def lettered_scale(letters: Sequence[str], upper: bool) -> Scale:
+    labels = tuple(letter.upper() if upper else letter for letter in letters)
+    return Scale(labels, {letter: at for at, letter in enumerate(letters)})
+
+
+def grade_count(grades: Any) -> int | None:
+    """The N of `grades=N`, which means 1 to N."""
+    if isinstance(grades, Integral) or (isinstance(grades, str) and grades.strip().isdecimal()):
+        check_grade_count(int(grades), "--grades")
+        return int(grades)
+    return None
+
+
+def given_scale(grades: Any) -> Scale:
+    """From a list, best first. An item may merge values, as in 9+8 or 4-0, and may be named, as in good=9-7."""
+    items = listed(grades) if isinstance(grades, str) else list(map(_item_text, grades))
+    if len(items) == 1:
+        items = _letters_between(items[0]) or _members(items[0])
+    check_grade_count(len(items), "--grades")
+    labels = []
+    positions: dict[GradeKey, int] = {}
+    for at, item in enumerate(items):
+        label, _, values = item.partition("=") if re.fullmatch(r"[^<>=]+=.+", item) else (item, "", item)
+        labels.append(label.strip())
+        for key in {fold(values), *map(_given_key, _members(values))}:
+            if positions.setdefault(key, at) != at:
+                raise InputError(f"--grades: {key!r} is in two grades")
+    if len(set(labels)) < len(labels):
+        raise InputError("--grades: two grades have the same name")
+    return Scale(tuple(labels), positions)
+
+
+def check_grade_count(count: int, source: str) -> None:
+    if not 2 <= count <= MAX_GRADES:
+        raise InputError(f"{source}: a scale has 2 to {MAX_GRADES} grades, not {count}")
+
+
+def _item_text(item: Any) -> str:
+    return "+".join(map(str, item)) if isinstance(item, list | tuple | set | range) else str(item)
+
+
+def _given_key(text: str) -> GradeKey:
+    """Listed grades such as "II (a)" and "II (b)" stay apart."""
+    return fold(text) if _EXPLAINED.fullmatch(fold(text)) else grade_key(text)
+
+
+def _letters_between(item: str) -> list[str]:
+    """A-D. Roman numerals start past H."""
+    if not re.fullmatch("[A-H]-[A-H]|[a-h]-[a-h]", item):
+        return []
+    step = 1 if item[0] < item[2] else -1
+    return list(map(chr, range(ord(item[0]), ord(item[2]) + step, step)))
+
+
+def _members(item: str) -> list[str]:
+    parts = [part.strip() for part in item.split("+")]
+    members: list[str] = []
+    for part in parts if all(parts) else [item]:
+        ends = [grade_key(end) for end in re.split("[-~]", fold(part))]
+        if len(ends) == 2 and isinstance(ends[0], int) and isinstance(ends[1], int) and abs(ends[0] - ends[1]) <= 1000:
+            step = 1 if ends[0] <= ends[1] else -1
+            members += map(str, range(ends[0], ends[1] + step, step))
+        else:
+            members.append(part)
+    return members

@@ -1,0 +1,142 @@
+"""A forecast as tables and figures."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from infralife.forecasting.cohort import STALE_YEARS
+from infralife.forecasting.life import RemainingLife
+from infralife.forecasting.result import Forecast
+from infralife.reports.document import Document, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LISTED_ASSETS = 10
+
+
+def forecast_document(result: Forecast, source: str) -> Document:
+    document = Document(f"Forecast from {source} (fitted by {result.method})", list(result.warnings))
+    add_shares(document, result)
+    add_remaining_life(document, result)
+    add_first_assets(document, result)
+    add_transition_matrix(document, result)
+    return document
+
+
+def shares_figure(result: Forecast, exact: Forecast | None = None) -> "Figure":
+    from infralife.reports.forecast.figures import stacked_shares
+
+    return stacked_shares(result, exact)
+
+
+def add_shares(document: Document, result: Forecast, exact: Forecast | None = None) -> None:
+    if result.assets is None:
+        age = result.remaining_life[0].age
+        is_new = result.start == result.grades[0] and not age
+        aged = "" if age is None else f" at age {age:.4g}"
+        document.heading("Share in each grade, " + ("from new" if is_new else f"from grade {result.start}{aged}"))
+    else:
+        document.heading(f"Share in each grade, for the stock of {result.n_assets:,.0f} as last inspected")
+        document.text(_common_date(result))
+    document.text(" ".join(result.assumptions))
+    if len(result.years) > 1:
+        dashed = "" if exact is None else " Dashed lines are the exact maximum-likelihood fit."
+        document.figure(lambda: shares_figure(result, exact), f"Expected share of assets in each grade.{dashed}")
+
+    bands = result.share_intervals
+    document.text("Per cent" + ("." if bands is None else ", with the 95 % band for the uncertainty of the fit."))
+    rows = []
+    for row in np.flatnonzero(np.isin(result.years, result.key_years)):
+        cells = [f"{100 * share:.1f}" for share in result.shares[row]]
+        if bands is not None:
+            cells = [
+                f"{cell} ({100 * low:.1f}-{100 * high:.1f})"
+                for cell, (low, high) in zip(cells, bands[row], strict=True)
+            ]
+        rows.append([f"{result.years[row]:g}", *cells])
+    document.table(["years" if result.start_year is None else "year", *result.share_grades], rows)
+
+
+def add_remaining_life(document: Document, result: Forecast) -> None:
+    document.heading(f"Remaining life: years until grade {result.reach}")
+    document.text("For a typical asset. The interval shows how well the median is known; single assets vary far more.")
+    has_age = result.remaining_life[0].age is not None
+    document.table(
+        ["now in grade", *["at age"] * has_age, "median", "95 % interval", "mean", "10 % within", "90 % within"],
+        [[life.grade, *[number(life.age, 3)] * has_age, *_life_cells(life)] for life in result.remaining_life],
+    )
+
+
+def add_first_assets(document: Document, result: Forecast) -> None:
+    assets = result.assets
+    if assets is None:
+        return
+    there = assets.grade >= result.grades.index(result.reach)
+    # Otherwise assets that were demolished long ago would head the list.
+    stale = np.zeros_like(there)
+    if assets.last_seen is not None and result.start_year is not None:
+        stale = ~there & (assets.last_seen < result.start_year - STALE_YEARS)
+    waiting = np.flatnonzero(~there & ~stale & np.isfinite(assets.median_life))
+    if not len(waiting):
+        return
+    column = min(1, len(assets.years) - 1) if assets.years[0] == (result.start_year or 0) else 0
+    first = waiting[np.lexsort((assets.median_life[waiting], -assets.chance[waiting, column]))][:LISTED_ASSETS]
+    year = assets.years[column]
+    when = f"within {year:g} years" if result.start_year is None else f"by {year:g}"
+    weight = np.ones(len(there)) if assets.count is None else assets.count
+    reasons = {"last seen there or worse": there, f"not seen for over {STALE_YEARS} years": stale}
+    unlisted = ", ".join(f"{weight[mask].sum():,.0f} {reason}" for reason, mask in reasons.items() if mask.any())
+    document.heading(f"Assets most likely to reach grade {result.reach} {when}")
+    level = assets.chance[:, column] == assets.chance[first[-1], column]
+    tied = level[waiting].sum() - level[first].sum()
+    document.text(
+        (f"Not listed: {unlisted}. " if unlisted else "")
+        + (f"Another {tied:,} have the same chance as the last one here. " if tied else "")
+        + "The --csv option of `infralife forecast` writes every asset."
+    )
+    columns = {
+        "asset": [assets.assets[row] for row in first],
+        "last grade": [result.grades[grade] for grade in assets.grade[first]],
+    }
+    extras = {"count": assets.count, "last seen": assets.last_seen, "age then": assets.age, "eps": assets.eps}
+    for (name, values), style in zip(extras.items(), (",.0f", ".1f", ".1f", ".2f"), strict=True):
+        if values is not None:
+            columns[name] = ["-" if np.isnan(value) else format(value, style) for value in values[first]]
+    if all(cell == "-" or cell.endswith(".0") for cell in columns.get("last seen", [""])):
+        columns["last seen"] = [cell.removesuffix(".0") for cell in columns["last seen"]]
+    columns["chance, %"] = [f"{100 * chance:.1f}" for chance in assets.chance[first, column]]
+    columns["median years left"] = [number(life, 3) for life in assets.median_life[first]]
+    document.table(list(columns), zip(*columns.values(), strict=True))
+
+
+def add_transition_matrix(document: Document, result: Forecast) -> None:
+    document.heading(f"Transition matrix over {result.interval:g} year{'' if result.interval == 1 else 's'}")
+    if result.remaining_life[0].age is not None:
+        document.text("With ageing this holds only at the ages in the table of remaining life.")
+    document.table(
+        ["from", *(f"to {grade}" for grade in result.grades)],
+        [
+            [grade, *("unknown" if np.isnan(chance) else f"{chance:.4f}" for chance in row)]
+            for grade, row in zip(result.grades, result.transition_matrix, strict=True)
+        ],
+    )
+
+
+def _common_date(result: Forecast) -> str:
+    if result.assets is None or result.assets.last_seen is None:
+        return "The records have no dates, so years count from each asset's last inspection."
+    first, last = (int(extreme(result.assets.last_seen)) for extreme in (np.nanmin, np.nanmax))
+    seen = f"in {first}" if first == last else f"from {first} to {last}"
+    return f"The last inspections were {seen}. Each asset is carried on from its own to the start of each year."
+
+
+def _life_cells(life: RemainingLife) -> list[str]:
+    if life.spread is None:
+        return [life.status, "-", life.status, "-", "-"]
+    interval = "-" if life.median_interval is None else " to ".join(_years(end) for end in life.median_interval)
+    return [_years(life.median), interval, _years(life.mean), *map(_years, life.spread)]
+
+
+def _years(value: float | None) -> str:
+    return "unbounded" if value == np.inf else number(value, 3)

@@ -1,0 +1,108 @@
+"""What `infralife tree` says about a tree, or about ranked options."""
+
+import math
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from infralife.reports.document import Document, number
+from infralife.risk.measures import RiskMeasure, value_at_risk
+from infralife.trees.decisions import Ranking
+from infralife.trees.result import TreeResult
+
+_SCENARIOS_SHOWN = 8
+_EXCEEDED = (0.9, 0.5, 0.1, 0.05, 0.01)
+_STOPS = {
+    "budget": "the budget was reached",
+    "settled": "the mean settled",
+    "reversal": "the mean changed direction",
+    "interrupted": "it was interrupted",
+    "complete": "the rule has no more branches to add",
+}
+
+
+def tree_document(result: TreeResult) -> Document:
+    document = Document(f"Event tree: {result.tree.source}", list(result.warnings))
+    _add_tree(document, result)
+    return document
+
+
+def ranking_document(ranking: Ranking) -> Document:
+    best = ranking.results[ranking.best]
+    document = Document(f"Event tree: {best.tree.source}", ranking.warnings)
+    measures = list(dict.fromkeys([ranking.by, "mean", "var", "cvar"]))
+    names = [str(RiskMeasure(measure, best.level)) for measure in measures]
+    document.text(
+        f"Best option: {ranking.best}, with the {'lowest' if best.tree.goal == 'minimize' else 'highest'} {names[0]}."
+    )
+    document.table(
+        ["option", *(cell for name in names for cell in (name, "+-")), "evaluations"],
+        [
+            [
+                option,
+                *(cell for measure in measures for cell in with_error(*result.risk(measure))),
+                result.n_evaluations,
+            ]
+            for option, result in ranking.results.items()
+        ],
+    )
+    document.figure(lambda: _figures().exceedance_figure(ranking.results), "The exceedance curve of each option.")
+    document.heading(f"The tree of {ranking.best}")
+    _add_tree(document, best)
+    return document
+
+
+def with_error(value: float, error: float) -> tuple[str, str]:
+    """The value to as many digits as its error supports, from 4 to 6, and the error."""
+    digits = math.ceil(math.log10(abs(value) / error)) + 1 if value and error > 0 else 6 if error == 0 else 4
+    return number(value, min(max(digits, 4), 6)), number(error, 2)
+
+
+def add_growth(document: Document, result: TreeResult) -> None:
+    reused = f" ({result.n_reused:,} from the resume file)" if result.n_reused else ""
+    document.text(
+        f"Rule {result.method}: {result.n_scenarios:,} scenarios from {result.n_evaluations:,} evaluations{reused}; "
+        f"{_STOPS[result.stopped]}."
+    )
+
+
+def add_events(document: Document, result: TreeResult) -> None:
+    rows: list[list[Any]] = [
+        [name, result.branches[name], f"{100 * result.influence[name]:.1f} %", f"{200 * event.tail:.3g} %"]
+        for name, event in result.tree.events.items()
+    ]
+    if np.ptp(result.outcomes) > 0:
+        rows.append(["(jointly)", "", f"{100 * max(0, 1 - sum(result.influence.values())):.1f} %", ""])
+    document.table(["event", "branches", "share of variance", "cut from the tails"], rows)
+
+
+def add_figures(document: Document, result: TreeResult) -> None:
+    document.figure(lambda: _figures().tree_figure(result), "The first forks of the tree.")
+    document.figure(lambda: _figures().convergence_figure(result), "The mean as the tree grew, with its error.")
+    document.figure(lambda: _figures().exceedance_figure({"": result}), "The probability of reaching each outcome.")
+
+
+def _add_tree(document: Document, result: TreeResult) -> None:
+    add_growth(document, result)
+    side = "" if result.tree.goal == "minimize" else " (low end)"
+    rows = [["mean", *with_error(result.mean, result.error)]]
+    rows += [[f"{RiskMeasure(kind, result.level)}{side}", *with_error(*result.risk(kind))] for kind in ("var", "cvar")]
+    document.table(["outcome", "value", "+-"], rows)
+    add_events(document, result)
+    document.text("Exceedance curve: the outcome that is reached with each probability.")
+    reached = [-value_at_risk(-result.outcomes, share, result.probabilities) for share in _EXCEEDED]
+    document.table(["P(outcome >= g)", *(f"{share:g}" for share in _EXCEEDED)], [["g", *reached]])
+    document.text("The scenarios that add most to the mean (--csv writes them all):")
+    order = np.argsort(-np.abs(result.probabilities * result.outcomes), kind="stable")[:_SCENARIOS_SHOWN]
+    document.table(
+        ["scenario", *result.tree.events, "probability", "outcome"],
+        [[row + 1, *result.values[row], result.probabilities[row], result.outcomes[row]] for row in order],
+    )
+    add_figures(document, result)
+
+
+def _figures() -> ModuleType:
+    """Matplotlib loads only when a figure is drawn."""
+    return import_module("infralife.reports.tree.figures")

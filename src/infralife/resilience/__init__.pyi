@@ -1,0 +1,9 @@
+from .hazard_tree import HazardAverage as HazardAverage
+from .hazard_tree import average_over_hazard as average_over_hazard
+from .methods import surrogate_game as surrogate_game
+from .p_sys import system_failure_probability as system_failure_probability
+from .ranking import rank_nodes as rank_nodes
+from .retrofit import RetrofitPlan as RetrofitPlan
+from .retrofit import best_retrofit as best_retrofit
+from .sweep import Sweep as Sweep
+from .sweep import sweep_scenarios as sweep_scenarios

@@ -1,0 +1,16 @@
+from .fleets.file import load_fleet as load_fleet
+from .fleets.planning import Planning as Planning
+from .fleets.planning import plan_maintenance as plan_maintenance
+from .fleets.simulator import Simulator as Simulator
+from .fleets.simulator import Step as Step
+from .measures import RiskMeasure as RiskMeasure
+from .measures import cvar as cvar
+from .measures import evar as evar
+from .measures import exceedance_curve as exceedance_curve
+from .measures import mean as mean
+from .measures import value_at_risk as value_at_risk
+from .process.model import DecisionProcess as DecisionProcess
+from .process.model import Outcome as Outcome
+from .process.solver import Solution as Solution
+from .process.solver import evaluate as evaluate
+from .process.solver import solve as solve

@@ -1,0 +1,1 @@
+"""Concrete slabs whose steel corrodes."""

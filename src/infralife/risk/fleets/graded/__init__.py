@@ -1,0 +1,1 @@
+"""Graded assets that follow a fitted model."""

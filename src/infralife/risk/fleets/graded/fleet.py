@@ -1,0 +1,111 @@
+"""A fleet of graded assets that deteriorate by a fitted model, with its mixture, ageing and covariates."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import ConfigDict, Field
+
+from infralife.deterioration.storage.files import SavedModel
+from infralife.errors import InputError
+from infralife.files.documents import Schema
+from infralife.forecasting.cohort import Cohort, stock_cohort, typical_cohort
+from infralife.forecasting.covariates import design_row
+from infralife.forecasting.probabilities import operational_time
+from infralife.risk.fleets import compiled
+from infralife.risk.fleets.graded import kernels as graded_kernels
+from infralife.risk.fleets.simulator import Step
+from infralife.risk.fleets.strategies import MAX_ASSETS, Upkeep
+
+_LARGEST_SHAPE = 1e8
+
+
+class Graded(Schema):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    model: str = Field(min_length=1)
+    """The path of a saved model, relative to the fleet file."""
+    group: str | None = None
+    assets: dict[str, Annotated[int, Field(ge=0, le=MAX_ASSETS)]] | None = None
+    """How many are in each grade today. None takes the stock saved with the model."""
+    replace_from: str | None = None
+    """The best grade that is replaced. None is the worst grade."""
+    age: float | None = Field(default=None, ge=0, le=1e6)
+    covariates: dict[str, float | str] = Field(default_factory=dict)
+
+
+class GradedFleet:
+    """A state holds three rows over the assets: grade, eps and age."""
+
+    def __init__(self, saved: SavedModel, graded: Graded, upkeep: Upkeep) -> None:
+        model = saved.model
+        self.grades, self.upkeep, self.actions = model.grades, upkeep, upkeep.actions
+        self.loss_name = f"number of assets in grade {model.grades[-1]}"
+        self.reading_names = ("mean grade read (best = 1)", f"assets read as {model.grades[1:][-2:][0]} or worse")
+        if np.isnan(model.rates).any():
+            grade = model.grades[np.isnan(model.rates).argmax()]
+            raise InputError(f"model: the lifetime of grade {grade} is unknown; fit again with a prior or a fixed one")
+        cohort, assumed = _cohort(saved, graded)
+        counts = np.rint(cohort.weight).astype(int)
+        self.size = int(counts.sum())
+        if not 1 <= self.size <= MAX_ASSETS:
+            raise InputError(f"assets: a fleet holds 1 to {MAX_ASSETS:,} assets, not {self.size:,}")
+        self.replace_from = _grade_index(self.grades, graded.replace_from or model.grades[-1], "replace_from")
+        cohort = cohort.take(np.repeat(np.arange(len(counts)), counts))
+        self.exponent = model.exponent or 1.0
+        self.rates, self.shapes = cohort.rates(model), np.minimum(cohort.shapes(model), _LARGEST_SHAPE)
+        self.first_state = np.array([cohort.grade, np.ones(self.size), cohort.age + cohort.lag], np.float32)
+        self.unseen = operational_time(cohort.age, cohort.lag, model.exponent).astype(float)
+        self.warnings = tuple(assumed) + tuple(
+            f"The lifetime of grade {grade} is unbounded in the model, so no asset leaves it and the risk is "
+            "understated. Fit again with a prior or a fixed lifetime."
+            for grade, rate in zip(model.grades, model.rates, strict=False)
+            if rate == 0
+        )
+
+    def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Each asset draws its eps, and deteriorates from its last inspection to the plan's start."""
+        states = np.repeat(self.first_state[None], count, axis=0)
+        if (self.shapes < _LARGEST_SHAPE).any():
+            states[:, 1] = rng.standard_gamma(self.shapes, (count, self.size)) / self.shapes
+        if self.unseen.any():
+            by_fleet = [states, compiled.fleet_seeds(count, rng)]
+            compiled.run_threaded(graded_kernels.catch_up, by_fleet, self.rates, self.unseen)
+        return states
+
+    def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
+        results = np.empty((len(states), 6))
+        compiled.run_threaded(
+            graded_kernels.step,
+            [states, compiled.fleet_seeds(len(states), rng), results],
+            self.rates,
+            self.upkeep.period_years,
+            self.exponent,
+            self.replace_from,
+            *self.upkeep.budget_and_error(action),
+        )
+        return Step(states, results[:, 2], self.upkeep.cost(action, results[:, 5]), results[:, :3], results[:, 3:5])
+
+
+def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
+    """The assets, and what had to be assumed about them."""
+    model, stock = saved.model, saved.stock
+    ages = stock.age if graded.assets is None and stock is not None else None
+    if model.exponent is not None and graded.age is None and (ages is None or not (ages >= 0).any()):
+        raise InputError("age: is missing; the model has ageing, and the assets have no ages")
+    if graded.assets is None:
+        if stock is None:
+            raise InputError("assets: is missing; the model was saved without a stock, so give a count for each grade")
+        cohort, assumed = stock_cohort(model, stock, graded.age, graded.covariates)
+        return cohort, [f"{cohort.weight[mask].sum():,.0f} of the assets: {what}." for what, mask in assumed.items()]
+    grades = np.array([_grade_index(model.grades, label, "assets") for label in graded.assets], int)
+    cohort = typical_cohort(grades, graded.age or 0.0, design_row(model, graded.covariates))
+    cohort = replace(cohort, weight=np.array(list(graded.assets.values())))
+    averaged = dict.fromkeys(term.covariate for term in model.terms if term.covariate not in graded.covariates)
+    return cohort, [f"Every asset takes the fitted records' average of {name}." for name in averaged]
+
+
+def _grade_index(grades: tuple[str, ...], label: str, key: str) -> int:
+    if label not in grades:
+        raise InputError(f"{key}: the model has no grade {label!r} (it has: {', '.join(grades)})")
+    return grades.index(label)

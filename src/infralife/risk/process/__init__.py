@@ -1,0 +1,1 @@
+"""Any finite decision process, and its best policy."""

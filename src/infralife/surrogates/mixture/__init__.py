@@ -1,0 +1,1 @@
+"""The surrogate of the mixture and ageing fit."""

@@ -1,0 +1,1 @@
+"""The surrogate of one network's P_sys and Shapley values."""

@@ -1,0 +1,60 @@
+"""What the network surrogate is told about each node.
+
+Magnitude, epicentre, capacity, grades and retrofit reach P_sys only through each node's fragility curve. Two numbers
+describe that: the normal score of the node's failure probability, averaged over its grades, and how much of its fate
+the field decides. They are all there is to know about a lognormal curve, and nearly all about a mixture.
+"""
+
+import hashlib
+import json
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from infralife.network.hazard.scenarios import Scenarios
+from infralife.network.model import Network
+
+N_FEATURES = 2
+_MAX_SCORE = 7.0
+_SCORE_SCALE, _TYPICAL_LOADING, _LOADING_SCALE = 0.7, 0.75, 8.0
+
+
+def modelled_nodes(network: Network) -> np.ndarray:
+    """The nodes that can fail on a source-sink path. The others are null players, and the surrogate never sees them."""
+    nodes = network.topology.relevant
+    return nodes[network.fallible[nodes]]
+
+
+def node_features(network: Network, scenarios: Scenarios) -> np.ndarray:
+    """(scenarios, 2, modelled nodes, N_FEATURES), before and after retrofit."""
+    assert network.gmpe is not None
+    nodes = modelled_nodes(network)
+    shaken = network.shaken[nodes]
+    margins, betas, weights = scenarios.fragilities(network, nodes[shaken])
+    sigma = np.hypot(network.gmpe.sigma_inter, network.gmpe.sigma_intra)
+    spreads = np.sqrt(sigma**2 + betas**2)
+    by_grade = np.clip(margins / spreads[..., None], -_MAX_SCORE, _MAX_SCORE)
+    scores, loadings = by_grade[..., 0], sigma / spreads
+    if by_grade.shape[-1] > 1:
+        scores = ndtri((ndtr(by_grade) * weights[:, None]).sum(axis=-1))
+        loadings = loadings * (np.exp(0.5 * (scores[..., None] ** 2 - by_grade**2)) * weights[:, None]).sum(axis=-1)
+    features = np.zeros((len(scenarios), 2, len(nodes), N_FEATURES), dtype=np.float32)
+    features[:, :, shaken, 0] = _SCORE_SCALE * scores
+    features[:, :, shaken, 1] = _LOADING_SCALE * (loadings - _TYPICAL_LOADING)
+    fixed = ndtri(network.fixed_probability[:, nodes[~shaken]])
+    features[:, :, ~shaken, 0] = _SCORE_SCALE * np.clip(fixed, -_MAX_SCORE, _MAX_SCORE)
+    return features
+
+
+def fingerprint(network: Network) -> dict[str, str]:
+    """A digest of each thing that a checkpoint takes as fixed."""
+    topology, shaken = network.topology, network.shaken
+    parts = {
+        "nodes": network.ids,
+        "links": sorted({(u, v) for u, v in topology.arcs.tolist()}),
+        "terminals": [sorted(set(topology.sources)), sorted(set(topology.sinks))],
+        "coordinates": [network.geographic, (network.coordinates[shaken].round(6) + 0.0).tolist()],
+        "fragilities": [shaken.tolist(), network.beta[shaken].tolist(), network.fixed_probability.tolist()],
+        "gmpe and correlation": [network.gmpe and network.gmpe.model_dump(), network.range_km],
+    }
+    return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest()[:16] for name, part in parts.items()}

@@ -1,0 +1,1 @@
+"""Training the surrogate of one network."""
