@@ -8,15 +8,30 @@ from typing import Any
 from infralife.errors import InputError
 from infralife.records.pairs import spelled_as_in
 
+_HIDDEN_PARTS = ("misgrading", "hidden_repairs", "uneven_repairs", "two_phase", "periods")
+_PARTS = (*_HIDDEN_PARTS, "mixture", "late_entry", "ageing", "covariates")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ModelSpec:
-    """Rate of asset a in grade k = theta_k * eps_a * exp(beta_k . x_a), on the clock (age + t)^m - age^m."""
+    """Rate of asset a in grade k = theta_k * frailty_a * exp(beta_k . x_a), on the clock (age + t)^m - age^m."""
 
     mixture: bool = False
-    """Give each asset its own gamma-distributed eps."""
+    """Give each asset its own gamma-distributed frailty."""
+    late_entry: bool = False
+    """Condition that frailty on the grade in which the asset was first seen, at its age."""
     ageing: bool = False
     """Fit the exponent m."""
+    misgrading: bool = False
+    """A reading may be one grade too good or too bad."""
+    hidden_repairs: bool = False
+    """Assets return to the best grade by repairs that nobody recorded."""
+    uneven_repairs: bool = False
+    """Assets differ in how often they are repaired."""
+    two_phase: bool = False
+    """A stay in a grade has two phases, so very short stays are rare."""
+    periods: bool = False
+    """Rates differ between periods of the calendar."""
     covariates: Sequence[str] = ()
     shared: Sequence[str] = ()
     """Covariates with one coefficient for all grades. They need not be repeated in `covariates`."""
@@ -43,6 +58,8 @@ class ModelSpec:
             object.__setattr__(self, name, value)
         if both := sorted(set(self.priors) & set(self.fixed)):
             raise InputError(f"grade {both[0]} has both a prior and a fixed lifetime; give it one of them")
+        if self.late_entry and not self.mixture:
+            raise InputError("--late-entry concerns each asset's own speed, so it needs --mixture")
 
     def for_grades(self, grades: Sequence[str]) -> "ModelSpec":
         """With the grades of its remedies spelled as the records spell them."""
@@ -57,13 +74,22 @@ class ModelSpec:
         return bool(self.priors or self.fixed) or self.penalty is not None
 
     @property
+    def is_hidden(self) -> bool:
+        """Whether the true grades are inferred from whole histories, where the other models take pairs as read."""
+        return any(getattr(self, part) for part in _HIDDEN_PARTS)
+
+    @property
     def is_plain(self) -> bool:
-        return not (self.mixture or self.ageing or self.covariates or self.has_remedy)
+        return not (self.parts or self.has_remedy)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What the model adds to the plain one, by the names of these fields."""
+        return tuple(part for part in _PARTS if getattr(self, part))
 
     @property
     def name(self) -> str:
-        parts = {"mixture": self.mixture, "ageing": self.ageing, "covariates": self.covariates}
-        return " + ".join(part for part, present in parts.items() if present) or "plain"
+        return " + ".join(self.parts).replace("_", " ") or "plain"
 
 
 def _names(names: Sequence[str] | None) -> tuple[str, ...]:
