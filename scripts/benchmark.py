@@ -7,6 +7,7 @@ import argparse
 import os
 import platform
 import re
+import sys
 import time
 from importlib import import_module
 from pathlib import Path
@@ -55,15 +56,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {', '.join(known)}")
     parser.add_argument("--print-only", action="store_true", help="leave docs/benchmarks.md as it is")
+    parser.add_argument("--stage", type=Path, metavar="FOLDER", help="write each section there instead")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(known):
         parser.error(f"unknown suite {', '.join(unknown)}")
     for suite in arguments.suites or known:
         started = time.perf_counter()
-        document = import_module(f"benchmarks.{suite}").run()
+        try:
+            document = import_module(f"benchmarks.{suite}").run()
+        except FileNotFoundError as error:
+            print(f"{suite} was not run, and its section stays as it is: {error}", file=sys.stderr)
+            continue
         text = markdown(document, suite, time.perf_counter() - started)
         print(text, end="\n\n", flush=True)
-        if not arguments.print_only:
+        if arguments.stage:
+            write_text(arguments.stage / f"{suite}.md", text)
+        elif not arguments.print_only:
             publish(suite, text)
 
 

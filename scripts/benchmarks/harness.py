@@ -1,14 +1,40 @@
 """Timing and memory helpers for the suites."""
 
+import io
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 SHARED_DATA = ROOT.parent / "shared" / "data"
+RELEASE = "560c921"
 IMAGES = ROOT / "docs" / "images"
+
+
+def shared_data(*parts: str) -> Path:
+    """A real data set. Where it is absent the suite stops, and its published section stays as it is."""
+    path = SHARED_DATA.joinpath(*parts)
+    if not path.exists():
+        raise FileNotFoundError(f"the data set {path} is absent")
+    return path
+
+
+@cache
+def released() -> Path:
+    """The source folder of the first release, for PYTHONPATH, so that the two can be timed side by side."""
+    folder = Path(tempfile.gettempdir()) / f"infralife-{RELEASE}"
+    if not folder.is_dir():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            raise FileNotFoundError(f"this checkout does not hold commit {RELEASE}")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder / "src"
 
 
 def seconds(work: Callable[[], object], budget: float = 1.0, repeats: int = 200) -> float:

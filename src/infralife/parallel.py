@@ -1,8 +1,10 @@
 """Independent tasks, run in process or on a Dask cluster with the same results."""
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from infralife import progress
@@ -12,6 +14,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 _client: ContextVar[Any] = ContextVar("dask_client", default=None)
+_in_thread = ContextVar("in_thread", default=False)
 
 
 @contextmanager
@@ -43,14 +46,51 @@ def cluster(scheduler: str | None, timeout: float = 10.0) -> Iterator[None]:
             _client.reset(token)
 
 
-def map_tasks(function: Callable[[Task], Result], tasks: Sequence[Task], label: str) -> Iterator[Result]:
-    """Yield `function(task)` for each task, in order.
+def thread_count() -> int:
+    """The cores that this process may use, or NUMBA_NUM_THREADS where that is set."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    return max(int(limit), 1) if limit.isdecimal() else cores
+
+
+def map_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+    """Yield `function(task)` in order, using every core. This pays only where the work releases the GIL."""
+    threads = min(thread_count(), len(tasks))
+    if threads <= 1 or _in_thread.get():
+        yield from map(function, tasks)
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    def run(task: Task) -> Result:
+        _in_thread.set(True)
+        _client.set(None)
+        return function(task)
+
+    pool = ThreadPoolExecutor(threads)
+    try:
+        # A few tasks run ahead of the reader, and no more, so that results do not pile up in memory.
+        ahead: deque[Any] = deque()
+        for task in tasks:
+            ahead.append(pool.submit(copy_context().run, run, task))
+            if len(ahead) > 2 * threads:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def map_tasks(
+    function: Callable[[Task], Result], tasks: Sequence[Task], label: str, *, threaded: bool = False
+) -> Iterator[Result]:
+    """Yield `function(task)` for each task, in order: on the cluster, or else here, `threaded` if asked.
 
     A task carries its own seed and has no side effects, so a lost one can be run again anywhere.
     """
     client = _client.get()
     if client is None:
-        yield from progress.track(map(function, tasks), label, len(tasks))
+        results = map_threads(function, tasks) if threaded else map(function, tasks)
+        yield from progress.track(results, label, len(tasks))
         return
     futures = client.map(function, list(tasks), pure=False)
     try:

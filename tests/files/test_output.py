@@ -1,9 +1,13 @@
 import json
+import os
+import stat
 
 import numpy as np
 import pytest
 
-from infralife.files.output import replacing, strict_json, write_csv
+from infralife import InputError
+from infralife.files.output import guarding_inputs, replacing, strict_json, write_csv, write_text
+from infralife.files.text import read_bytes
 
 
 def test_a_failed_write_leaves_the_old_file_alone(tmp_path):
@@ -22,3 +26,36 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
 
 def test_json_has_null_for_what_is_not_finite():
     assert json.loads(strict_json({1: np.array([np.nan, np.inf, 2])})) == {"1": [None, None, 2]}
+
+
+def test_links_and_permissions_survive(tmp_path):
+    real = tmp_path / "real"
+    real.write_text("old")
+    real.chmod(0o600)
+    (tmp_path / "soft").symlink_to(real)
+    write_text(tmp_path / "soft", "through the link")
+    assert (tmp_path / "soft").is_symlink()
+    assert (real.read_text(), stat.S_IMODE(real.stat().st_mode)) == ("through the link", 0o600)
+    (tmp_path / "hard").hardlink_to(real)
+    for text in ("short", "a text that is longer than the others"):
+        write_text(tmp_path / "hard", text)
+        assert real.read_text() == text
+
+
+def test_a_pipe_stays_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    reader = os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK)
+    write_text(tmp_path / "pipe", "橋")
+    assert os.read(reader, 10).decode() == "橋"
+    assert (tmp_path / "pipe").is_fifo()
+    os.close(reader)
+
+
+def test_a_file_that_was_read_is_not_written_under_any_name(tmp_path):
+    (tmp_path / "input").write_text("kept")
+    (tmp_path / "alias").symlink_to(tmp_path / "input")
+    with guarding_inputs([]):
+        read_bytes(tmp_path / "input", 1)
+        with pytest.raises(InputError, match="this is an input"):
+            write_text(tmp_path / "alias", "lost")
+    assert (tmp_path / "input").read_text() == "kept"

@@ -1,37 +1,68 @@
 """The entry point. It imports only the subcommand that was asked for, to start quickly."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from pkgutil import iter_modules
+from typing import NoReturn
 
 import typer
 
 from infralife import progress
 from infralife.cli import commands
 from infralife.cli.options.common import with_option_groups
-from infralife.errors import InputError
+from infralife.errors import InputError, printable
 
 COMMANDS = tuple(module.name for module in iter_modules(commands.__path__))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A console that lacks a character shows its code.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            _run(arguments)
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except InputError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        _discard_output()
+        sys.exit(1)
+    except OSError as error:
+        _discard_output()
+        _fail(f"{error.filename or 'the output'}: {error.strerror or error}")
+
+
+def _run(arguments: list[str]) -> None:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        module = import_module(f"infralife.cli.commands.{name}")
-        app.command(name, context_settings=getattr(module, "CONTEXT", None))(with_option_groups(module.command))
-    try:
-        with progress.shown():
-            app(arguments, prog_name="infralife")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
-    except BrokenPipeError:
+    asked = [name for name in arguments[:1] if name in COMMANDS]
+    # Lightning draws a bar of its own, so training shows only its named steps.
+    has_status = asked not in ([], ["train"])
+    with progress.shown(), progress.doing(asked[0]) if has_status else nullcontext():
+        for name in asked or COMMANDS:
+            module = import_module(f"infralife.cli.commands.{name}")
+            app.command(name, context_settings=getattr(module, "CONTEXT", None))(with_option_groups(module.command))
+        app(arguments, prog_name="infralife")
+
+
+def _fail(message: str) -> NoReturn:
+    with suppress(OSError):
+        print(f"error: {printable(message)}", file=sys.stderr)
+    sys.exit(2)
+
+
+def _discard_output() -> None:
+    """Python would otherwise try to write what is left on its way out, and complain."""
+    if sys.stdout is sys.__stdout__:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,14 +1,14 @@
 """Print a result, as tables or JSON, and write its page."""
 
-import re
+import io
 import sys
 from pathlib import Path
 from typing import Any
 
+from infralife import progress
+from infralife.errors import printable
 from infralife.files.output import strict_json
 from infralife.reports.document import Document, Heading, Table
-
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def show(document: Document, payload: Any, *, as_json: bool, report: Path | None = None) -> None:
@@ -16,22 +16,31 @@ def show(document: Document, payload: Any, *, as_json: bool, report: Path | None
     if report is not None:
         from infralife.reports.page import write_page
 
-        write_page(report, document)
+        with progress.doing("Writing the page"):
+            write_page(report, document)
+    progress.finish()
     if as_json:
-        print(strict_json(payload))
+        _print_json(payload)
     else:
         _print_blocks(document)
     for warning in document.warnings:
-        print(f"warning: {_printable(warning)}", file=sys.stderr)
+        print(f"warning: {printable(warning)}", file=sys.stderr)
+
+
+def _print_json(payload: Any) -> None:
+    """JSON is UTF-8, whatever the console's encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    print(strict_json(payload))
 
 
 def _print_blocks(document: Document) -> None:
-    print(_printable(document.title))
+    print(printable(document.title))
     for block in document.blocks:
         if isinstance(block, str):
-            print(_printable(block))
+            print(printable(block))
         elif isinstance(block, Heading):
-            print(f"\n{_printable(block.text)}")
+            print(f"\n{printable(block.text)}")
         elif isinstance(block, Table):
             _print_table(block)
 
@@ -40,7 +49,7 @@ def _print_table(table: Table) -> None:
     # Padded here rather than by rich.table, which crops cells to the terminal and is slow on thousands of rows.
     from rich.cells import cell_len
 
-    rows = [[_printable(cell).replace("\n", " ") for cell in row] for row in [table.header, *table.rows]]
+    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in [table.header, *table.rows]]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     print()
@@ -51,7 +60,3 @@ def _print_table(table: Table) -> None:
         ]
         print(("  " + "   ".join(cells)).rstrip())
     print()
-
-
-def _printable(text: str) -> str:
-    return _CONTROL_CHARACTERS.sub("?", text)

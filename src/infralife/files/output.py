@@ -1,14 +1,19 @@
 """Atomic writers: a reader sees the old file or the new one, never a part."""
 
 import csv
+import errno
 import json
 import math
 import os
 import re
+import stat
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -17,21 +22,132 @@ from infralife.errors import InputError
 _FORMULA_START = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 
 
+@dataclass
+class _Files:
+    outputs: Sequence[Path]
+    inputs: list[Path] = field(default_factory=list)
+
+
+_guarded: ContextVar[_Files | None] = ContextVar("guarded_files", default=None)
+
+
+@contextmanager
+def guarding_inputs(outputs: Sequence[Path]) -> Iterator[None]:
+    """In this block no file that is read can be written. Reading one of `outputs` is refused before any work."""
+    for index, path in enumerate(outputs):
+        if any(_same_file(path, other) for other in outputs[:index]):
+            raise InputError(f"{path}: two outputs have this name; give each its own")
+    token = _guarded.set(_Files(outputs))
+    try:
+        yield
+    finally:
+        _guarded.reset(token)
+
+
+def note_input(path: str | Path) -> None:
+    """Every reader calls this for a file that it opens, unless the file is the command's own to rewrite."""
+    if (files := _guarded.get()) is not None:
+        files.inputs.append(Path(path))
+        for output in files.outputs:
+            _refuse_input(output, [Path(path)])
+
+
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Give a temporary path to write to, and move it into place if the block succeeds."""
+    """Give a temporary path to write to, and put its content in place if the block succeeds.
+
+    A symbolic link is followed, and a file keeps its owner and permissions.
+    """
     target = Path(path)
-    temporary = target.parent / f".{target.name}.{os.getpid()}.part"
+    if (files := _guarded.get()) is not None:
+        _refuse_input(target, files.inputs)
     try:
-        try:
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError(errno.EACCES, "it is read-only")
+        with _copying_into(target) if _must_stay(target) else _renaming_to(Path(os.path.realpath(target))) as temporary:
             yield temporary
-            with temporary.open("rb+") as written:
-                os.fsync(written.fileno())
-            temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise InputError(f"{target}: cannot be written ({error.strerror or error})") from None
+
+
+def _refuse_input(output: Path, inputs: Sequence[Path]) -> None:
+    if any(os.path.isfile(path) and _same_file(output, path) for path in inputs):  # noqa: PTH113
+        raise InputError(f"{output}: this is an input, which would be overwritten; choose another name")
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other) and one.is_file()
+    except (OSError, ValueError):
+        return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _must_stay(target: Path) -> bool:
+    """Whether a rename would break a pipe, a device, a hard link or a redirection, or is not allowed."""
+    if not target.exists():
+        return False
+    is_ordinary = target.is_file() and target.stat().st_nlink == 1 and _stream_into(target) is None
+    return not (is_ordinary and os.access(target.resolve().parent, os.W_OK))
+
+
+def _stream_into(target: Path) -> TextIO | None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            if os.path.samestat(os.fstat(stream.fileno()), target.stat()):
+                return stream
+    return None
+
+
+@contextmanager
+def _renaming_to(target: Path) -> Iterator[Path]:
+    before = target.stat() if target.exists() else None
+    temporary = target.parent / f".{target.name[:40]}.{os.urandom(4).hex()}.part"
+    try:
+        temporary.touch(0o666 if before is None else 0o600, exist_ok=False)
+        yield temporary
+        with temporary.open("rb+") as written:
+            os.fsync(written.fileno())
+        if before is not None:
+            with suppress(PermissionError, AttributeError):  # Only some users and systems may give a file away.
+                os.chown(temporary, -1, before.st_gid)
+                os.chown(temporary, before.st_uid, -1)
+            temporary.chmod(stat.S_IMODE(before.st_mode))
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _copying_into(target: Path) -> Iterator[Path]:
+    import tempfile
+
+    with tempfile.TemporaryDirectory() as folder:
+        temporary = Path(folder) / "output.part"
+        yield temporary
+        content = temporary.read_bytes()
+    if (stream := _stream_into(target)) is not None:
+        stream.flush()
+        stream.buffer.write(content)
+    elif target.is_file():
+        _overwrite(target, content)
+    else:
+        target.write_bytes(content)
+
+
+def _overwrite(target: Path, content: bytes) -> None:
+    """Room is claimed first, so that a full disk leaves the old content whole."""
+    size = target.stat().st_size
+    try:
+        with target.open("ab") as file:
+            file.write(content[size:])
+    except OSError:
+        os.truncate(target, size)
+        raise
+    with target.open("rb+") as file:
+        file.write(content)
+        file.truncate()
 
 
 def figure_format(path: str | Path) -> str:

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from infralife.errors import InputError
+from infralife.files.output import note_input
 
 
 def read_bytes(path: str | Path, limit_mb: int) -> bytes:
+    note_input(path)
     limit = limit_mb * 2**20
     try:
         with Path(path).open("rb") as file:

@@ -3,14 +3,14 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
 
 from infralife.errors import InputError
-from infralife.files.output import figure_format
+from infralife.files.output import figure_format, guarding_inputs, note_input
 
 
 def _check_folder(path: Path | None) -> Path | None:
@@ -33,7 +33,7 @@ def output_option(flag: str, help: str, check: Callable[[Path | None], Path | No
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value instead of tables.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Random results repeat for the same seed.")]
 Scheduler = Annotated[str | None, typer.Option("--scheduler", help="Address of a Dask scheduler on a trusted network.")]
-Checkpoint = Annotated[Path | None, typer.Option("--checkpoint", help="Use this network instead of the shipped one.")]
+Checkpoint = Annotated[Path | None, typer.Option("--checkpoint", help="Use this surrogate instead of the shipped one.")]
 ReportPath = Annotated[Path | None, output_option("--report", "Write a self-contained HTML page.")]
 FigurePath = Annotated[
     Path | None, output_option("--figure", "Write the main figure (.png, .svg or .pdf).", _check_figure)
@@ -58,16 +58,9 @@ def _is_output(parameter: inspect.Parameter) -> bool:
     )
 
 
-def _protect_files(values: dict[str, Any], outputs: list[str]) -> None:
-    """Refuse an output that is also an input, under whatever name, or that is another output."""
-    given = [value if isinstance(value, list) else [value] for name, value in values.items() if name not in outputs]
-    inputs = [path for paths in given for path in paths if isinstance(path, Path) and path.exists()]
-    written = [values[name] for name in outputs if values[name] is not None]
-    for index, path in enumerate(written):
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path}: this is an input, which would be overwritten; choose another name")
-        if path.resolve() in [other.resolve() for other in written[:index]]:
-            raise InputError(f"{path}: two outputs have this name; give each its own")
+def _paths(values: Iterable[Any]) -> list[Path]:
+    items = [item for value in values for item in (value if isinstance(value, list) else [value])]
+    return [item for item in items if isinstance(item, Path)]
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -85,12 +78,14 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def flat(**values: Any) -> None:
-        _protect_files(values, outputs)
-        built = {
-            name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
-            for name, group in groups.items()
-        }
-        command(**values, **built)
+        with guarding_inputs(_paths(values[name] for name in outputs)):
+            for path in _paths(value for name, value in values.items() if name not in outputs):
+                note_input(path)
+            built = {
+                name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
+                for name, group in groups.items()
+            }
+            command(**values, **built)
 
     flat.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     flat.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -1,0 +1,51 @@
+"""Numba kernels that are cached where they can be, and that say when they are compiling."""
+
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
+
+from infralife import progress
+
+
+def njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """`numba.njit(cache=True, **options)`, but a read-only install or a full disk costs only the cache."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        kernel = numba.njit(**options)(function)
+        with suppress(RuntimeError):  # No folder is writable.
+            kernel._cache = _OptionalCache(function)
+        return kernel
+
+    return decorate
+
+
+class _OptionalCache(FunctionCache):
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(signature, compiled)
+
+
+class _Announcer(event.Listener, threading.local):
+    """A kernel compiles those that it calls, and only the outermost is announced."""
+
+    depth = 0
+    activity: AbstractContextManager[Any]
+
+    def on_start(self, _: Any) -> None:
+        if self.depth == 0:
+            self.activity = progress.doing("compiling, which happens only once")
+            self.activity.__enter__()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.activity.__exit__(None, None, None)
+
+
+event.register("numba:compile", _Announcer())
