@@ -1,9 +1,15 @@
-"""Rank-normalized split R-hat and bulk effective sample size (Vehtari et al. 2021)."""
+"""Whether a posterior's draws can be trusted.
+
+For chains, the rank-normalized split R-hat with its folded form, and the bulk effective sample size (Vehtari et al.
+2021). For weighted draws, their effective number.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+
+from infralife.inference.importance import WeightedDraws
 
 MAX_R_HAT = 1.01
 MIN_EFFECTIVE_DRAWS = 400
@@ -11,42 +17,67 @@ MIN_EFFECTIVE_DRAWS = 400
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """`r_hat` and `effective_draws` are those of the worst parameter."""
+    """`r_hat` and `effective_draws` are those of the worst parameter. Independent draws have no R-hat."""
 
     chains: int
     draws: int
-    r_hat: float
+    r_hat: float | None
     effective_draws: float
+    log_evidence: float | None = None
+
+    @classmethod
+    def of_weights(cls, weighted: WeightedDraws) -> "Diagnostics":
+        return cls(1, len(weighted.points), None, weighted.effective_draws, weighted.log_evidence)
 
     @property
     def converged(self) -> bool:
-        return self.r_hat <= MAX_R_HAT and self.effective_draws >= MIN_EFFECTIVE_DRAWS
+        return (self.r_hat is None or self.r_hat <= MAX_R_HAT) and self.effective_draws >= MIN_EFFECTIVE_DRAWS
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"converged": self.converged}
 
 
 def diagnose(chains: np.ndarray) -> Diagnostics:
     """`chains` has shape (chains, an even number of draws, parameters)."""
     n_chains, length, size = chains.shape
-    halves = chains.reshape(2 * n_chains, length // 2, size)
-    results = [_mixing(_normal_scores(halves[..., index])) for index in range(size)]
-    r_hats, effective = zip(*results, (1.0, np.inf), strict=True)
-    return Diagnostics(n_chains, n_chains * length, max(r_hats), min(*effective, float(n_chains * length)))
+    r_hat, effective = 1.0, float(n_chains * length)
+    for index in range(size):
+        halves = chains[..., index].reshape(2 * n_chains, length // 2)
+        scores = _normal_scores(halves)
+        # Folding about the median shows chains that agree in location and differ in spread.
+        folded = _normal_scores(np.abs(halves - np.median(halves)))
+        r_hat = max(r_hat, _r_hat(scores), _r_hat(folded))
+        effective = min(effective, _effective_draws(scores))
+    return Diagnostics(n_chains, n_chains * length, r_hat, effective)
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
-    _, position, counts = np.unique(values, return_inverse=True, return_counts=True)
-    mid_ranks = np.cumsum(counts) - (counts - 1) / 2
-    return ndtri((mid_ranks[position].reshape(values.shape) - 0.375) / (values.size + 0.25))
+    from scipy.special import ndtri
+    from scipy.stats import rankdata
+
+    return ndtri((rankdata(values).reshape(values.shape) - 0.375) / (values.size + 0.25))
 
 
-def _mixing(scores: np.ndarray) -> tuple[float, float]:
+def _variances(scores: np.ndarray) -> tuple[float, float]:
+    """Within chains, and over all of them."""
     length = scores.shape[1]
     within = scores.var(axis=1, ddof=1).mean()
+    return within, within * (length - 1) / length + scores.mean(axis=1).var(ddof=1)
+
+
+def _r_hat(scores: np.ndarray) -> float:
+    within, total = _variances(scores)
+    return float(np.sqrt(total / within)) if within > 1e-12 else np.inf
+
+
+def _effective_draws(scores: np.ndarray) -> float:
+    length = scores.shape[1]
+    within, total = _variances(scores)
     if within < 1e-12:
-        return np.inf, 1.0
-    total = within * (length - 1) / length + scores.mean(axis=1).var(ddof=1)
+        return 1.0
     spectrum = np.abs(np.fft.rfft(scores - scores.mean(axis=1, keepdims=True), 2 * length)) ** 2
     autocovariance = np.fft.irfft(spectrum)[:, :length].mean(axis=0) / length
     correlation = 1 - (within - autocovariance) / total
     # Geyer's rule: sums of neighbouring lags are positive and falling, until noise takes over.
     sums = np.minimum.accumulate(correlation[: length // 2 * 2].reshape(-1, 2).sum(axis=1))
-    return float(np.sqrt(total / within)), float(scores.size / max(2 * sums[sums > 0].sum() - 1, 1.0))
+    return float(scores.size / max(2 * sums[sums > 0].sum() - 1, 1.0))
