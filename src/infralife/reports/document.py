@@ -1,22 +1,32 @@
-"""What a command has to say, in a form that prints to a terminal or renders as a page."""
+"""What a command has to say, in a form that prints to a terminal or renders as a page or a workbook."""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from infralife.errors import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STARTS_LIKE_A_NUMBER = re.compile(r"[-+<>~ ]*\d|-?$")
+_STARTS_LIKE_A_NUMBER = re.compile(r"[-+<>~ $€£¥]*\d|-?$")
+_TERMINAL_CODE = re.compile(r"(\x1b\[|\x9b)[0-?]*[ -/]*[@-~]|\x1b\][^\x07\x1b]*(\x07|\x1b\\)")
+_NOT_IN_XML = re.compile(r"[\ufffe\uffff]")
+
+
+class Answer(str):
+    """A paragraph that a report opens with."""
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,14 @@ class Table:
 class Picture:
     draw: Callable[[], "Figure"]
     caption: str
+    lead: bool = False
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    columns: Callable[[], Mapping[str, Iterable[Any]]]
+    formats: Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -47,12 +65,23 @@ class Details:
 
 @dataclass
 class Document:
+    """`sources` are the user's files: a page or workbook shows their names without their folders."""
+
     title: str
     warnings: list[str] = field(default_factory=list)
     blocks: list[str | Heading | Table | Picture | Details] = field(default_factory=list)
+    sources: Sequence[str | Path] = ()
+    sheets: list[Sheet] = field(default_factory=list)
+    labels: set[str] = field(default_factory=set)
 
-    def heading(self, text: str) -> None:
-        self.blocks.append(Heading(text))
+    def answer(self, *sentences: str) -> None:
+        """A paragraph of the answer. It goes before every other block, whenever it is added."""
+        place = sum(isinstance(block, Answer) for block in self.blocks)
+        self.blocks.insert(place, Answer(" ".join(filter(None, sentences))))
+
+    def heading(self, text: str, *, folded: bool = False) -> None:
+        """A section runs to the next heading. A folded one opens on a click, and is printed in full."""
+        self.blocks.append(Heading(text, folded))
 
     def text(self, text: str) -> None:
         self.blocks.append(text)
@@ -62,13 +91,49 @@ class Document:
         cells = [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in rows]
         self.blocks.append(Table(list(header), cells))
 
-    def figure(self, draw: Callable[[], "Figure"], caption: str) -> None:
-        """A figure for the page. `draw` runs only when a page is written, and should import Matplotlib itself."""
-        self.blocks.append(Picture(draw, caption))
+    def figure(self, draw: Callable[[], "Figure"], caption: str, *, lead: bool = False) -> None:
+        """A figure for the page; the `lead` one stands beside the answer.
+
+        `draw` runs only when a page is written, and should import Matplotlib itself.
+        """
+        self.blocks.append(Picture(draw, caption, lead))
 
     def details(self, build: Callable[["Document"], None]) -> None:
         """Blocks for the page alone. `build` adds them to the document it is given, only when a page is written."""
         self.blocks.append(Details(build))
+
+    def sheet(
+        self, name: str, columns: Callable[[], Mapping[str, Iterable[Any]]], formats: Mapping[str, str] | None = None
+    ) -> None:
+        """A table of unrounded values for the workbook alone. `formats` has Excel's number formats, by header."""
+        self.sheets.append(Sheet(name, columns, formats or {}))
+
+    def keep(self, labels: Iterable[str]) -> None:
+        """Name users' own words, such as grades and assets, so that they are never translated."""
+        self.labels.update(labels)
+
+    def expanded(self) -> "Document":
+        """A copy in which all details are built."""
+        whole = Document(self.title, sources=self.sources)
+        whole.blocks = list(whole._absorb(self))
+        return whole
+
+    def _absorb(self, part: "Document") -> Iterator[str | Heading | Table | Picture]:
+        self.warnings += [warning for warning in part.warnings if warning not in self.warnings]
+        self.sheets += part.sheets
+        self.labels |= part.labels
+        for block in part.blocks:
+            if isinstance(block, Details):
+                inner = Document(self.title)
+                block.build(inner)
+                yield from self._absorb(inner)
+            else:
+                yield block
+
+
+def page_text(text: str) -> str:
+    """The text without terminal codes, and with a question mark for any other character that XML refuses."""
+    return _NOT_IN_XML.sub("?", printable(_TERMINAL_CODE.sub("", text)))
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -86,3 +151,27 @@ def number(value: Any, digits: int = 4) -> str:
 def between(low: float, high: float, digits: int = 4) -> str:
     """An interval, which may be open above."""
     return f"{number(low, digits)} or more" if math.isinf(high) else f"{number(low, digits)} to {number(high, digits)}"
+
+
+def money(value: float, currency: str | None = None, digits: int = 4) -> str:
+    """An amount to that many significant digits, never with an exponent: "$1,250,000", "1,700 EUR", "12.5"."""
+    if not math.isfinite(value):
+        return "-"
+    rounded = abs(float(f"{value:.{digits}g}"))
+    amount = f"{rounded:,.6f}".rstrip("0").rstrip(".")
+    sign = "-" if value < 0 and amount != "0" else ""
+    if currency and currency[-1] in "$€£¥":
+        return f"{sign}{currency}{amount}"
+    return f"{sign}{amount} {currency or ''}".rstrip()
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    return "-" if math.isnan(share) else f"{100 * share:.{decimals}f} %"
+
+
+def duration(value: float, unit: str | None = "years", digits: int = 3) -> str:
+    """A time with its unit, if that is known: "1 year", "12.5 years"."""
+    amount = number(int(value) if float(value).is_integer() else value, digits)
+    if unit is None or not math.isfinite(value):
+        return amount
+    return f"{amount} {unit.removesuffix('s') if amount == '1' else unit}"

@@ -4,20 +4,23 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib import font_manager
+import numpy as np
+from matplotlib import colormaps, font_manager
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import FixedFormatter, FuncFormatter
 
 from infralife.files.output import figure_format, replacing
+from infralife.reports.document import page_text
 
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic", "IPAGothic")
-_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _LAST_FONT = re.compile(r'(<text style="[^"]*)sans-serif')
 
 
@@ -42,8 +45,33 @@ def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
 
 def label(text: object) -> str:
     """A user's text, kept from being read as mathematics, hidden from a legend or breaking an SVG."""
-    shown = _NOT_IN_XML.sub("?", str(text)).replace("$", r"\$")
+    shown = page_text(str(text)).replace("$", r"\$")
     return f" {shown}" if shown.startswith("_") else shown
+
+
+def grade_colours(count: int) -> np.ndarray:
+    """Blue to red, which reads as good to bad also to the colour-blind."""
+    return colormaps["RdYlBu_r"](np.linspace(0.15, 0.88, count))
+
+
+def reword(figure: Figure, wording: Callable[[str], str]) -> Figure:
+    """Pass every title, legend and label of a drawn figure through `wording`."""
+    ticks = set()
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            ticks.update(axis.get_ticklabels(which="both"))
+            # Tick labels are written afresh at each drawing. A shared axis is met twice.
+            formatter = axis.get_major_formatter()
+            if type(formatter) in (FixedFormatter, FuncFormatter):
+                axis.set_major_formatter(_RewordedTicks(formatter, wording))
+    for text in set(figure.findobj(Text)) - ticks:
+        text.set_text(wording(text.get_text()))
+    return figure
+
+
+class _RewordedTicks(FuncFormatter):
+    def __init__(self, formatter: Callable[..., str], wording: Callable[[str], str]) -> None:
+        super().__init__(lambda value, place: wording(str(formatter(value, place))))
 
 
 def save_figure(path: str | Path, figure: Figure) -> None:
