@@ -1,12 +1,14 @@
 """What each layout produces: pairs that have yet to be screened, and rows that gave none."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.records.histories import Origin, Repairs
 from infralife.records.parsing.date_columns import Dates
+from infralife.records.parsing.units import PER_YEAR
 from infralife.records.rows import Rows
 
 REASONS = (
@@ -49,8 +51,22 @@ class LastSeen:
     age: np.ndarray | None
 
 
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Every usable inspection, history by history."""
+
+    origin: Origin
+    is_first: np.ndarray
+    row: np.ndarray
+    grade: np.ndarray
+    time: np.ndarray
+    year: np.ndarray | None
+    age: np.ndarray | None
+    repairs: Repairs | None
+
+
 @dataclass(eq=False)
-class Candidates:
+class Candidates(ABC):
     """A missing grade is -1, and a missing number NaN."""
 
     layout: str
@@ -59,16 +75,44 @@ class Candidates:
     start: np.ndarray
     end: np.ndarray
     interval: np.ndarray
-    last_seen: Callable[[], LastSeen]
     earlier: np.ndarray | None = None
     later: np.ndarray | None = None
     """The rows of the two inspections; None where each row is one pair."""
     count: np.ndarray | None = None
     age: np.ndarray | None = None
-    repaired: np.ndarray | None = None
+    repairs: Repairs | None = None
+    """By pair, not by reading, and dated in years."""
+    time_unit: str | None = None
     from_new: bool = False
     unused: list[Unused] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    used: np.ndarray = field(init=False)
+    """Which pairs passed the screening."""
+
+    @abstractmethod
+    def last_seen(self) -> LastSeen: ...
+
+    @abstractmethod
+    def readings(self) -> Readings: ...
+
+    @abstractmethod
+    def until(self, year: float) -> "Candidates":
+        """What would have been found in the records as they stood at the end of that year."""
+
+    def eligible(self) -> np.ndarray:
+        """The pairs that are either used or accounted for."""
+        return np.ones(len(self.start), dtype=bool) if self.count is None else self.count != 0
+
+    @property
+    def per_year(self) -> float:
+        return PER_YEAR[self.time_unit or "years"]
+
+    @property
+    def repaired(self) -> np.ndarray:
+        repaired = np.zeros(len(self.start), dtype=bool)
+        if self.repairs is not None:
+            repaired[self.repairs.reading] = True
+        return repaired
 
 
 def built_later(rows: Rows, row: int) -> InputError:

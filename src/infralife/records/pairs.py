@@ -25,6 +25,18 @@ class Labels:
     def __getitem__(self, rows: np.ndarray) -> "Labels":
         return Labels(self.codes[rows], self.names)
 
+    def tolist(self) -> list[str | None]:
+        """None for code -1."""
+        names = (*self.names, None)
+        return [names[code] for code in self.codes.tolist()]
+
+
+def rows_by_label(labels: Labels) -> list[np.ndarray]:
+    """In the order of the names."""
+    order = np.argsort(labels.codes, kind="stable")
+    cuts = np.searchsorted(labels.codes[order], np.arange(len(labels.names) + 1))
+    return np.split(order, cuts)[1:-1]
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
@@ -75,3 +87,14 @@ class Stock:
     """Age at the last inspection."""
     group: Labels | None = None
     covariates: Mapping[str, np.ndarray | Labels] = field(default_factory=dict)
+    size: np.ndarray | None = None
+    """Each asset's area, length or the like; NaN where unknown."""
+    size_name: str | None = None
+
+    def take(self, rows: np.ndarray) -> "Stock":
+        """The entries that an index array or a mask selects."""
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        columns = ("grade", "count", "year", "age", "group", "size")
+        chosen = {name: column[rows] for name in columns if (column := getattr(self, name)) is not None}
+        covariates = {name: column[rows] for name, column in self.covariates.items()}
+        return replace(self, assets=tuple(self.assets[row] for row in rows.tolist()), covariates=covariates, **chosen)

@@ -1,6 +1,5 @@
 """The one way in: files, frames or arrays -> Records."""
 
-from functools import partial
 from typing import Any
 
 from infralife.errors import InputError
@@ -15,7 +14,7 @@ from infralife.records.options import ReadOptions
 from infralife.records.parsing.grades import read_grades
 from infralife.records.result import Records
 from infralife.records.rows import read_rows
-from infralife.records.screening import check_direction, count_dropped, find_stock, list_unused, screen
+from infralife.records.screening import check_direction, count_dropped, screen
 from infralife.records.sources import open_tables
 
 _GRADE_ROLES = ("from_grade", "to_grade", "grade")
@@ -61,7 +60,7 @@ def read_records(source: Any, **options: Any) -> Records:
     notes = [note for table in tables for note in table.notes] + _describe(plans, found, grading.labels)
     warnings = [warning for table in tables for warning in table.warnings] + grading.warnings + found.warnings + doubts
     warnings += warn_of_lost_zeros(rows) + _warn_of_losses(found, dropped, pairs.n_pairs, chosen)
-    remarks = [(at, line, text) for at, table in enumerate(tables) for line, text in table.skipped]
+    remarks = [(at, line, "not_a_record", text) for at, table in enumerate(tables) for line, text in table.skipped]
     return Records(
         pairs,
         dropped,
@@ -69,8 +68,9 @@ def read_records(source: Any, **options: Any) -> Records:
         list(dict.fromkeys(notes)),
         list(dict.fromkeys(warnings)),
         files,
-        partial(find_stock, found),
-        partial(list_unused, found, grading.labels, remarks),
+        found,
+        chosen,
+        remarks,
     )
 
 

@@ -1,18 +1,36 @@
-"""What reading gives: the usable pairs, and an account of everything else."""
+"""What reading gives: the usable pairs, the whole histories, and an account of everything else."""
 
-from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from infralife.errors import InputError
 from infralife.files.output import write_csv
+from infralife.records.candidates import Candidates
+from infralife.records.histories import Histories
+from infralife.records.options import ReadOptions
 from infralife.records.pairs import Pairs, Stock
-from infralife.records.screening import UNUSED_HEADER
+from infralife.records.screening import UNUSED_HEADER, count_dropped, list_unused, screen
+from infralife.records.views import find_histories, find_stock
+from infralife.results import Result
 
 
-@dataclass(frozen=True, eq=False)
-class Records:
+class Changes(NamedTuple):
+    """How many pairs with no recorded repair end in another grade."""
+
+    improved: float
+    worsened: float
+
+    @property
+    def improved_share(self) -> float:
+        return self.improved / (self.improved + self.worsened) if self.improved else 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Records(Result):
     pairs: Pairs
     dropped: dict[str, int]
     """How many rows or pairs were left out for each reason that occurred."""
@@ -22,13 +40,80 @@ class Records:
     warnings: list[str]
     sources: tuple[str, ...]
     """File names; empty for frames and arrays."""
-    _find_stock: Callable[[], Stock] = field(repr=False)
-    _list_unused: Callable[[], Iterable[Sequence[Any]]] = field(repr=False)
+    _found: Candidates
+    _options: ReadOptions
+    _remarks: list[tuple[int, int, str, str]] = field(default_factory=list)
 
     @cached_property
     def stock(self) -> Stock:
-        return self._find_stock()
+        return find_stock(self._found)
+
+    @cached_property
+    def histories(self) -> Histories:
+        """Every reading, with those that the pairs leave out: improvements, the worst grade, assets seen once."""
+        return find_histories(self._found, self.pairs.grades)
+
+    @property
+    def changes(self) -> Changes:
+        worsened = self.pairs.weights[self.pairs.end > self.pairs.start].sum()
+        return Changes(self.dropped.get("improved_grade", 0), float(worsened))
+
+    @property
+    def time_unit(self) -> str | None:
+        """Years, months, weeks or days; None where neither dates nor a column's name say."""
+        return self._found.time_unit
+
+    @property
+    def from_survey(self) -> bool:
+        """Whether each pair is one inspection and an assumed best grade at construction."""
+        return self._found.from_new
+
+    @property
+    def names_assets(self) -> bool:
+        """False where the rows are pairs with no asset, so that the stock may hold an asset several times."""
+        return self._found.rows.asset is not None or self._found.from_new
+
+    def place(self, pair: int) -> str:
+        """The file and line of a row of `pairs`; in a history, of its later inspection."""
+        found = self._found
+        rows = np.flatnonzero(found.used)[[pair]]
+        return found.rows.places(rows if found.later is None else found.later[rows], with_source=True)[0]
+
+    def until(self, year: float) -> "Records":
+        """The records as they stood at the end of a year, on the same scale. They may hold no pair."""
+        found = self._found.until(year)
+        if not len(found.last_seen().rows):
+            raise InputError(f"no inspection is from {year:g} or before")
+        pairs = screen(found, self.pairs.grades, self._options)
+        notes = [*self.notes, f"Only what was recorded up to {year:g} is used."]
+        return Records(pairs, *count_dropped(found), notes, list(self.warnings), self.sources, found, self._options)
 
     def write_unused(self, path: str | Path) -> None:
         """Write each row or pair that was left out as CSV, with its line number and reason."""
-        write_csv(path, UNUSED_HEADER, self._list_unused())
+        write_csv(path, UNUSED_HEADER, list_unused(self._found, self.pairs.grades, self._remarks))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The account of the reading. `to_frame` gives the pairs."""
+        return {
+            "sources": list(self.sources),
+            "grades": list(self.pairs.grades),
+            "n_pairs": self.pairs.n_pairs,
+            "dropped": dict(self.dropped),
+            "time_unit": self.time_unit,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        pairs, grades = self.pairs, np.array(self.pairs.grades)
+        columns = {"asset": pairs.asset, "from": grades[pairs.start], "to": grades[pairs.end], "dt": pairs.interval}
+        columns |= {"count": pairs.count, "age": pairs.age, "group": pairs.group}
+        columns |= {name: column for name, column in pairs.covariates.items() if columns.get(name) is None}
+        return {
+            name: column if isinstance(column, np.ndarray) else column.tolist()
+            for name, column in columns.items()
+            if column is not None
+        }
+
+    def _headline(self) -> dict[str, Any]:
+        return {"n_pairs": self.pairs.n_pairs, "grades": self.pairs.grades, "dropped": self.dropped}

@@ -8,7 +8,7 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.records.candidates import REASONS, Candidates, Unused
 from infralife.records.options import ReadOptions
-from infralife.records.pairs import Labels, Pairs, Stock
+from infralife.records.pairs import Labels, Pairs
 from infralife.records.parsing.grades import Grading
 from infralife.records.parsing.labels import compact
 
@@ -38,11 +38,11 @@ def screen(found: Candidates, labels: tuple[str, ...], options: ReadOptions) -> 
     ]
     checks += [
         ("interval_not_positive", "", found.interval <= 0),
-        ("known_repair", "", np.zeros(1, dtype=bool) if found.repaired is None else found.repaired),
+        ("known_repair", "", found.repaired),
         ("improved_grade", "", found.end < found.start),
         ("start_in_last_grade", "", found.start == len(labels) - 1),
     ]
-    keep = np.ones(len(found.start), dtype=bool) if found.count is None else found.count != 0
+    keep = found.eligible()
     if found.later is None:
         for unused in found.unused:
             keep[unused.rows] = False
@@ -52,6 +52,7 @@ def screen(found: Candidates, labels: tuple[str, ...], options: ReadOptions) -> 
             found.unused.append(Unused(reason, detail, pairs if found.later is None else found.later[pairs], pairs))
             keep[pairs] = False
 
+    found.used = keep
     kept: Any = slice(None) if keep.all() else keep
     age = None if found.age is None else found.age[kept]
     return Pairs(
@@ -103,10 +104,10 @@ def check_direction(found: Candidates, pairs: Pairs, grading: Grading, improved:
     return [f"Check the scale's direction: {finding}. --best or --grades sets it."] if doubtful else []
 
 
-def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[int, int, str]]) -> Iterator[tuple]:
-    """Rows for UNUSED_HEADER, in the order of the files. `notes` are the table, line and text of totals and notes."""
+def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[int, int, str, str]]) -> Iterator[tuple]:
+    """Rows for UNUSED_HEADER, in the order of the files. `notes` are further entries: table, line, reason and text."""
     rows, names = found.rows, (*labels, "")
-    entries: list[tuple] = [(table, line, "not_a_record", text, "", "", "", "", None) for table, line, text in notes]
+    entries: list[tuple] = [(*note, "", "", "", "", None) for note in notes]
     for unused in found.unused:
         blank: list[Any] = [""] * len(unused.rows)
         asset = earlier = start = end = interval = blank
@@ -123,30 +124,6 @@ def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[in
         ]
     entries.sort(key=lambda entry: entry[:2])
     return ((rows.sources[table], *rest) for table, *rest in entries)
-
-
-def find_stock(found: Candidates) -> Stock:
-    rows, last = found.rows, found.last_seen()
-    if rows.asset is None:
-        assets = rows.places(last.rows)
-    else:
-        assets = [rows.asset.names[code] for code in rows.asset.codes[last.rows].tolist()]
-
-    def latest(column: Any) -> Any:
-        chosen = column[last.rows]
-        if isinstance(chosen, Labels) and (chosen.codes < 0).any():
-            return Labels(np.where(chosen.codes < 0, len(chosen.names), chosen.codes), (*chosen.names, ""))
-        return chosen
-
-    return Stock(
-        tuple(assets),
-        last.grade.astype(np.intp),
-        None if found.count is None else np.nan_to_num(found.count[last.rows], nan=1),
-        None if last.year is None or np.isnan(last.year).all() else last.year,
-        None if last.age is None or not (last.age >= 0).any() else np.where(last.age < 0, np.nan, last.age),
-        None if rows.group is None else latest(rows.group),
-        {name: latest(column) for name, column in rows.covariates.items()},
-    )
 
 
 def _missing(column: np.ndarray | Labels) -> np.ndarray:

@@ -2,30 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, is_missing
+from infralife.files.tables.columns import encode
 from infralife.files.tables.read import Table
 from infralife.records.columns import Plan
 from infralife.records.options import ReadOptions
+from infralife.records.pairs import Labels
 from infralife.records.parsing.date_columns import Dates, join_dates, read_dates
 from infralife.records.parsing.dates import needs_order, parse_date
+from infralife.records.parsing.labels import compact
+from infralife.records.repairs import Work
 
 _FAR_YEARS = 60
 _NO = frozenset(("no", "n", "false", "f", "無", "未", "否", "×", "未着手", "未了"))
 _YES = frozenset(("yes", "y", "true", "t", "x", "有", "有り", "あり", "済", "済み", "○", "〇", "●", "✓", "repaired"))
 _BETWEEN_YEARS = re.compile(r"[;、・]|,(?= ?[^\d ]| ?\d{4}\b)(?<![a-z] \d,)(?<![a-z] \d\d,)")
-
-
-@dataclass
-class Repairs:
-    flagged: np.ndarray
-    """The rows that say that there was a repair, but not when."""
-    dated: list[Dates] = field(default_factory=list)
-    """Each holds a date or NaN for every row."""
 
 
 def inspection_dates(plan: Plan, column: int, options: ReadOptions) -> Dates:
@@ -67,45 +63,26 @@ def years_since(built: Dates, dates: Dates) -> np.ndarray:
     return years
 
 
-def read_repairs(plans: Sequence[Plan], options: ReadOptions) -> Repairs | None:
-    if not any(plan.columns["repair"] for plan in plans):
-        return None
-    n_rows = sum(len(plan.table) for plan in plans)
-    repairs, start = Repairs(np.zeros(n_rows, dtype=bool)), 0
+def read_repairs(plans: Sequence[Plan], options: ReadOptions) -> list[Work]:
+    works, start = [], 0
     for plan in plans:
-        rows, layer = slice(start, start + len(plan.table)), 0
-        start = rows.stop
         for column in plan.columns["repair"]:
             try:
-                flagged, dated = _read_repair_column(plan, column, options)
+                works += [replace(work, row=start + work.row) for work in _read_repair_column(plan, column, options)]
             except InputError as error:
                 if options.repair is not None:
                     raise
                 plan.table.warnings.append(f"A column that may record repairs was not used: {error}.")
-                continue
-            repairs.flagged[rows] |= flagged
-            for dates in dated:
-                if layer == len(repairs.dated):
-                    repairs.dated.append(Dates(np.full(n_rows, np.nan)))
-                repairs.dated[layer].time[rows] = dates.time
-                repairs.dated[layer] = Dates(repairs.dated[layer].time, dates.bare or repairs.dated[layer].bare)
-                layer += 1
-    return repairs
-
-
-def repair_window(repair: Dates, begin: Dates, finish: Dates) -> tuple[np.ndarray, np.ndarray]:
-    """When a repair counts as between two inspections: in all of both years, if only years are known."""
-    if repair.bare or begin.bare or finish.bare:
-        return np.floor(begin.time), np.floor(finish.time) + 0.9999
-    return begin.time, finish.time
+        start += len(plan.table)
+    return works
 
 
 def _date_columns(plan: Plan) -> list[int]:
     return [at for role in ("date", "from_date", "to_date", "built", "repair") for at in plan.columns.get(role, [])]
 
 
-def _read_repair_column(plan: Plan, column: int, options: ReadOptions) -> tuple[np.ndarray, list[Dates]]:
-    table = plan.table
+def _read_repair_column(plan: Plan, column: int, options: ReadOptions) -> list[Work]:
+    table, name = plan.table, plan.table.names[column]
     codes, texts = table.column(column).distinct
     marks = {*map(fold, options.missing_marks), *_NO}
     said = {
@@ -116,7 +93,7 @@ def _read_repair_column(plan: Plan, column: int, options: ReadOptions) -> tuple[
     several = {code: [part.strip() for part in _BETWEEN_YEARS.split(text)] for code, text in said.items()}
     dated = {code: parts for code, parts in several.items() if parse_date(parts[0]) or needs_order(parts[0])}
     if plan.nbi and dated:
-        return np.zeros(len(table), dtype=bool), [read_dates(table, column, options, lenient=True)]
+        return [Work.dated(read_dates(table, column, options, lenient=True), name)]
     undated = [code for code in said if code not in dated]
     for code in undated:
         if dated and said[code] not in _YES:
@@ -131,7 +108,10 @@ def _read_repair_column(plan: Plan, column: int, options: ReadOptions) -> tuple[
         for at in range(max(map(len, dated.values()), default=0))
     ]
     siblings = [at for at in _date_columns(plan) if at != column]
-    return np.isin(codes, undated), [read_dates(layer, column, options, siblings=siblings) for layer in layers]
+    works = [Work.dated(read_dates(layer, column, options, siblings=siblings), name) for layer in layers]
+    marked = np.flatnonzero(np.isin(codes, undated))
+    kind, kinds = encode([name if fold(text) in _YES or any_number(text) is not None else text for text in texts])
+    return [*works, Work(marked, compact(Labels(kind[codes[marked]], tuple(kinds))))] if undated else works
 
 
 def _nth_dates(table: Table, column: int, texts: list[str]) -> Table:

@@ -1,27 +1,68 @@
 """Layouts in which each row is one pair: pairs as such, and a single survey of assets that were new once."""
 
-import re
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.tables.cells import fold
-from infralife.records.candidates import Candidates, LastSeen, Unused, built_later
+from infralife.records.candidates import Candidates, LastSeen, Readings, Unused, built_later
 from infralife.records.columns import Plan
+from infralife.records.histories import known_by, no_dates
+from infralife.records.layouts.chains import chain_pairs, survey_readings
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.date_columns import Dates, join_dates
 from infralife.records.parsing.grades import Grading
+from infralife.records.parsing.units import PER_YEAR, unit_in
+from infralife.records.repairs import repairs_in_rows
 from infralife.records.rows import Rows, joined, read_ages, read_counts
-from infralife.records.timeline import construction_dates, inspection_dates, read_repairs, repair_window, years_since
+from infralife.records.timeline import construction_dates, inspection_dates, read_repairs, years_since
 
-_PER_YEAR = {
-    r"(?<![a-z])days?\b|days$|日数|\(日\)": 365.25,
-    r"weeks|週": 365.25 / 7,
-    r"months|月数|[(ヶかカケ]月": 12.0,
-}
 _MOST_YEARS = 200
+
+
+@dataclass(eq=False)
+class RowPairs(Candidates):
+    begin: Dates | None = None
+    finish: Dates | None = None
+    complete: np.ndarray | None = None
+    """In records that are cut at a year, the pairs that had ended by then."""
+
+    def eligible(self) -> np.ndarray:
+        return super().eligible() if self.complete is None else super().eligible() & self.complete
+
+    def readings(self) -> Readings:
+        return survey_readings(self, self.finish) if self.from_new else chain_pairs(self, self.begin, self.finish)
+
+    def until(self, year: float) -> "RowPairs":
+        if self.begin is None or self.finish is None or self.finish.elapsed:
+            raise no_dates()
+        begun, complete = (known_by(dates.calendar_years, year) for dates in (self.begin, self.finish))
+        return replace(
+            self,
+            start=np.where(begun, self.start, -1),
+            end=np.where(complete, self.end, -1),
+            repairs=None if self.repairs is None else self.repairs[complete[self.repairs.reading]],
+            unused=[replace(u, rows=u.rows[complete[u.rows]]) for u in self.unused if u.pairs is None],
+            complete=complete,
+        )
+
+    def last_seen(self) -> LastSeen:
+        """An asset's last row is the latest by date, then by age, then by its place in the file."""
+        ended = self.end >= 0
+        grade = self.end if self.from_new else np.where(ended, self.end, self.start)
+        year = None
+        # A forecast in days or months cannot run on calendar years.
+        if self.begin is not None and self.finish is not None and not self.finish.elapsed and self.per_year == 1:
+            year = np.where(ended, self.finish.calendar_years, self.begin.calendar_years)
+        age = None if self.age is None else self.age + np.where(ended, self.interval, 0)
+        seen = np.flatnonzero(grade >= 0)
+        if (asset := self.rows.asset) is not None:
+            keys = [np.nan_to_num(key[seen], nan=-np.inf) for key in (age, year) if key is not None]
+            seen = seen[np.lexsort([*keys, asset.codes[seen]])]
+            codes = asset.codes[seen]
+            seen = seen[(np.diff(codes, append=-2) != 0) & (codes >= 0)]
+        return LastSeen(seen, grade[seen], None if year is None else year[seen], None if age is None else age[seen])
 
 
 def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: ReadOptions) -> Candidates:
@@ -53,11 +94,10 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
         )
     if rows.asset is not None and not options.need_asset:
         rows = rows.naming_apart(rows.asset.codes < 0)
-    # A forecast in days or months cannot run on calendar years.
-    last_seen = partial(_last_of_pairs, rows, start, end, interval, finish if per_year == 1 else None, age)
-    found = Candidates("one row per pair of inspections", rows, start, end, interval, last_seen, age=age)
+    found = RowPairs("one row per pair of inspections", rows, start, end, interval, age=age, begin=begin, finish=finish)
     found.count = read_counts(plans)
-    _mark_repairs(found, plans, begin, finish, options)
+    found.time_unit = _interval_unit(plans[0]) or (None if begin is None or begin.elapsed else "years")
+    _mark_repairs(found, plans, options)
     return found
 
 
@@ -88,12 +128,12 @@ def from_survey(
     grade = np.where(other_types, -1, grade)
     finish = None if dates.elapsed else dates
     start, age = np.zeros_like(grade), np.zeros(len(grade))
-    last_seen = partial(_last_of_pairs, rows, np.full_like(grade, -1), grade, ages, finish, age)
     layout = "a single survey; each asset is taken to have been in the best grade when it was built"
-    found = Candidates(layout, rows, start, grade, ages, last_seen, count=read_counts(plans), age=age, from_new=True)
+    found = RowPairs(layout, rows, start, grade, ages, count=read_counts(plans), age=age, from_new=True, finish=finish)
     found.unused.append(Unused("other_record_type", "item 5A is not 1", np.flatnonzero(other_types)))
-    begin = built or (None if finish is None else Dates(finish.time - ages, bare=True))
-    _mark_repairs(found, plans, begin, finish, options)
+    found.begin = built or (None if finish is None else Dates(finish.time - ages, bare=True))
+    found.time_unit = None if finish is None else "years"
+    _mark_repairs(found, plans, options)
     return found
 
 
@@ -124,43 +164,22 @@ def _read_times(plan: Plan, options: ReadOptions) -> tuple[np.ndarray, tuple[Dat
     return interval, None
 
 
+def _interval_unit(plan: Plan) -> str | None:
+    return None if (column := plan.one("interval")) is None else unit_in(plan.table.names[column])
+
+
 def _intervals_per_year(plan: Plan) -> float:
     """Intervals are in years unless their column's name says otherwise."""
-    name = "" if (column := plan.one("interval")) is None else fold(plan.table.names[column])
-    return next((count for pattern, count in _PER_YEAR.items() if re.search(pattern, name)), 1.0)
+    return PER_YEAR[_interval_unit(plan) or "years"]
 
 
-def _mark_repairs(
-    found: Candidates, plans: Sequence[Plan], begin: Dates | None, finish: Dates | None, options: ReadOptions
-) -> None:
-    if (repairs := read_repairs(plans, options)) is None:
-        return
-    found.repaired = repairs.flagged
-    if begin is None or finish is None or begin.elapsed:
-        if repairs.dated:
-            cause = "the repairs have dates but the inspections do not, so they cannot be placed; give --to-date"
-            if options.repair is not None:
-                raise InputError(f"{plans[0].table.source}: {cause}")
-            found.warnings.append(f"Repairs were not used: {cause}.")
-        return
-    for repair in repairs.dated:
-        low, high = repair_window(repair, begin, finish)
-        found.repaired |= (low <= repair.time) & (repair.time <= high)
-
-
-def _last_of_pairs(
-    rows: Rows, start: np.ndarray, end: np.ndarray, interval: np.ndarray, finish: Dates | None, age: np.ndarray | None
-) -> LastSeen:
-    """An asset's last row is the latest by date, then by age, then by its place in the file."""
-    grade = np.where(end < 0, start, end)
-    year = None if finish is None or finish.elapsed else finish.calendar_years - np.where(end < 0, interval, 0)
-    last_age = None if age is None else age + np.where(end < 0, 0, interval)
-    seen = np.flatnonzero(grade >= 0)
-    if rows.asset is not None:
-        keys = [np.nan_to_num(key[seen], nan=-np.inf) for key in (last_age, year) if key is not None]
-        seen = seen[np.lexsort([*keys, rows.asset.codes[seen]])]
-        codes = rows.asset.codes[seen]
-        seen = seen[(np.diff(codes, append=-2) != 0) & (codes >= 0)]
-    return LastSeen(
-        seen, grade[seen], None if year is None else year[seen], None if last_age is None else last_age[seen]
-    )
+def _mark_repairs(found: RowPairs, plans: Sequence[Plan], options: ReadOptions) -> None:
+    works = read_repairs(plans, options)
+    marks = [work for work in works if work.dates is None]
+    if (found.begin is None or found.finish is None or found.begin.elapsed) and len(marks) < len(works):
+        cause = "the repairs have dates but the inspections do not, so they cannot be placed; give --to-date"
+        if options.repair is not None:
+            raise InputError(f"{plans[0].table.source}: {cause}")
+        found.warnings.append(f"Repairs were not used: {cause}.")
+        works = marks
+    found.repairs = repairs_in_rows(works, found.begin, found.finish)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,12 +29,21 @@ class Dates:
     """Whether these are times on the user's own clock rather than dates."""
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Dates":
-        return Dates(self.time[rows], self.bare, self.elapsed)
+        return replace(self, time=self.time[rows])
 
     @property
     def calendar_years(self) -> np.ndarray:
         """With a bare year as the user wrote it, not as its middle."""
-        return np.where(self.bare & (self.time % 1 == 0.5), self.time - 0.5, self.time)
+        return np.where(self.time % 1 == 0.5, self.time - 0.5, self.time) if self.bare else self.time
+
+    @property
+    def earliest(self) -> np.ndarray:
+        """Where only years are known, a date may be anywhere in its year."""
+        return np.floor(self.time) if self.bare else self.time
+
+    @property
+    def latest(self) -> np.ndarray:
+        return self.earliest + 0.9999 if self.bare else self.time
 
 
 def join_dates(parts: Sequence[Dates]) -> Dates:

@@ -1,0 +1,208 @@
+"""Each asset's inspections are put in order, and each is paired with the next."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from infralife.records.candidates import Candidates, Inspections, LastSeen, Readings, Unused, built_later
+from infralife.records.histories import known_by, no_dates
+from infralife.records.parsing.date_columns import Dates
+from infralife.records.repairs import Work, repairs_in_histories, repairs_in_inventories
+from infralife.records.rows import Rows
+from infralife.records.timeline import years_since
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """All that the tables say, as numbers."""
+
+    layout: str
+    rows: Rows
+    every: Inspections
+    other_types: np.ndarray
+    repeated: np.ndarray
+    built: Dates | None
+    ages: np.ndarray | None
+    """These four are by row."""
+    works: list[Work]
+    nbi: bool
+    wide: bool
+    need_age: bool
+    time_unit: str | None = None
+
+    def until(self, year: float) -> "Log":
+        """Without later inspections, nor what their rows say of earlier times."""
+        if self.every.dates.elapsed:
+            raise no_dates()
+        every = self.every[known_by(self.every.dates.calendar_years, year)]
+        written = _rows_in(every.row, len(self.rows))
+        undated = ~_rows_in(self.every.row[~np.isnan(self.every.dates.time)], len(self.rows))
+        works = []
+        for work in self.works:
+            # A mark on a row that holds a whole history may be for later work.
+            done = not self.wide if work.dates is None else known_by(work.dates.calendar_years, year)
+            works.append(work[(written | undated)[work.row] & done])
+        built = self.built
+        if built is not None:
+            built = replace(built, time=np.where(written & known_by(built.calendar_years, year), built.time, np.nan))
+        other_types, repeated = self.other_types & written, self.repeated & written
+        return replace(self, every=every, other_types=other_types, repeated=repeated, built=built, works=works)
+
+
+@dataclass(eq=False, kw_only=True)
+class HistoryPairs(Candidates):
+    log: Log
+    seen: Inspections
+    """The usable inspections, by asset and in order."""
+    is_first: np.ndarray
+    ages: np.ndarray | None
+
+    def until(self, year: float) -> Candidates:
+        return pair_up(self.log.until(year))
+
+    def last_seen(self) -> LastSeen:
+        is_last = np.roll(self.is_first, -1)
+        last = self.seen[is_last]
+        year = None if last.dates.elapsed else last.dates.calendar_years
+        return LastSeen(last.row, last.grade, year, None if self.ages is None else self.ages[is_last])
+
+    def readings(self) -> Readings:
+        standing = _not_superseded(self.seen.dates.time, self.is_first)
+        kept = slice(None) if standing.all() else standing
+        seen = self.seen[kept]
+        is_first = np.diff(np.cumsum(self.is_first)[kept], prepend=0) != 0
+        repairs = self.repairs
+        if repairs is not None:
+            after = (np.cumsum(standing) - standing)[np.flatnonzero(~self.is_first)[repairs.reading]]
+            repairs = replace(repairs, reading=after)[~is_first[after]]
+        year = None if seen.dates.elapsed else seen.dates.calendar_years
+        age = None if self.ages is None else self.ages[kept]
+        return Readings("inspections", is_first, seen.row, seen.grade, seen.dates.time, year, age, repairs)
+
+
+def pair_up(log: Log) -> HistoryPairs:
+    rows = log.rows
+    assert rows.asset is not None
+    owner = np.where(log.other_types | log.repeated, -1, rows.asset.codes)
+    listed = _rows_in(log.every.row, len(rows))
+    no_id = np.flatnonzero(listed & (rows.asset.codes < 0) & ~log.other_types)
+    every = log.every if (owner >= 0).all() else log.every[owner[log.every.row] >= 0]
+    graded, dated = every.grade >= 0, ~np.isnan(every.dates.time)
+    ungraded = listed & (owner >= 0) & ~_rows_in(every.row[graded], len(rows))
+    unused = [
+        Unused("other_record_type", "item 5A is not 1", np.flatnonzero(log.other_types)),
+        Unused("repeated_id", "another row of the file has this id", np.flatnonzero(log.repeated)),
+        Unused("missing_value", "no asset id", no_id),
+        Unused("missing_value", "no grade", np.flatnonzero(ungraded)),
+        Unused("missing_value", "no date", every.row[graded & ~dated]),
+    ]
+
+    warnings: list[str] = []
+    seen = every[graded & dated]
+    seen = _in_file_order(seen, owner, rows) if log.nbi else _in_date_order(seen, owner, unused, warnings)
+    is_first = np.diff(owner[seen.row], prepend=-1) != 0
+    is_last = np.roll(is_first, -1)
+    first, second = seen[~is_last], seen[~is_first]
+    single = seen.row[is_first & is_last]
+    unused.append(Unused("single_inspection", "the asset has no other usable inspection", single))
+    warnings += _warn_of_ids(int(log.repeated.sum()), len(no_id), len(rows), len(single), int(is_last.sum()))
+
+    if log.ages is not None:
+        ages: np.ndarray | None = log.ages[seen.row]
+    else:
+        ages = None if log.built is None else years_since(filled_in(log.built, owner)[seen.row], seen.dates)
+    if log.nbi:
+        repairs = repairs_in_inventories(log.works, log.built, first, second, len(rows))
+    else:
+        repairs = repairs_in_histories(log.works, log.built, owner, every, first, second)
+    found = HistoryPairs(
+        log.layout,
+        rows,
+        first.grade,
+        second.grade,
+        np.round(second.dates.time - first.dates.time, 9),
+        earlier=first.row,
+        later=second.row,
+        age=None if ages is None else ages[~is_last],
+        repairs=repairs,
+        time_unit=log.time_unit if seen.dates.elapsed else "years",
+        unused=unused,
+        warnings=warnings,
+        log=log,
+        seen=seen,
+        is_first=is_first,
+        ages=ages,
+    )
+    if log.need_age and ages is not None and found.age is not None:
+        # An inventory describes today's structure, so it may have been rebuilt since its last inspection.
+        if not (log.wide or log.nbi) and (ages[is_last] < 0).any():
+            raise built_later(rows, int(seen.row[is_last][np.argmax(ages[is_last] < 0)]))
+        if (replaced := (found.age < 0) & ~found.repaired).any():
+            found.age[replaced] = np.nan
+            warnings.append(
+                f"{replaced.sum():,} pairs would have a negative age, as they are from before their asset's year of"
+                " construction. They are taken to be of a structure since replaced, and their age as missing."
+            )
+    return found
+
+
+def filled_in(built: Dates, owner: np.ndarray) -> Dates:
+    """A construction year that is written on only some of an asset's rows holds for the others too."""
+    earliest = np.full(owner.max() + 2, np.nan)
+    np.fmin.at(earliest, owner, built.time)
+    return replace(built, time=np.where(np.isnan(built.time), earliest[owner], built.time))
+
+
+def _rows_in(rows: np.ndarray, n_rows: int) -> np.ndarray:
+    mask = np.zeros(n_rows, dtype=bool)
+    mask[rows] = True
+    return mask
+
+
+def _warn_of_ids(n_repeated: int, n_nameless: int, n_rows: int, n_single: int, n_assets: int) -> list[str]:
+    warnings = []
+    if n_repeated:
+        warnings.append(
+            f"{n_repeated:,} rows were left out because another row of the same file has their id. If they are"
+            " different assets, name the columns that tell them apart: --asset A,B."
+        )
+    if 10 * n_nameless > n_rows:
+        warnings.append(f"{n_nameless:,} rows have no asset id. If an id is meant for the rows below it, fill it down.")
+    if 2 * n_single > n_assets:
+        warnings.append(
+            f"{n_single:,} of {n_assets:,} assets have only one usable inspection. Check that ids are spelled"
+            " alike throughout, leading zeros included."
+        )
+    return warnings
+
+
+def _in_file_order(seen: Inspections, owner: np.ndarray, rows: Rows) -> Inspections:
+    """Each year's inventory supersedes the one before, even where it repeats an inspection or corrects its date."""
+    table = rows.table_of(seen.row)
+    mean_date = np.bincount(table, seen.dates.time) / np.maximum(1, np.bincount(table))
+    return seen[np.lexsort([seen.dates.time, table, mean_date[table], owner[seen.row]])]
+
+
+def _in_date_order(seen: Inspections, owner: np.ndarray, unused: list[Unused], warnings: list[str]) -> Inspections:
+    """Of an asset's grades on one date the worst stands, whatever the order of the rows."""
+    seen = seen[np.lexsort([-seen.grade, seen.dates.time, owner[seen.row]])]
+    again = (np.diff(owner[seen.row], prepend=-1) == 0) & (np.diff(seen.dates.time, prepend=np.nan) == 0)
+    unused.append(Unused("interval_not_positive", "the asset has another inspection on this date", seen.row[again]))
+    if conflicts := np.count_nonzero(again & (np.diff(seen.grade, prepend=0) != 0)):
+        warnings.append(
+            f"In {conflicts:,} cases an asset has different grades on one date, and the worst was used. If the rows are"
+            " parts of an asset, name the columns that tell them apart: --asset A,B."
+        )
+    return seen[~again]
+
+
+def _not_superseded(times: np.ndarray, is_first: np.ndarray) -> np.ndarray:
+    """An inspection gives way to any that a later inventory dates no later."""
+    standing = np.ones(len(times), dtype=bool)
+    history = np.cumsum(is_first)
+    while True:
+        kept = np.flatnonzero(standing)
+        overtaken = (np.diff(times[kept]) <= 0) & (np.diff(history[kept]) == 0)
+        if not overtaken.any():
+            return standing
+        standing[kept[:-1][overtaken]] = False

@@ -1,0 +1,64 @@
+"""The stock and the histories, which are only worked out for those who ask."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from infralife.records.candidates import Candidates
+from infralife.records.histories import Histories
+from infralife.records.pairs import Labels, Stock
+
+
+def find_histories(found: Candidates, grades: tuple[str, ...]) -> Histories:
+    rows, readings = found.rows, found.readings()
+    offsets = np.append(np.flatnonzero(readings.is_first), len(readings.row))
+    last = readings.row[offsets[1:] - 1]
+    repairs = readings.repairs
+    if repairs is not None:
+        repairs = repairs[np.argsort(repairs.reading, kind="stable")]
+        repairs = repairs[np.diff(repairs.reading, append=-1) != 0]
+        gap = readings.time[repairs.reading - 1], readings.time[repairs.reading]
+        repairs = replace(repairs, time=np.clip(repairs.time, *gap)) if len(repairs.reading) else None
+    return Histories(
+        grades,
+        offsets,
+        readings.grade.astype(np.int8, copy=False),
+        readings.time,
+        year=readings.year,
+        age=_known_ages(readings.age),
+        covariates={name: column[readings.row] for name, column in rows.covariates.items()},
+        asset=None if rows.asset is None else rows.asset[last],
+        weight=None if found.count is None else found.count[last],
+        group=None if rows.group is None else rows.group[last],
+        repairs=repairs,
+        origin=readings.origin,
+    )
+
+
+def find_stock(found: Candidates) -> Stock:
+    rows, last = found.rows, found.last_seen()
+    if rows.asset is None:
+        assets = rows.places(last.rows)
+    else:
+        assets = [rows.asset.names[code] for code in rows.asset.codes[last.rows].tolist()]
+
+    def latest(column: Any) -> Any:
+        chosen = column[last.rows]
+        if isinstance(chosen, Labels) and (chosen.codes < 0).any():
+            return Labels(np.where(chosen.codes < 0, len(chosen.names), chosen.codes), (*chosen.names, ""))
+        return chosen
+
+    return Stock(
+        tuple(assets),
+        last.grade.astype(np.intp),
+        None if found.count is None else np.nan_to_num(found.count[last.rows], nan=1),
+        None if last.year is None or np.isnan(last.year).all() else last.year,
+        _known_ages(last.age),
+        None if rows.group is None else latest(rows.group),
+        {name: latest(column) for name, column in rows.covariates.items()},
+    )
+
+
+def _known_ages(ages: np.ndarray | None) -> np.ndarray | None:
+    return None if ages is None or not (ages >= 0).any() else np.where(ages < 0, np.nan, ages)
