@@ -1,6 +1,8 @@
-# infralife train experiment=NAME [overrides]. Each file in experiment/ sets name, task and trainer.max_steps.
+# infralife train experiment=NAME [overrides]. Each file in experiment/ sets name, task and trainer.max_steps,
+# and picks from the groups module/, pooling/ and loss/.
 defaults:
   - _self_
+  - logger: tensorboard
   - experiment: ???
 
 name: ???
@@ -8,6 +10,7 @@ seed: 0
 run_dir: runs/${name}
 output: null # The trained checkpoint; by default NAME.safetensors in the run's folder.
 resume: true # Continue from the run's folder; false starts again.
+init_from: null # A checkpoint file, or a shipped one's name, whose weights to start from.
 save_every: 500 # Steps between resumable states.
 threads: null # Of torch; by default all cores.
 scheduler: null # A Dask scheduler for labelling, on a trusted network.

@@ -1,0 +1,2 @@
+# @package task.module.pooling
+_target_: infralife.training.pooling.SumPooling

@@ -1,0 +1,138 @@
+"""A torch module as an ONNX program, kept only if the two agree."""
+
+import io
+import logging
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from infralife.errors import InputError
+from infralife.surrogates.runtime import OUTPUT_PREFIX, Program, require_self_contained
+
+_OPSET = 18
+# Single precision, summed in another order.
+_RELATIVE_TOLERANCE = 2e-3
+_TOLERANCE_OF_LARGEST = 2e-4
+_FROZEN_BY_TRACING = "Converting a tensor to|Using len to get|Iterating over a tensor"
+
+
+class Flat(nn.Module):
+    """A module of one named tuple, as a function from tensors to tensors."""
+
+    def __init__(self, module: nn.Module, inputs: type) -> None:
+        super().__init__()
+        self.module = module
+        self.inputs = inputs
+
+    def forward(self, *tensors: Tensor) -> tuple[Tensor, ...]:
+        return tuple(self.module(self.inputs(*tensors)))
+
+
+def as_tensors(arrays: Any) -> Any:
+    """A named tuple of arrays as one of tensors."""
+    return arrays._make(torch.as_tensor(array) for array in arrays)
+
+
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[None]:
+    was_training = module.training
+    module.eval()
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        module.train(was_training)
+
+
+def export_program(module: nn.Module, examples: Sequence[Any]) -> bytes:
+    """`examples` are named tuples of arrays. The first is traced, and an axis may vary if it does among them.
+
+    Tracing takes a moment and `torch.export` many seconds, so that is tried only for a module which needs it.
+    """
+    with evaluating(module):
+        expected = [module(as_tensors(example)) for example in examples]
+        if not all(torch.isfinite(tensor).all() for answer in expected for tensor in answer):
+            raise InputError("the module's answers are not finite, so its training diverged")
+        flat = Flat(module, type(examples[0])).eval()
+        outputs = [OUTPUT_PREFIX + name for name in expected[0]._fields]
+        faults = []
+        for exporter in _EXPORTERS:
+            try:
+                content = exporter(flat, tuple(as_tensors(examples[0])), _varying_axes(examples), outputs)
+                require_self_contained(content)
+                _require_agreement(Program(content, "the export"), examples, expected)
+            except Exception as error:  # The exporters raise many types.
+                faults.append(_first_line(error))
+            else:
+                return content
+    raise InputError(
+        f"{type(module).__name__} cannot be exported to ONNX, so no checkpoint was written. "
+        f"By tracing: {faults[0]}. By torch.export: {faults[1]}"
+    )
+
+
+def _varying_axes(examples: Sequence[Any]) -> dict[str, list[int]]:
+    shapes = {name: np.array([np.shape(getattr(one, name)) for one in examples]) for name in examples[0]._fields}
+    return {name: np.flatnonzero((sizes != sizes[0]).any(axis=0)).tolist() for name, sizes in shapes.items()}
+
+
+def _by_tracing(flat: Flat, example: tuple[Tensor, ...], axes: dict[str, list[int]], outputs: list[str]) -> bytes:
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # A branch on the data would be frozen, and the examples might all take the same side of it.
+        warnings.filterwarnings("error", _FROZEN_BY_TRACING, torch.jit.TracerWarning, module=r"(?!torch\.)")
+        torch.onnx.export(
+            flat,
+            example,
+            file,
+            input_names=list(axes),
+            output_names=outputs,
+            dynamic_axes={name: {axis: f"{name}_{axis}" for axis in varying} for name, varying in axes.items()},
+            opset_version=_OPSET,
+            dynamo=False,
+        )
+    return file.getvalue()
+
+
+def _by_torch_export(flat: Flat, example: tuple[Tensor, ...], axes: dict[str, list[int]], outputs: list[str]) -> bytes:
+    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    shapes = tuple(dict.fromkeys(varying, torch.export.Dim.DYNAMIC) for varying in axes.values())
+    with warnings.catch_warnings(action="ignore"):
+        exported = torch.onnx.export(
+            flat,
+            example,
+            input_names=list(axes),
+            output_names=outputs,
+            dynamic_shapes=(shapes,),
+            dynamo=True,
+            verbose=False,
+        )
+    return exported.model_proto.SerializeToString()
+
+
+_EXPORTERS: tuple[Callable[..., bytes], ...] = (_by_tracing, _by_torch_export)
+
+
+def _require_agreement(program: Program, examples: Sequence[Any], expected: Sequence[Any]) -> None:
+    for example, answer in zip(examples, expected, strict=True):
+        found = program(example._asdict())
+        for name, tensor in answer._asdict().items():
+            if not agree(found[name], tensor.numpy()):
+                raise InputError(f"the export's {name} differ from the module's on a fresh set")
+
+
+def agree(found: np.ndarray, expected: np.ndarray) -> bool:
+    slack = _TOLERANCE_OF_LARGEST * np.abs(expected).max(initial=0) + 1e-12
+    return found.shape == expected.shape and np.allclose(found, expected, _RELATIVE_TOLERANCE, slack)
+
+
+def _first_line(error: BaseException) -> str:
+    while error.__cause__ is not None:
+        error = error.__cause__
+    return str(error).strip().partition("\n")[0].partition(". ")[0]

@@ -1,0 +1,44 @@
+"""How a set's items become one vector (Zaheer et al. 2017; with attention, Ilse et al. 2018):
+
+    pooled = normalize(sum_k a_k values_k, sum_k a_k),    a_k = weigh(scores_k, weights_k)
+
+A pooling has no parameters, so weights trained with one can be fine-tuned with another. A module whose sets are ragged
+does the sums itself, and calls the two steps.
+"""
+
+from torch import Tensor, nn
+
+_LARGEST_SCORE = 30.0
+_EMPTY = 1e-6
+
+
+class Pooling(nn.Module):
+    def weigh(self, scores: Tensor, weights: Tensor) -> Tensor:
+        """Each item's part in the sum, from its learnt score and its given weight."""
+        return weights
+
+    def normalize(self, sums: Tensor, totals: Tensor) -> Tensor:
+        return sums / (totals + _EMPTY)
+
+    def forward(self, values: Tensor, scores: Tensor, weights: Tensor) -> Tensor:
+        """(..., items, width), (..., items) and (..., items) -> (..., width). Padding has a weight of 0."""
+        parts = self.weigh(scores, weights).unsqueeze(-2)
+        return self.normalize((parts @ values).squeeze(-2), parts.sum(-1))
+
+
+class MeanPooling(Pooling):
+    """The weighted mean, which hides the set's size."""
+
+
+class SumPooling(Pooling):
+    """The weighted sum, which grows with the set."""
+
+    def normalize(self, sums: Tensor, totals: Tensor) -> Tensor:
+        return sums
+
+
+class AttentionPooling(Pooling):
+    """The mean weighted by the softmax of the scores."""
+
+    def weigh(self, scores: Tensor, weights: Tensor) -> Tensor:
+        return weights * scores.clamp(max=_LARGEST_SCORE).exp()
