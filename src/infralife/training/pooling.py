@@ -6,9 +6,10 @@ A pooling has no parameters, so weights trained with one can be fine-tuned with 
 does the sums itself, and calls the two steps.
 """
 
+import torch
 from torch import Tensor, nn
 
-_LARGEST_SCORE = 30.0
+_LARGEST_SCORE = 15.0
 _EMPTY = 1e-6
 
 
@@ -24,6 +25,15 @@ class Pooling(nn.Module):
         """(..., items, width), (..., items) and (..., items) -> (..., width). Padding has a weight of 0."""
         parts = self.weigh(scores, weights).unsqueeze(-2)
         return self.normalize((parts @ values).squeeze(-2), parts.sum(-1))
+
+    def shared(self, values: Tensor, scores: Tensor, weights: Tensor) -> Tensor:
+        """(items, width), (items,) and (sets, items) -> (sets, width), for sets drawn from one table of items.
+
+        `weights` may be sparse.
+        """
+        parts = self.weigh(scores, torch.ones_like(scores))[:, None]
+        sums = weights @ torch.cat([parts * values, parts], 1)
+        return self.normalize(sums[:, :-1], sums[:, -1:])
 
 
 class MeanPooling(Pooling):
@@ -41,4 +51,4 @@ class AttentionPooling(Pooling):
     """The mean weighted by the softmax of the scores."""
 
     def weigh(self, scores: Tensor, weights: Tensor) -> Tensor:
-        return weights * scores.clamp(max=_LARGEST_SCORE).exp()
+        return weights * scores.clamp(-_LARGEST_SCORE, _LARGEST_SCORE).exp()
