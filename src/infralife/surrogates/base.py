@@ -52,7 +52,7 @@ class Surrogate(ABC):
     def forward(self) -> Forward:
         """Loaded on first use, so that a surrogate which is only asked about its range costs nothing."""
         if self.checkpoint.program is not None:
-            return Program(self.checkpoint.program, self.source)
+            return Program(self.checkpoint.program, self.checkpoint.weights, self.source)
         from infralife.surrogates.version1 import forward_of
 
         return forward_of(self.checkpoint, self.source)

@@ -24,7 +24,7 @@ class Checkpoint:
     kind: str
     """Which surrogate it holds."""
     weights: dict[str, np.ndarray]
-    """The torch module's state, for fine-tuning."""
+    """The torch module's state."""
     settings: dict[str, Any]
     """What inference needs besides the weights."""
     valid_range: dict[str, Any]
@@ -33,7 +33,7 @@ class Checkpoint:
     config: dict[str, Any] = field(default_factory=dict)
     """The resolved Hydra config that trained it."""
     program: bytes | None = None
-    """The module's forward pass as an ONNX model. Version 1 had only weights, for the modules of that release."""
+    """The module's forward pass in ONNX, which names the weights. Version 1 had none."""
 
 
 def save_checkpoint(path: str | Path, checkpoint: Checkpoint) -> None:

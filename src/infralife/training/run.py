@@ -65,7 +65,7 @@ def fit_quietly(trainer: lightning.Trainer, task: SurrogateTask, state: Path | N
     with warnings.catch_warnings():
         # Batches come from memory and are seeded by their step, so Lightning's advice on loaders does not apply.
         warnings.filterwarnings(
-            "ignore", ".*(many workers|resuming from a checkpoint|exists and is not empty|LeafSpec)"
+            "ignore", ".*(many workers|resuming from a checkpoint|is not empty|LeafSpec|Total length of)"
         )
         trainer.fit(task, ckpt_path=state)
 

@@ -79,11 +79,14 @@ class SurrogateTask(lightning.LightningModule):
 
     def exported(self, kind: str, settings: dict[str, Any], valid_range: dict[str, Any]) -> Checkpoint:
         """The module as it stands, with no accuracy yet."""
+        classes = {f"{type(part).__module__}.{type(part).__qualname__}" for part in self.module.modules()}
+        if custom := sorted(name for name in classes if not name.startswith(("torch.", "infralife."))):
+            settings = settings | {"custom_classes": custom}
         return Checkpoint(kind, self.numpy_weights(), settings, valid_range, {}, program=self.program())
 
     def program(self) -> bytes:
         """The module in ONNX. It is refused unless the two agree on fresh inputs."""
-        return export_program(self.inference_module(), self.export_inputs)
+        return export_program(self.inference_module(), self.export_inputs, self.module)
 
     def inference_module(self) -> torch.nn.Module:
         """What is exported: a module from one named tuple of tensors to another."""
