@@ -1,0 +1,116 @@
+"""The mode of the posterior, found on a scale where a rate of 0 is an ordinary point.
+
+On the log scale such a rate runs off to minus infinity, slowly, and leaves no standard error. So a positive quantity
+is written sinh(u)^2, and a chance sin(u)^2. The likelihood is then smooth and even about u = 0, a mode there is found
+like any other, and its curvature gives the likelihood-ratio bound on the rate.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from infralife.deterioration.hidden.posterior import Posterior
+from infralife.inference.density import Evaluation
+from infralife.inference.newton import Mode, maximize
+
+_POSITIVE = ("rates", "repair_rates", "misgrading", "frailty", "repair_frailty")
+_ON_BOUNDARY = 0.05
+"""In standard errors."""
+_TINY = 1e-9
+_FLAT = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Roots:
+    """The posterior as a function of u. It has the same mode, as no Jacobian is added."""
+
+    posterior: Posterior
+
+    @cached_property
+    def is_positive(self) -> np.ndarray:
+        return self.in_blocks(*_POSITIVE)
+
+    @cached_property
+    def is_chance(self) -> np.ndarray:
+        return self.in_blocks("first_grade")
+
+    def in_blocks(self, *names: str) -> np.ndarray:
+        """A mask of the free parameters."""
+        sizes = self.posterior.likelihood.layout.sizes
+        return np.repeat([name in names for name in sizes], list(sizes.values()))[self.posterior.is_free]
+
+    def of(self, free: np.ndarray) -> np.ndarray:
+        root = np.exp(np.minimum(free, 100) / 2)
+        return np.select([self.is_positive, self.is_chance], [np.arcsinh(root), np.arctan(root)], free)
+
+    def free(self, u: np.ndarray) -> np.ndarray:
+        root = np.where(self.is_positive, np.sinh(np.clip(u, -30, 30)), np.tan(u))
+        return np.where(self.is_positive | self.is_chance, 2 * np.log(np.abs(root) + _TINY), u)
+
+    def slope(self, u: np.ndarray) -> np.ndarray:
+        u = np.where(np.abs(u) < _TINY, _TINY, u)
+        return np.select([self.is_positive, self.is_chance], [2 / np.tanh(u), 4 / np.sin(2 * u)], 1.0)
+
+    def evaluate(self, point: np.ndarray, derivatives: int = 2) -> Evaluation:
+        found, slope = self.posterior.evaluate(self.free(point), derivatives), self.slope(point)
+        return Evaluation(found.value, found.score * slope, found.information * np.outer(slope, slope))
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return self.posterior.log_density(self.free(points))
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    roots: Roots
+    mode: Mode
+    """In u."""
+
+    @property
+    def point(self) -> np.ndarray:
+        return self.roots.posterior.points(self.roots.free(self.mode.point))
+
+    @property
+    def on_boundary(self) -> np.ndarray:
+        """A mask of the whole point: the positive quantities that are 0."""
+        return self._whole(self._is_zero)
+
+    @property
+    def is_flat(self) -> np.ndarray:
+        """A mask of the whole point: what the records do not determine."""
+        return self._whole(self.mode.standard_errors > _FLAT)
+
+    def draws(self, normals: np.ndarray) -> np.ndarray:
+        """Whole points from the normal law about the mode, for standard normals (n, free)."""
+        u, errors = self.mode.point, self.mode.standard_errors
+        values, axes = np.linalg.eigh(self.mode.covariance / np.outer(errors, errors))
+        moves = normals @ ((axes * np.sqrt(np.maximum(values, 0))) @ axes.T) * np.minimum(errors, _FLAT)
+        # Lifetimes and shapes get the usual intervals, even on the log scale.
+        on_logs = self.roots.in_blocks("rates", "frailty", "repair_frailty") & (np.abs(u) > errors)
+        free = np.where(on_logs, self.roots.free(u) + moves * self.roots.slope(u), self.roots.free(u + moves))
+        return self.roots.posterior.points(free)
+
+    @property
+    def _is_zero(self) -> np.ndarray:
+        size = np.abs(self.mode.point)
+        return self.roots.is_positive & (size < np.minimum(_ON_BOUNDARY * self.mode.standard_errors, 0.01))
+
+    def _whole(self, free: np.ndarray) -> np.ndarray:
+        mask = np.zeros(len(self.roots.posterior.held), bool)
+        mask[self.roots.posterior.is_free] = free
+        return mask
+
+
+def find_maximum(posterior: Posterior, start: np.ndarray | None = None, *, tolerance: float = 1e-6) -> Maximum:
+    roots = Roots(posterior)
+    begin = roots.of(posterior.start() if start is None else start)
+    return Maximum(roots, maximize(roots, begin, exact=False, tolerance=tolerance))
+
+
+def find_mode(posterior: Posterior) -> Mode:
+    """Over the free parameters themselves, for a posterior whose prior keeps it off every boundary."""
+    found = find_maximum(posterior)
+    slope = found.roots.slope(found.mode.point)
+    return found.mode._replace(
+        point=found.roots.free(found.mode.point), covariance=found.mode.covariance * np.outer(slope, slope)
+    )
