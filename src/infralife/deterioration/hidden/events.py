@@ -55,7 +55,7 @@ def batches(gaps: Gaps, entry: np.ndarray, spec: ModelSpec, most_steps: int, coa
         for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
             batch = _batch(gaps, slice(start, stop), entry, spec, coarse)
             excess = len(batch.steps.length) / most_steps
-            if excess <= 1 or stop - start == last - first and parts > 1:
+            if excess <= 1 or (stop - start == last - first and parts > 1):
                 yield batch
             else:
                 yield from split(start, stop, int(1.1 * excess) + 1)
