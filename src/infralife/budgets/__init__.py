@@ -1,0 +1,5 @@
+"""How much money a stock needs, and which assets get it when."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

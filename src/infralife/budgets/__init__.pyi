@@ -1,0 +1,2 @@
+from .result import Budgeting as Budgeting
+from .run import budget as budget

@@ -1,0 +1,1 @@
+"""Programme files, and the tables that they name."""

@@ -1,0 +1,239 @@
+"""One future of every asset under a policy: inspect, treat within the budget, wear for a year.
+
+Random numbers are hashes of (replay, asset, purpose), so every policy and budget meets the same luck.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infralife.budgets.policy import Policy
+from infralife.budgets.programme import Commitments, Treatments
+from infralife.compiling import njit
+
+NEVER = 127
+_START, _READING, _STAY = 0, 1, 128
+
+
+class Setting(NamedTuple):
+    """What all replays share. Arrays run over assets unless their shape is given."""
+
+    treatments: Treatments
+    commitments: Commitments
+    grade_of: np.ndarray
+    """(states,)"""
+    first_state: np.ndarray
+    """(grades,)"""
+    reading: np.ndarray
+    """(true grade, grade as read)"""
+    misreads: bool
+    drift: np.ndarray
+    """(years since a reading, states, states), for a typical asset."""
+    inspect_every: int
+    first_inspection: np.ndarray
+    belief: np.ndarray
+    known_grade: np.ndarray
+    lag: np.ndarray
+    age: np.ndarray
+    kind: np.ndarray
+    queue: np.ndarray
+    """The order in which assets of one kind and grade are served."""
+    free_from: np.ndarray
+    costs: np.ndarray
+    """(assets, treatments)"""
+    cheapest: np.ndarray
+    """(kinds, treatments)"""
+    amounts: np.ndarray
+    """(assets, amounts): what is summed by grade."""
+
+
+class Record(NamedTuple):
+    """Filled in by a replay."""
+
+    states: np.ndarray
+    """(years + 1, assets)"""
+    totals: np.ndarray
+    """(years + 1, grades, amounts)"""
+    spent: np.ndarray
+    """(years, treatments), without committed work."""
+    jobs: np.ndarray
+    first_year: np.ndarray
+    first_treatment: np.ndarray
+
+
+@njit(nogil=True)
+def replay(
+    setting: Setting, policy: Policy, rates: np.ndarray, exponent: float, key: np.uint64, record: Record
+) -> None:
+    n_assets, n_states = setting.belief.shape
+    n_grades, n_treatments = len(setting.first_state), len(setting.treatments.to)
+    grade_of, amounts = setting.grade_of, setting.amounts
+    state = np.empty(n_assets, np.int8)
+    known = setting.known_grade.copy()
+    belief = setting.belief.copy()
+    seen = -np.rint(setting.lag).astype(np.int64)
+    due = setting.first_inspection.copy()
+    age = setting.age + setting.lag
+    # An asset leaves its state when it has used up an exponential amount of hazard.
+    hazard = np.empty(n_assets)
+    stays = np.zeros(n_assets, np.int64)
+    totals = np.zeros(record.totals.shape[1:])
+
+    def move(asset: int, new: int) -> None:
+        for amount in range(amounts.shape[1]):
+            totals[grade_of[state[asset]], amount] -= amounts[asset, amount]
+            totals[grade_of[new], amount] += amounts[asset, amount]
+        state[asset] = new
+
+    def wear(asset: int, time: float) -> None:
+        while state[asset] < n_states - 1:
+            rate = rates[asset, state[asset]]
+            if hazard[asset] >= rate * time:
+                hazard[asset] -= rate * time
+                break
+            time -= hazard[asset] / rate
+            move(asset, state[asset] + 1)
+            stays[asset] += 1
+            hazard[asset] = -np.log(_uniform(key, asset, _STAY + stays[asset]))
+
+    def see(asset: int, year: int) -> None:
+        known[asset] = grade_of[state[asset]]
+        if setting.misreads:
+            belief[asset] = 0.0
+            belief[asset, state[asset]] = 1.0
+            seen[asset] = year
+
+    def treat(asset: int, treatment: int, year: int) -> None:
+        move(asset, min(state[asset], setting.first_state[setting.treatments.to[treatment]]))
+        see(asset, year)
+        if setting.treatments.renews[treatment]:
+            age[asset] = 0.0
+
+    for asset in range(n_assets):
+        state[asset] = _choice(belief[asset], _uniform(key, asset, _START))
+        for amount in range(amounts.shape[1]):
+            totals[grade_of[state[asset]], amount] += amounts[asset, amount]
+        hazard[asset] = -np.log(_uniform(key, asset, _STAY))
+        wear(asset, _clock(setting.age[asset], setting.lag[asset], exponent))
+
+    # Assets wait in a linked list for each kind and known grade.
+    heads = np.empty((len(setting.cheapest), n_grades), np.int64)
+    behind = np.empty(n_assets, np.int64)
+    handled = np.full(n_assets, -1)
+    lines = np.zeros(n_treatments)
+    scratch = np.empty(n_states + n_grades)
+    commitments = setting.commitments
+    row = 0
+    for year in range(len(policy.budgets) + 1):
+        _copy(state, record.states[year])
+        _copy(totals.ravel(), record.totals[year].ravel())
+        if year == len(policy.budgets):
+            break
+
+        heads[:] = -1
+        for asset in setting.queue[::-1]:
+            if due[asset] == year:
+                due[asset] += setting.inspect_every
+                known[asset] = grade_of[state[asset]]
+                if setting.misreads:
+                    read = _choice(setting.reading[known[asset]], _uniform(key, asset, _READING + year))
+                    drift = setting.drift[min(year - seen[asset], len(setting.drift) - 1)]
+                    known[asset] = _update_belief(belief[asset], drift, setting.reading[:, read], grade_of, scratch)
+                    seen[asset] = year
+            if setting.free_from[asset] <= year:
+                behind[asset] = heads[setting.kind[asset], known[asset]]
+                heads[setting.kind[asset], known[asset]] = asset
+
+        spent = 0.0
+        while row < len(commitments.year) and commitments.year[row] == year:
+            spent += commitments.cost[row]
+            if commitments.asset[row] >= 0:
+                treat(commitments.asset[row], commitments.treatment[row], year)
+            row += 1
+
+        # Rounding must not let a sum in another order pass the budget, nor keep out a job that just fits.
+        limit = policy.budgets[year] * (1 + 1e-13)
+        for treatment in range(n_treatments):
+            lines[treatment] += policy.lines[year, treatment]
+        for within_lines in (True, False):
+            for offer in policy.offers[year]:
+                kind, grade, treatment = offer[0], offer[1], offer[2]
+                asset = heads[kind, grade] if kind >= 0 else -1
+                while asset >= 0 and spent + setting.cheapest[kind, treatment] <= limit:
+                    if within_lines and lines[treatment] <= 0:
+                        break
+                    cost = setting.costs[asset, treatment]
+                    if handled[asset] < year and spent + cost <= limit:
+                        handled[asset] = year
+                        if setting.treatments.applies[treatment, grade_of[state[asset]]]:
+                            treat(asset, treatment, year)
+                            spent += cost
+                            lines[treatment] -= cost
+                            record.spent[year, treatment] += cost
+                            record.jobs[year, treatment] += 1
+                            if record.first_year[asset] == NEVER:
+                                record.first_year[asset] = year
+                                record.first_treatment[asset] = treatment
+                        else:
+                            see(asset, year)
+                    asset = behind[asset]
+
+        for asset in range(n_assets):
+            wear(asset, _clock(age[asset], 1.0, exponent))
+            age[asset] += 1
+
+
+@njit(nogil=True)
+def _update_belief(
+    belief: np.ndarray, drift: np.ndarray, likelihood: np.ndarray, grade_of: np.ndarray, scratch: np.ndarray
+) -> int:
+    """Bayes' rule, in place. Returns the most likely grade."""
+    n_states = len(belief)
+    total = 0.0
+    for new in range(n_states):
+        # The floor lets a reading overturn a belief that ruled it out.
+        chance = 1e-9
+        for old in range(new + 1):
+            chance += belief[old] * drift[old, new]
+        scratch[new] = chance * likelihood[grade_of[new]]
+        total += scratch[new]
+    by_grade = scratch[n_states:]
+    by_grade[:] = 0.0
+    likeliest = 0
+    for new in range(n_states):
+        belief[new] = scratch[new] / total
+        by_grade[grade_of[new]] += belief[new]
+        if by_grade[grade_of[new]] > by_grade[likeliest]:
+            likeliest = grade_of[new]
+    return likeliest
+
+
+@njit(nogil=True)
+def _clock(age: float, years: float, exponent: float) -> float:
+    return years if exponent == 1 else (age + years) ** exponent - age**exponent
+
+
+@njit(nogil=True)
+def _choice(chances: np.ndarray, uniform: float) -> int:
+    for index in range(len(chances) - 1):
+        uniform -= chances[index]
+        if uniform < 0:
+            return index
+    return len(chances) - 1
+
+
+@njit(nogil=True)
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Slice assignment would take seconds to compile."""
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@njit(nogil=True)
+def _uniform(key: np.uint64, asset: int, purpose: int) -> float:
+    """In (0, 1), by SplitMix64."""
+    bits = key + np.uint64((asset << 24) + purpose) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return ((bits >> np.uint64(12)) + 0.5) / 2.0**52

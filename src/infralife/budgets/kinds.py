@@ -1,0 +1,188 @@
+"""The stock pooled into a few kinds of like assets, each a small Markov decision process.
+
+Costs and weights are linear in an asset's size, so assets that differ only in scale pool exactly. A kind's state is
+(layer, state of wear). Layers hold what the grade does not show: the frailty, and whether the asset has been renewed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.special import gammainc, gammaincinv
+
+from infralife.budgets.programme import Programme
+
+_MOST_KINDS = 24
+# Kinds x states x years. HiGHS solves a programme with this many rows in about half a second.
+_MOST_ROWS = 4000
+_FRAILTY_LAYERS = 3
+_FAR_FUTURE = 200
+_FASTEST = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Kinds:
+    """Amounts are for a whole kind, and masses are parts of it."""
+
+    of_asset: np.ndarray
+    exact: bool
+    """Whether the process is the replay's own, with nothing pooled or approximated."""
+    grade: np.ndarray
+    """(states,)"""
+    after: np.ndarray
+    """(treatments, states): where a treatment leads."""
+    allowed: np.ndarray
+    """(treatments, states)"""
+    layer_weights: np.ndarray
+    steps: np.ndarray
+    """(years, kinds, states, states)"""
+    start: np.ndarray
+    """(assets, states), at the start of the first year."""
+    scale: np.ndarray
+    weight: np.ndarray
+    cost: np.ndarray
+    """(kinds, treatments)"""
+    grade_cost: np.ndarray
+    """(kinds, states)"""
+    poor: np.ndarray
+    """(states,)"""
+    discount: float
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @cached_property
+    def liability(self) -> np.ndarray:
+        """(kinds, states): what an asset will cost beyond one in the best grade, if it is treated whenever it is poor
+        and otherwise where that pays."""
+        may_wait = ~(self.poor & self.allowed.any(axis=0))
+        work = np.where(self.allowed, self.cost[:, :, None], np.inf)
+        value = np.zeros_like(self.grade_cost)
+        for _ in range(_FAR_FUTURE):
+            ahead = np.einsum("cxy,cy->cx", self.steps[-1], self.grade_cost + value) / (1 + self.discount)
+            value = np.minimum(np.where(may_wait, ahead, np.inf), (work + ahead[:, self.after]).min(axis=1))
+        layered = value.reshape(len(self), len(self.layer_weights), -1)
+        return (layered - layered[:, :, :1]).reshape(value.shape)
+
+    def over_layers(self, values: np.ndarray) -> np.ndarray:
+        """(..., states) to (..., states of wear), for an asset whose layer is not known."""
+        return self.layer_weights @ values.reshape(*values.shape[:-1], len(self.layer_weights), -1)
+
+
+def pool(programme: Programme) -> Kinds:
+    wear, treatments = programme.wear, programme.treatments
+    n_wear = len(wear.grade_of)
+    n_speeds = _FRAILTY_LAYERS if np.isfinite(wear.shapes()).any() else 1
+    n_ages = 1 if wear.exponent == 1 or not treatments.renews.any() else 2
+    n_states = n_ages * n_speeds * n_wear
+    most = int(np.clip(_MOST_ROWS // (n_states * programme.years), 3, _MOST_KINDS))
+    of_asset, alike = _split(_features(programme), programme.weight + programme.scale / programme.scale.sum(), most)
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.stack([values[of_asset == kind].sum(axis=0) for kind in range(of_asset.max() + 1)])
+
+    scale = total(programme.scale)
+    rates = total(wear.rates() * programme.scale[:, None]) / scale[:, None]
+    variance = total(programme.scale / wear.shapes()) / scale
+    rates = rates[:, None] * _frailty_classes(variance, n_speeds)[:, :, None]
+    age = total((wear.cohort.age + wear.cohort.lag) * programme.scale) / scale
+
+    layer, state = np.divmod(np.arange(n_states), n_wear)
+    grade = wear.grade_of[state]
+    new_layer = np.where(treatments.renews[:, None], layer % n_speeds + (n_ages - 1) * n_speeds, layer)
+    new_state = np.where(treatments.to[:, None] <= grade, wear.first_state[treatments.to][:, None], state)
+    holding = programme.importance[:, None] * np.column_stack([np.ones(programme.n_assets), programme.size])
+    start = np.zeros((programme.n_assets, n_states))
+    start[:, : n_speeds * n_wear] = _carried_to_start(programme, of_asset, rates)
+    return Kinds(
+        of_asset=of_asset,
+        exact=alike and n_speeds == 1 and wear.exponent == 1,
+        grade=grade,
+        after=new_layer * n_wear + new_state,
+        allowed=treatments.applies[:, grade],
+        layer_weights=np.repeat([1 / n_speeds, 0.0][:n_ages], n_speeds),
+        steps=_yearly_steps(rates, age, wear.exponent, n_ages, programme.years),
+        start=start,
+        scale=scale,
+        weight=total(programme.weight),
+        cost=total(programme.costs),
+        grade_cost=(total(holding) @ programme.grade_costs)[:, grade],
+        poor=grade >= programme.poor_grade,
+        discount=programme.discount,
+    )
+
+
+def transition_matrices(exposures: np.ndarray) -> np.ndarray:
+    """(..., states, states), for each rate times its time, (..., states - 1)."""
+    n_states = exposures.shape[-1] + 1
+    rates = np.concatenate([np.minimum(exposures, _FASTEST), np.zeros_like(exposures[..., :1])], axis=-1)
+    generator = rates[..., None] * (np.eye(n_states, k=1) - np.eye(n_states))
+    return np.triu(np.maximum(expm(generator), 0))
+
+
+def _features(programme: Programme) -> np.ndarray:
+    """What decides the best work for an asset, whatever its scale. Equal distances matter about equally."""
+    wear, scale = programme.wear, programme.scale[:, None]
+
+    def log_ratio(values: np.ndarray) -> np.ndarray:
+        ratio = values / scale
+        return np.log(ratio + 0.01 * ratio.mean(axis=0) + 1e-300) / np.sqrt(values.shape[1])
+
+    holding = programme.importance * (programme.grade_costs[0].sum() + programme.size * programme.grade_costs[1].sum())
+    age = wear.cohort.age + wear.cohort.lag + programme.years / 4
+    speed = np.log(wear.rates() + 1e-6) + (wear.exponent - 1) * np.log(age)[:, None]
+    amounts = (programme.weight[:, None], holding[:, None], programme.costs)
+    return np.column_stack([*map(log_ratio, amounts), speed / np.sqrt(speed.shape[1])])
+
+
+def _split(features: np.ndarray, weights: np.ndarray, most: int) -> tuple[np.ndarray, bool]:
+    """Halve the most varied group at its mean, again and again. Also says whether every group came out uniform."""
+
+    def spread(rows: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        centred = features[rows] - np.average(features[rows], axis=0, weights=weights[rows])
+        squares = weights[rows] @ centred**2
+        widest = centred[:, squares.argmax()]
+        return float(squares.sum()) if np.ptp(widest) > 1e-4 else 0.0, rows, widest > 0
+
+    groups = [spread(np.arange(len(features)))]
+    while groups[-1][0] > 0 and len(groups) < most:
+        _, rows, above = groups.pop()
+        groups += [spread(rows[above]), spread(rows[~above])]
+        groups.sort(key=lambda group: group[0])
+    labels = np.empty(len(features), np.int64)
+    for label, (_, rows, _) in enumerate(groups):
+        labels[rows] = label
+    return labels, groups[-1][0] == 0
+
+
+def _frailty_classes(variance: np.ndarray, count: int) -> np.ndarray:
+    """(kinds, count): the means of equally likely parts of a gamma law of mean 1."""
+    shape = 1 / np.clip(variance, 1e-8, 50)[:, None]
+    edges = gammaincinv(shape, np.linspace(0, 1, count + 1))
+    return count * np.diff(gammainc(shape + 1, edges), axis=1)
+
+
+def _yearly_steps(rates: np.ndarray, age: np.ndarray, exponent: float, n_ages: int, years: int) -> np.ndarray:
+    """A renewed asset is taken to be half as old as the programme."""
+    year = np.arange(years if exponent != 1 else 1)[:, None]
+    ages = np.stack(np.broadcast_arrays(age + year, year / 2), axis=-1)[..., :n_ages]
+    clock = (ages + 1) ** exponent - ages**exponent
+    blocks = transition_matrices(clock[..., None, None] * rates[:, None])
+    blocks = blocks.reshape(*blocks.shape[:2], -1, *blocks.shape[-2:])
+    n_states = blocks.shape[2] * blocks.shape[3]
+    steps = np.einsum("tclxy,lm->tclxmy", blocks, np.eye(blocks.shape[2])).reshape(*blocks.shape[:2], n_states, -1)
+    return np.broadcast_to(steps, (years, *steps.shape[1:]))
+
+
+def _carried_to_start(programme: Programme, of_asset: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """(assets, speeds x states of wear): each belief, worn from its inspection to the first year."""
+    wear, cohort = programme.wear, programme.wear.cohort
+    clock = (cohort.age + cohort.lag) ** wear.exponent - cohort.age**wear.exponent
+    coarse = np.expm1(np.round(np.log1p(clock), 2))
+    cases, case_of = np.unique(np.column_stack([of_asset, coarse]), axis=0, return_inverse=True)
+    matrices = transition_matrices(rates[cases[:, 0].astype(int)] * cases[:, 1, None, None])
+    start = np.zeros((len(clock), *matrices.shape[1:3]))
+    for state, chance in enumerate(wear.belief.T):
+        start += chance[:, None, None] * matrices[case_of.ravel(), :, state]
+    return start.reshape(len(clock), -1) / rates.shape[1]

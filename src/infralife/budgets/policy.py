@@ -1,0 +1,76 @@
+"""Rules for spending a year's money: an ordered list of offers, each a treatment for one kind in one grade."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from infralife.budgets.kinds import Kinds
+from infralife.budgets.linear_programme import Prices
+from infralife.budgets.programme import Programme
+
+# The linear programme's marginal work pays exactly its price, up to rounding.
+_TIE = 1e-5
+
+
+class Policy(NamedTuple):
+    budgets: np.ndarray
+    """(years,)"""
+    offers: np.ndarray
+    """(years, offers, 3): kind, grade and treatment, best first, then -1."""
+    lines: np.ndarray
+    """(years, treatments): money that is kept for each treatment before any is given on rank alone."""
+
+
+def priced_policy(programme: Programme, kinds: Kinds, prices: Prices, budgets: np.ndarray) -> Policy:
+    """Work that pays at the linear programme's prices, by benefit per cost."""
+    in_grade = np.eye(len(programme.grades))[kinds.grade]
+    # Where a grade hides several states, each counts by its mass.
+    mass = prices.mass + 1e-6 * np.repeat(kinds.layer_weights + 1e-3, len(programme.wear.grade_of))
+    benefit = (_benefits(programme, kinds, prices) * mass[:, :, None]) @ in_grade / (mass @ in_grade)[:, :, None]
+    cost = kinds.cost[:, :, None] + 1e-9 * kinds.scale[:, None, None]
+    offers = np.full((programme.years, len(kinds) * programme.treatments.applies.sum(), 3), -1)
+    for year in range(programme.years):
+        ratio = benefit[year] / cost
+        gain = np.where(programme.treatments.applies, benefit[year] - prices.money[year] * cost, -np.inf)
+        # Of two treatments for one grade, the cheaper may give more per unit and still gain less.
+        outdone = gain < np.maximum(gain.max(axis=1, keepdims=True), 0) - _TIE * prices.money[year] * cost
+        pays = programme.treatments.applies & (ratio >= programme.discounts[year] * (1 - _TIE))
+        kind, treatment, grade = np.nonzero(pays)
+        order = np.lexsort((-grade, -np.round(np.log(ratio[pays]) / _TIE / 10), outdone[pays]))
+        offers[year, : len(order)] = np.column_stack([kind, grade, treatment])[order]
+    return Policy(budgets, offers, prices.spending)
+
+
+def worst_first(programme: Programme, kinds: Kinds, budgets: np.ndarray, from_grade: int = 0) -> Policy:
+    """The worst grade first, each by the treatment that restores most."""
+    treatments = programme.treatments
+    strongest = np.lexsort((kinds.cost.sum(axis=0), treatments.to))
+    best_value = np.argsort(-kinds.weight / kinds.scale, kind="stable")
+    offers = [
+        (kind, grade, treatment)
+        for grade in reversed(range(from_grade, len(programme.grades)))
+        for treatment in strongest[treatments.applies[strongest, grade]][:1]
+        for kind in best_value
+    ]
+    yearly = np.tile(np.array(offers, np.int64).reshape(-1, 3), (programme.years, 1, 1))
+    return Policy(budgets, yearly, np.zeros((programme.years, len(strongest))))
+
+
+def run_to_failure(programme: Programme, kinds: Kinds) -> Policy:
+    """Nothing until an asset is in the worst grade that can be treated, and then whatever that costs."""
+    last = np.flatnonzero(programme.treatments.applies.any(axis=0))[-1]
+    return worst_first(programme, kinds, np.full(programme.years, programme.ceiling), int(last))
+
+
+def _benefits(programme: Programme, kinds: Kinds, prices: Prices) -> np.ndarray:
+    """(years, kinds, treatments, states): the priced future that a treatment saves, by backward induction."""
+    benefits = np.empty((programme.years, len(kinds), *kinds.after.shape))
+    value = programme.discounts[-1] * kinds.liability
+    for year in reversed(range(programme.years)):
+        at_end = value + programme.discounts[year + 1] * kinds.grade_cost
+        at_end += prices.poor[year] * np.outer(kinds.weight, kinds.poor)
+        waiting = np.einsum("cxy,cy->cx", kinds.steps[year], at_end)
+        benefits[year] = np.where(kinds.allowed, waiting[:, None] - waiting[:, kinds.after], 0)
+        gain = benefits[year] - prices.money[year] * kinds.cost[:, :, None]
+        value = waiting - np.maximum(gain.max(axis=1), 0)
+    return benefits

@@ -1,0 +1,158 @@
+"""Many futures of the stock under one policy. Every figure that a budget shows comes from these."""
+
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+
+from infralife import parallel
+from infralife.budgets.kernel import NEVER, Record, Setting, replay
+from infralife.budgets.kinds import Kinds, transition_matrices
+from infralife.budgets.policy import Policy
+from infralife.budgets.programme import Programme
+from infralife.budgets.wear import Wear
+
+_ASSETS_PER_TASK = 100_000
+_MOST_REPLAYS_PER_TASK = 100
+_LONGEST_GAP = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Replays:
+    """The first axis runs over replays. An axis of years + 1 starts with the start of the first year."""
+
+    weight: np.ndarray
+    """(replays, years + 1, grades), like the next four."""
+    count: np.ndarray
+    size: np.ndarray
+    importance: np.ndarray
+    important_size: np.ndarray
+    spent: np.ndarray
+    """(replays, years, treatments), without committed work, like the next."""
+    jobs: np.ndarray
+    liability: np.ndarray
+    first_year: np.ndarray
+    """(replays, assets): of the first work that the policy chose, or NEVER."""
+    first_treatment: np.ndarray
+
+    def poor_shares(self, programme: Programme) -> np.ndarray:
+        """(replays, years), at each year's end."""
+        return self.weight[:, 1:, programme.poor_grade :].sum(axis=2)
+
+    def judged_share(self, programme: Programme) -> float:
+        """The poor share in the worst year that the target covers: its mean, or its quantile at the confidence."""
+        shares = self.poor_shares(programme)[:, programme.from_year :]
+        if programme.target is None or programme.target.confidence is None:
+            return float(shares.mean(axis=0).max())
+        return float(np.quantile(shares, programme.target.confidence, axis=0, method="inverted_cdf").max())
+
+
+class Replayer:
+    def __init__(self, programme: Programme, kinds: Kinds, seed: int) -> None:
+        self._programme = programme
+        self._setting = _setting(programme, kinds)
+        self._liability = kinds.over_layers(kinds.liability / kinds.scale[:, None])
+        self._seed = seed
+
+    def run(self, policy: Policy, count: int) -> Replays:
+        work = partial(_summarize, self._inputs(policy), self._liability, self._programme.scale)
+        parts = list(parallel.map_tasks(work, self._tasks(count), "Replaying", threaded=True))
+        return Replays(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Replays)))
+
+    def grade_chances(self, policy: Policy, count: int) -> np.ndarray:
+        """(years + 1, assets, grades)"""
+        work = partial(_tally, self._inputs(policy))
+        total = np.zeros((self._programme.years + 1, self._programme.n_assets, len(self._programme.grades)), np.float32)
+        for tally in parallel.map_tasks(work, self._tasks(count), "Following each asset", threaded=True):
+            total += tally
+        total /= count
+        return total
+
+    def _inputs(self, policy: Policy) -> "_Inputs":
+        return _Inputs(self._setting, self._programme.wear, policy, self._seed)
+
+    def _tasks(self, count: int) -> list[range]:
+        size = int(np.clip(_ASSETS_PER_TASK // self._programme.n_assets, 4, _MOST_REPLAYS_PER_TASK))
+        return [range(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    setting: Setting
+    wear: Wear
+    policy: Policy
+    seed: int
+
+    def record(self, number: int) -> Record:
+        rng = np.random.default_rng([self.seed, number])
+        key = rng.integers(2**64, dtype=np.uint64)
+        rates, exponent = self.wear.future(number, rng)
+        years, n_treatments = self.policy.lines.shape
+        n_assets, n_amounts = self.setting.amounts.shape
+        record = Record(
+            states=np.empty((years + 1, n_assets), np.int8),
+            totals=np.empty((years + 1, len(self.setting.reading), n_amounts)),
+            spent=np.zeros((years, n_treatments)),
+            jobs=np.zeros((years, n_treatments)),
+            first_year=np.full(n_assets, NEVER, np.int8),
+            first_treatment=np.zeros(n_assets, np.int8),
+        )
+        replay(self.setting, self.policy, rates, exponent, key, record)
+        return record
+
+
+def _summarize(inputs: _Inputs, liability: np.ndarray, scale: np.ndarray, numbers: range) -> Replays:
+    rows = []
+    for record in map(inputs.record, numbers):
+        left = (liability[inputs.setting.kind, record.states[-1]] * scale).sum()
+        # A grade that has emptied keeps the rounding of all that passed through it.
+        totals = np.where(record.totals[..., 1:2] > 0.5, np.maximum(record.totals, 0), 0).transpose(2, 0, 1)
+        rows.append((*totals, record.spent, record.jobs, left, record.first_year, record.first_treatment))
+    return Replays(*map(np.array, zip(*rows, strict=True)))
+
+
+def _tally(inputs: _Inputs, numbers: range) -> np.ndarray:
+    in_grade = np.eye(len(inputs.setting.reading), dtype=np.uint8)[inputs.setting.grade_of]
+    return sum((in_grade[inputs.record(number).states] for number in numbers), np.zeros(1, np.uint8))
+
+
+def _setting(programme: Programme, kinds: Kinds) -> Setting:
+    wear, cohort = programme.wear, programme.wear.cohort
+    known = (wear.belief @ np.eye(len(programme.grades))[wear.grade_of]).argmax(axis=1)
+    typical_age = float(np.median(cohort.age + cohort.lag))
+    typical_year = (typical_age + 1) ** wear.exponent - typical_age**wear.exponent
+    cheapest = np.full(kinds.cost.shape, np.inf)
+    np.minimum.at(cheapest, kinds.of_asset, programme.costs)
+    ones, size, importance = np.ones(programme.n_assets), programme.size, programme.importance
+    # Between equals: what was worse at the start, and then what is large, since small jobs can fill any gap.
+    value = np.round(np.log(programme.weight / programme.scale + 1e-300), 6)
+    return Setting(
+        treatments=programme.treatments,
+        commitments=programme.commitments,
+        grade_of=wear.grade_of,
+        first_state=wear.first_state,
+        reading=wear.reading,
+        misreads=wear.misreads,
+        drift=transition_matrices(np.outer(np.arange(_LONGEST_GAP + 1) * typical_year, wear.rates().mean(axis=0))),
+        inspect_every=programme.inspect_every,
+        first_inspection=_first_inspections(cohort.lag, programme.inspect_every),
+        belief=wear.belief,
+        known_grade=known,
+        lag=cohort.lag,
+        age=cohort.age,
+        kind=kinds.of_asset,
+        queue=np.lexsort((-programme.scale, -known, -value)),
+        free_from=programme.free_from,
+        costs=programme.costs,
+        cheapest=cheapest,
+        amounts=np.column_stack([programme.weight, ones, size, importance, importance * size]),
+    )
+
+
+def _first_inspections(lag: np.ndarray, interval: int) -> np.ndarray:
+    """An interval after the last one. Assets with no date, or overdue, are spread evenly over the first round."""
+    turn = np.arange(len(lag)) % interval
+    if not lag.any():
+        return turn + 1
+    due = np.rint(interval - lag).astype(np.int64)
+    return np.where(due < 0, turn, due)
