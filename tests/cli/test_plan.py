@@ -46,14 +46,6 @@ def test_examples_repeat_for_a_seed(cli, root, example):
     assert first.out == again.out != other.out
 
 
-def test_readings_give_the_next_strategy(cli, root):
-    arguments = ["plan", root / "examples" / "fleet.yaml", *SMALL, "--json", "--measure", "mean"]
-    rules = {rule["action"]: rule for rule in cli(*arguments).json["policy"] if rule["period"] == 2}
-    assert len(rules) > 1
-    for action, rule in rules.items():
-        assert cli(*arguments, "--readings", ",".join(map(str, rule["readings"]))).json["next_action"] == action
-
-
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

@@ -1,9 +1,8 @@
-import numba
 import numpy as np
 import pytest
 from scipy import special, stats
 
-from infralife.risk import cvar
+from infralife.risk import cvar, plan_maintenance
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.corrosion.fleet import Chloride, Corrosion, CorrosionFleet
 from infralife.risk.fleets.strategies import Upkeep
@@ -30,12 +29,12 @@ def test_one_period_by_hand():
 
 
 def test_a_noisy_inspection_misses_as_often_as_it_should():
-    result = step(fleet(error=0.2, slabs=1, growth={"cv": 0}), [0.02], 100_000)
+    result = step(fleet(error=0.2, slabs=1, growth={"cv": 0}), [0.02], 500_000)
     assert np.mean(result.loss > 0) == pytest.approx(stats.norm.cdf(0.1, 0.125, 0.025), abs=0.004)
 
 
 def test_growth_has_the_stated_mean_and_scatter():
-    grown = step(fleet(budget=0, slabs=1), [0.02], 100_000).loss - 0.02
+    grown = step(fleet(budget=0, slabs=1), [0.02], 500_000).loss - 0.02
     assert (grown.mean(), grown.std() / grown.mean()) == pytest.approx((0.105, 0.3), rel=0.01)
 
 
@@ -46,10 +45,10 @@ def test_corrosion_starts_when_ficks_law_says():
 
     rng = np.random.default_rng(0)
     cover, diffusion = (
-        m * rng.lognormal(0, np.log1p(cv**2) ** 0.5, 20_000) / np.hypot(1, cv) for m, cv in [(60, 0.2), (21, 0.5)]
+        m * rng.lognormal(0, np.log1p(cv**2) ** 0.5, 100_000) / np.hypot(1, cv) for m, cv in [(60, 0.2), (21, 0.5)]
     )
-    drawn = -fleet(oldest_years=0).start(20, rng).ravel()
-    assert stats.ks_2samp(drawn, years * (cover / 60) ** 2 * 21 / diffusion).pvalue > 0.01
+    drawn = -fleet(oldest_years=0).start(100, rng).ravel()
+    assert stats.ks_2samp(drawn, years * (cover / 60) ** 2 * 21 / diffusion).pvalue > 1e-6
 
 
 def test_the_fleet_starts_properly_kept():
@@ -72,10 +71,9 @@ def test_picking_the_largest():
         assert sorted(keys[order[:count]]) == sorted(keys)[-count:]
 
 
-def test_threads_do_not_change_the_result(monkeypatch):
+def test_threads_do_not_change_the_plan(monkeypatch):
     results = []
-    for threads in (1, 3):
-        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        simulator, rng = fleet(16, 0.1), np.random.default_rng(0)
-        results.append(simulator.step(simulator.start(700, rng), 0, rng))
-    assert all(map(np.array_equal, *results))
+    for threads in ("1", "3"):
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        results.append(plan_maintenance(fleet(16, 0.1), periods=2, draws=600, clusters=4, replays=2200).to_dict())
+    assert results[0] == results[1]

@@ -23,7 +23,7 @@ def fleet(fitted, stock=None, budget=0, error=0.0, **graded):
     return GradedFleet(SavedModel(fitted, "mle", stock), Graded(model="unused", **graded), upkeep)
 
 
-def run(simulator, periods, count=200):
+def run(simulator, periods, count=500):
     rng = np.random.default_rng(0)
     states = simulator.start(count, rng)
     for _ in range(periods):
@@ -68,6 +68,16 @@ def test_misgrading_misses_bad_assets_and_wastes_money_on_others():
     result = run(fleet(model([0, 0, 0]), budget=1e6, error=0.3, assets={"c": 200, "d": 100}), 1)
     assert result.loss.mean() == pytest.approx(15, abs=0.8)
     assert result.cost.mean() / 2 == pytest.approx(85 + 30, abs=1.3)
+
+
+@pytest.mark.parametrize("budget", [6, 40])
+def test_counts_follow_the_same_law_as_single_assets(budget):
+    stock = Stock(("old", "new"), np.array([0, 2]), count=np.array([20, 10]), year=np.array([2014.0, 2020.0]))
+    single = fleet(model(), stock, budget=budget, error=0.3, replace_from="c")
+    assert single.quickest() is not single
+    one, other = (np.column_stack(run(each, 3, count=4000)[1:]) for each in (single, single.quickest()))
+    assert (np.abs(one.mean(axis=0) - other.mean(axis=0)) <= 5 * one.std(axis=0) * np.sqrt(2 / 4000) + 1e-3).all()
+    assert other[:, 0].std() == pytest.approx(one[:, 0].std(), rel=0.12)
 
 
 def test_unbounded_and_instant_lifetimes():

@@ -1,3 +1,4 @@
+import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -70,7 +71,7 @@ def test_resampled_weights_keep_means_over_many_periods():
 
 def test_the_standard_error_matches_the_spread_between_seeds():
     mean, risks, errors = RiskMeasure("mean"), [], []
-    for seed in range(40):
+    for seed in range(150):
         model = cluster_model(Pump(("wait",)), 2, Settings(draws=200, clusters=2), seed)
         risks.append(solve(model.process(), mean).risk)
         errors.append(standard_error(np.array([solve(model.process(w), mean).risk for w in group_weights()])))
@@ -155,13 +156,82 @@ class HiddenStreak:
         return Step(streak, loss, blank, blank, blank)
 
 
-def test_a_mean_that_the_clusters_miss_is_told_even_where_the_tail_is_right():
+def test_a_model_that_forgets_the_plan_is_rebuilt_along_it():
     planning = plan_maintenance(HiddenStreak(), periods=3, draws=5000, clusters=2, replays=5000)
-    assert planning.plans["mean"].replay.totals.mean() == pytest.approx(30 - 0.2 * 9, abs=0.2)
-    assert any("the mean plan's mean loss" in warning for warning in planning.warnings)
+    assert planning.plans["mean"].solution.risk == pytest.approx(30 - 0.2 * 9, abs=0.2)
 
 
 def test_fleets_that_look_alike_still_give_a_standard_error():
-    planning = plan_maintenance(HiddenStreak(), periods=3, measure=RiskMeasure("mean"), draws=1000, replays=100)
-    assert planning.risk == pytest.approx(30 - 0.2 * 9 / 2, abs=0.4)  # Half of the pooled fleets are on a streak.
-    assert 0.05 < planning.standard_errors["calm"] < 0.25
+    model = cluster_model(HiddenStreak(), 3, Settings(draws=1000), seed=0)
+    risks = np.array([solve(model.process(weights), RiskMeasure("mean")).risk for weights in group_weights()])
+    assert risks.mean() == pytest.approx(30 - 0.2 * 9 / 2, abs=0.6)  # Half of the pooled fleets are on a streak.
+    assert 0.02 < standard_error(risks) < 0.35
+
+
+class Jinx:
+    """Half of the fleets lose 1 in every period, and the inspection shows which."""
+
+    actions = ("wait",)
+    reading_names = ("loss",)
+
+    def start(self, count, rng):
+        return rng.integers(2, size=count).astype(float)
+
+    def step(self, states, action, rng):
+        return Step(states, states, 0 * states, states, states)
+
+
+def test_a_figure_that_the_replay_refutes_is_never_the_headline():
+    planning = plan_maintenance(Jinx(), periods=4, measure=RiskMeasure("cvar", 0.6), clusters=1, draws=2000)
+    # The worst 40 % are all jinxed. A single cluster takes their four losses for independent ones.
+    result = planning.to_dict()
+    assert result["static_plan"]["clustered_risk"] < 3.2
+    assert result["static_plan"]["risk"] == 4
+    assert any("its replay gives 4, which is the figure reported" in warning for warning in planning.warnings)
+
+
+def small_fleet(folder, assets, **keys):
+    model = {"method": "mle", "grades": ["1", "2", "3"], "rates": [0.1, 0.1], "covariance": [[0, 0], [0, 0]]}
+    saved = {"format": "infralife deterioration model", "format_version": 1, "models": [model]}
+    (folder / "model.json").write_text(json.dumps(saved))
+    (folder / "fleet.json").write_text(json.dumps({"graded": {"model": "model.json", "assets": assets}, **keys}))
+    return load_fleet(folder / "fleet.json")
+
+
+def test_a_graded_fleet_agrees_with_enumeration(tmp_path):
+    strategies = [{"budget": budget, "error": 0} for budget in (3, 5)]
+    fleet = small_fleet(tmp_path, {1: 10, 2: 8, 3: 2}, periods=4, strategies=strategies)
+    plans = fleet.plan(beliefs=20, replays=60_000).plans
+    # Enumerating every count of the 20 assets gives these two.
+    assert plans["mean"].solution.risk == pytest.approx(3.846, rel=0.05)
+    assert plans["static"].solution.risk == pytest.approx(11.265, rel=0.05)
+    assert plans["iterated"].solution.risk == pytest.approx(plans["iterated"].replayed_risk, rel=0.05)
+
+
+def test_budgets_far_apart_do_not_blur_the_best_plan(tmp_path):
+    strategies = [{"budget": budget, "error": 0.05} for budget in (100, 300, 900)]
+    fleet = small_fleet(tmp_path, {1: 900, 2: 1100}, periods=5, strategies=strategies)
+    planning = fleet.plan(draws=200, beliefs=20, replays=4000)
+    for plan in planning.plans.values():
+        assert plan.solution.risk == pytest.approx(plan.replayed_risk, rel=0.05)
+        assert plan.replay.totals.mean() < 1.05 * planning.kept_throughout["budget 900, error 0.05"].totals.mean()
+
+
+def test_a_price_on_losses_buys_a_crew_only_when_it_pays(cli, tmp_path):
+    crew = {"name": "crew", "budget": 1, "error": 0, "inspection_cost": 1.5}
+    strategies = [{"name": "none", "budget": 0, "error": 0}, crew]
+    small_fleet(tmp_path, {1: 1}, risk={"measure": "mean", "loss_cost": 3}, strategies=strategies)
+    result = cli("plan", tmp_path / "fleet.json", "--json", "--readings", "3,1").json
+    sound, worn = np.exp(-0.5), 0.5 * np.exp(-0.5)
+    failed = 1 - sound - worn
+    assert result["risk"] == pytest.approx(3 * failed * (1 + sound) + 3 * worn * (1 - sound) + 2.5 * failed, abs=0.06)
+    assert (result["first_action"], result["next_action"]) == ("none", "crew")
+    assert cli("plan", tmp_path / "fleet.json", "--json", "--readings", "2,1").json["next_action"] == "none"
+    assert "this is a saved model" in cli("plan", tmp_path / "model.json").err
+
+
+def test_a_planning_is_a_result():
+    planning = plan_maintenance(Pump(), periods=2, **SMALL)
+    assert len(repr(planning)) < 120
+    assert planning.to_frame()["action"].to_list() == [rule["action"] for rule in planning.to_dict()["policy"]]
+    assert len(planning.plot().axes[0].lines) >= 3

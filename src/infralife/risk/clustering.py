@@ -1,14 +1,15 @@
 """Clusters of weighted points: plain k-means, and a kind that keeps the far tail apart."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import kmeans2, vq
+from scipy import sparse
+from scipy.cluster.vq import vq
 from scipy.spatial.distance import cdist
 
 _FITTED_POINTS = 10_000
 _STEADY_POINTS = 50_000
+_ITERATIONS = 15
 _RAREST = 1e-4
 
 
@@ -37,33 +38,51 @@ def kmeans(
     `steady` starts from evenly ranked points and fits on more of them, so that the result hardly depends on the seed.
     """
     scale = spread(points, weights) if scale is None else scale
-    distinct = np.unique(points, axis=0) if len(np.unique(points.sum(axis=1))) <= count else points
+    distinct = _distinct(points)[0] if len(np.unique(points.sum(axis=1))) <= count else points
     if len(distinct) <= count:
         centres = distinct / scale
     else:
         size = min(_STEADY_POINTS if steady else _FITTED_POINTS, 4 * len(points))
-        sample = points[resample(weights, size, rng)] / scale
-        centres = np.unique(sample, axis=0)
-        if len(centres) > count:
-            start = _ranked_means(centres, count) if steady else _scattered(sample, count, rng)
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "One of the clusters is empty")
-                centres = kmeans2(sample, start, iter=15, minit="matrix")[0]
-            centres = centres[np.unique(vq(sample, centres)[0])]
+        sample, repeats = _distinct(points[resample(weights, size, rng)] / scale)
+        centres = sample
+        if len(sample) > count:
+            start = _ranked_means(sample, count) if steady else _scattered(sample, repeats, count, rng)
+            centres = _lloyd(sample, repeats, start)
     return Partition(centres[np.argsort(centres.sum(axis=1))] * scale, scale)
+
+
+def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows are compared as bytes, which is many times quicker than np.unique along an axis."""
+    rows = np.ascontiguousarray(points + 0.0).view(f"V{8 * points.shape[1]}").ravel()
+    _, first, repeats = np.unique(rows, return_index=True, return_counts=True)
+    order = np.argsort(first)
+    return points[first[order]], repeats[order]
+
+
+def _lloyd(points: np.ndarray, weights: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """SciPy's k-means takes no weights, and most of a resampled set are repeats."""
+    for _ in range(_ITERATIONS):
+        nearest = vq(points, centres, check_finite=False)[0]
+        members = sparse.csc_array((weights, nearest, np.arange(len(points) + 1)), shape=(len(centres), len(points)))
+        sizes = members.sum(axis=1)
+        previous = centres
+        centres = (members @ points)[sizes > 0] / sizes[sizes > 0, None]
+        if np.array_equal(centres, previous):
+            break
+    return centres[np.unique(vq(points, centres, check_finite=False)[0])]
 
 
 def _ranked_means(points: np.ndarray, count: int) -> np.ndarray:
     return np.array([part.mean(axis=0) for part in np.array_split(points[np.argsort(points.sum(axis=1))], count)])
 
 
-def _scattered(points: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def _scattered(points: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """k-means++. SciPy's own measures every distance again for each new centre, which takes minutes for hundreds."""
-    chosen, nearest = [int(rng.integers(len(points)))], np.full(len(points), np.inf)
+    chosen = [int(resample(weights, 1, rng)[0])]
+    nearest = np.full(len(points), np.inf)
     for _ in range(count - 1):
         nearest = np.minimum(nearest, cdist(points[chosen[-1:]], points, "sqeuclidean")[0])
-        reached = np.cumsum(nearest)
-        chosen.append(int(np.searchsorted(reached, rng.uniform() * reached[-1])))
+        chosen.append(int(resample(nearest * weights, 1, rng)[0]))
     return points[chosen]
 
 

@@ -2,23 +2,27 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from infralife.errors import InputError
 from infralife.files.output import write_csv
+from infralife.results import Result
 from infralife.risk.measures import RiskMeasure
 from infralife.trees.growth import grow_tree
-from infralife.trees.result import Estimate, TreeResult
+from infralife.trees.result import TreeResult, ValueAndError
 from infralife.trees.tree import EventTree, check_tree
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-@dataclass(frozen=True, eq=False)
-class Ranking:
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Result):
     """`results` and `scores` run from the best option to the worst."""
 
     by: str
     results: dict[str, TreeResult]
-    scores: dict[str, Estimate]
+    scores: dict[str, ValueAndError]
 
     @property
     def best(self) -> str:
@@ -63,6 +67,19 @@ class Ranking:
         header = self.results[self.best].scenario_table()[0]
         rows = ([name, *row.tolist()] for name, result in self.results.items() for row in result.scenario_table()[1])
         write_csv(path, ["decision option", *header], rows)
+
+    def plot(self) -> "Figure":
+        """The best option's tree, and every option's exceedance curve."""
+        from infralife.reports.tree.figures import overview_figure
+
+        return overview_figure(self.results)
+
+    def _columns(self) -> dict[str, Any]:
+        scores, errors = zip(*self.scores.values(), strict=True)
+        return {"option": list(self.scores), "score": scores, "error": errors}
+
+    def _headline(self) -> dict[str, Any]:
+        return {"best": self.best, "by": self.by, "score": self.scores[self.best].value}
 
 
 def rank_options(tree: EventTree, *, by: str = "mean", **settings: Any) -> Ranking:

@@ -1,19 +1,23 @@
 """A grown tree and what can be read from it."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from infralife.files.output import write_csv
+from infralife.results import Result
 from infralife.risk import measures
 from infralife.trees.effects import main_effects
 from infralife.trees.events import Continuous, SampleLaw
 from infralife.trees.stage import Stage
 from infralife.trees.tree import EventTree
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 _MOST_CURVE_POINTS = 500
@@ -30,30 +34,33 @@ class Step(NamedTuple):
     error: float
 
 
-class Estimate(NamedTuple):
+class ValueAndError(NamedTuple):
     """`error` is NaN where the tree cannot tell."""
 
     value: float
     error: float
 
 
-@dataclass(frozen=True, eq=False)
-class TreeResult:
+Estimate = ValueAndError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TreeResult(Result):
     """Every figure is for the events within their tails, except `uncut_mean`.
 
     `stopped` is "budget", "settled", "reversal", "interrupted", or "complete" when the rule has nothing to add.
     """
 
-    tree: EventTree = field(repr=False)
+    tree: EventTree
     option: str | None
     method: str
     level: float
     stopped: str
     n_evaluations: int
     n_reused: int
-    history: list[Step] = field(repr=False)
-    _stage: Stage = field(repr=False)
-    _tolerance: float | None = field(repr=False)
+    history: list[Step]
+    _stage: Stage
+    _tolerance: float | None
 
     @property
     def mean(self) -> float:
@@ -106,30 +113,30 @@ class TreeResult:
         return self.mean + float(self._effects[1].sum())
 
     @property
-    def companions(self) -> list[Estimate]:
+    def companions(self) -> list[ValueAndError]:
         """The means of the outputs after the first."""
-        return [Estimate(*found) for found in self._stage.means_of(self.outputs[:, 1:])]
+        return [ValueAndError(*found) for found in self._stage.means_of(self.outputs[:, 1:])]
 
-    def risk(self, measure: str = "cvar", level: float | None = None) -> Estimate:
+    def risk(self, measure: str = "cvar", level: float | None = None) -> ValueAndError:
         """The "mean", or the "var", "cvar" or "evar" of the bad end: high outcomes, or low ones when maximizing."""
         level = self.level if level is None else level
         sign = 1 if self.tree.goal == "minimize" else -1
         losses, weights = sign * self.outcomes, self.probabilities
         value = measures.RiskMeasure(measure, level)(losses, weights)
         if measure == "mean":
-            return Estimate(self.mean, self.error)
+            return ValueAndError(self.mean, self.error)
         if measure == "evar" or math.isnan(self.error):
-            return Estimate(sign * value, math.nan if self.error else 0.0)
+            return ValueAndError(sign * value, math.nan if self.error else 0.0)
         threshold = measures.value_at_risk(losses, level, weights)
         # VaR is unsure by as much as the probability of passing it is.
         doubt = max(self._stage.error_of(1.0 * passed) for passed in (losses > threshold, losses >= threshold))
         levels = np.clip([level - doubt, level + doubt], 1e-12, 1 - 1e-12)
         bounds = [measures.value_at_risk(losses, bound, weights) for bound in levels]
         if measure == "var":
-            return Estimate(sign * value, max(threshold - bounds[0], bounds[1] - threshold))
+            return ValueAndError(sign * value, max(threshold - bounds[0], bounds[1] - threshold))
         # CVaR is the least of t + E[(loss - t)+] / (1 - level), and the least may lie anywhere that VaR does.
         errors = [self._stage.error_of(np.maximum(losses - start, 0)) for start in (bounds[0], threshold)]
-        return Estimate(sign * value, max(errors) / (1 - level))
+        return ValueAndError(sign * value, max(errors) / (1 - level))
 
     def exceedance(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct outcomes g, ascending, and P(outcome >= g)."""
@@ -181,12 +188,25 @@ class TreeResult:
         header, rows = self.scenario_table()
         write_csv(path, header, (row.tolist() for row in rows))
 
+    def plot(self) -> "Figure":
+        """The tree, the history of its mean, and its exceedance curve."""
+        from infralife.reports.tree.figures import overview_figure
+
+        return overview_figure({"": self})
+
+    def _columns(self) -> dict[str, Any]:
+        header, rows = self.scenario_table()
+        return dict(zip(header, rows.T, strict=True))
+
+    def _headline(self) -> dict[str, Any]:
+        return {"method": self.method, "mean": self.mean, "error": self.error, "n_scenarios": self.n_scenarios}
+
     @cached_property
-    def _var(self) -> Estimate:
+    def _var(self) -> ValueAndError:
         return self.risk("var")
 
     @cached_property
-    def _cvar(self) -> Estimate:
+    def _cvar(self) -> ValueAndError:
         return self.risk("cvar")
 
     @cached_property

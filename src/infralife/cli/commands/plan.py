@@ -31,6 +31,9 @@ def command(
     measure: Annotated[str | None, typer.Option(help="cvar, evar, var or mean.")] = None,
     level: Annotated[float | None, typer.Option(help="Of the measure; 0.9 looks at the worst 10 %.")] = None,
     mean_weight: Annotated[float | None, typer.Option(help="Mix this much of the mean into CVaR.")] = None,
+    loss_cost: Annotated[
+        float | None, typer.Option(help="What a unit of loss costs. The plan then weighs spending against risk.")
+    ] = None,
     readings: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help="What an inspection showed, to get the next strategy. Once for each period."),
@@ -47,7 +50,7 @@ def command(
     Options override the values in the file.
     """
     from infralife.files.documents import validate
-    from infralife.reports.plan.document import plan_document, plan_payload, write_rules
+    from infralife.reports.plan.document import plan_document, write_rules
     from infralife.risk import RiskMeasure, load_fleet
     from infralife.risk.fleets.planning import check_readings
     from infralife.risk.fleets.settings import Settings
@@ -63,14 +66,15 @@ def command(
     if seen:
         check_readings(seen, fleet.simulator.reading_names, given.get("periods", fleet.periods))
     with parallel.cluster(scheduler), located(str(file)):
-        planning = fleet.plan(measure=goal, seed=seed, **given)
+        planning = fleet.plan(
+            measure=goal, seed=seed, loss_cost=fleet.loss_cost if loss_cost is None else loss_cost, **given
+        )
     next_action = planning.action_after(seen) if seen else None
     if csv is not None:
         write_rules(csv, planning)
     if figure is not None:
         from infralife.reports.figures import save_figure
-        from infralife.reports.plan.figures import exceedance_figure
 
-        save_figure(figure, exceedance_figure(planning, fleet.simulator.loss_name))
+        save_figure(figure, planning.plot(fleet.simulator.loss_name))
     document = plan_document(fleet, planning, next_action)
-    show(document, plan_payload(planning, next_action), as_json=as_json, report=report)
+    show(document, planning.to_dict() | {"next_action": next_action}, as_json=as_json, report=report)

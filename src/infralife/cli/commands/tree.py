@@ -1,3 +1,5 @@
+"""infralife tree"""
+
 from pathlib import Path
 from typing import Annotated, Any
 

@@ -1,113 +1,98 @@
 """A maintenance plan as tables, JSON and CSV."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from infralife.files.output import write_csv
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, duration, money, number
 from infralife.risk.fleets.file import Fleet
-from infralife.risk.fleets.planning import Plan, Planning
+from infralife.risk.fleets.planning import Planning
 from infralife.risk.fleets.rules import Rule
-from infralife.risk.measures import RiskMeasure
 from infralife.risk.process.abandonment import Abandonment
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SHOWN_ROWS = 8
 
 
-def plan_payload(planning: Planning, next_action: str | None = None) -> dict[str, Any]:
-    measure = planning.plans["iterated"].solution.measure
-    plans = {name: _plan_payload(plan, measure) for name, plan in planning.plans.items()}
-    return {
-        **plans["iterated"],
-        "method": _method(planning),
-        "standard_error": planning.standard_errors[planning.first_action],
-        "close_actions": planning.close_actions,
-        "next_action": next_action,
-        "reading_names": planning.reading_names,
-        "static_plan": {**plans["static"], "abandoned": [asdict(case) for case in planning.abandonments]},
-        "mean_plan": plans["mean"],
-        "settings": planning.settings.model_dump(),
-        "n_simulations": planning.n_simulations,
-        "warnings": planning.warnings,
-    }
-
-
 def write_rules(path: Path, planning: Planning) -> None:
-    names = planning.reading_names
-    leading = ["period", "after_situation", "after_action", "outcome", "probability", "situation", "action"]
-    rows = (
-        [*(getattr(rule, key) for key in leading), *(rule.readings or ()), *(rule.reading_scales or ())]
-        for rule in planning.plans["iterated"].rules
-    )
-    header = [*leading, *names, *(f"scale of {name}" for name in names)]
-    write_csv(path, header, (row + [None] * (len(header) - len(row)) for row in rows))
+    rules = planning.to_frame()
+    write_csv(path, rules.columns, rules.iter_rows())
 
 
 def plan_document(fleet: Fleet, planning: Planning, next_action: str | None = None) -> Document:
-    best = planning.plans["iterated"]
     document = Document(f"Maintenance plan: {fleet.name}", planning.warnings)
-    document.text(f"Choose now: {planning.first_action}")
-    document.text(
-        f"The {best.solution.objective} is then {number(planning.risk)}, at an expected cost of "
-        f"{number(best.replay.expected_cost)}. A period's loss is the {fleet.simulator.loss_name}."
-    )
-    document.text(
-        f"Assets: {fleet.simulator.size:,}. Periods: {len(planning.process.stages)}, each of "
-        f"{fleet.simulator.upkeep.period_years:g} years. Method: {_method(planning)}."
-    )
+    _answer(document, fleet, planning)
     if next_action is not None:
-        document.text(f"After the readings given, choose: {next_action}")
-    _first_choices(document, planning)
-    _policy(document, planning, "iterated", "Period")
+        document.answer(f"After the readings given, choose: {next_action}")
+    document.figure(
+        lambda: planning.plot(fleet.simulator.loss_name), "The chance of each total or more, in the replays.", lead=True
+    )
     _replays(document, planning)
-
-    def draw() -> "Figure":
-        from infralife.reports.plan.figures import exceedance_figure
-
-        return exceedance_figure(planning, fleet.simulator.loss_name)
-
-    document.figure(draw, "Exceedance curves of the total loss, from the replays.")
+    _policy(document, planning, "iterated", "Period")
+    _first_choices(document, planning)
     _abandonments(document, planning.abandonments)
-    document.details(lambda page: _policy(page, planning, "static", "For comparison, the static plan in period"))
+    if _steps(planning.plans["static"].rules) != _steps(planning.plans["iterated"].rules):
+        document.details(lambda page: _policy(page, planning, "static", "For comparison, the static plan in period"))
+    document.heading("Method", folded=True)
+    document.text(f"Solved by {planning.method}.")
+    document.text(
+        "Static risk is the measure of the total. Iterated risk applies it again in every period, so it is usually "
+        "larger: use it to compare plans, not as a forecast."
+    )
     return document
 
 
-def _method(planning: Planning) -> str:
-    settings = planning.settings
-    kind = "tail" if settings.clustering == "tail" else "k-means"
-    solver = planning.plans["iterated"].solution.method
-    return f"{solver} on up to {settings.clusters} {kind} clusters, {settings.draws:,} draws each"
+def _answer(document: Document, fleet: Fleet, planning: Planning) -> None:
+    best = planning.plans["iterated"]
+    periods = len(planning.process.stages)
+    years = fleet.simulator.upkeep.period_years
+    loss_name = fleet.simulator.loss_name
+    later = {rule.action for rule in best.rules if rule.probability > 0}
+    mean_loss = best.replay.totals.mean()
+    if planning.loss_cost is not None:
+        mean_loss = (mean_loss - best.replay.expected_cost) / planning.loss_cost
+    advice = "Keep to it whatever the inspections show." if len(later) == 1 else "Later choices are set out below."
+    document.answer(f"Choose now: {planning.first_action}.", advice if periods > 1 else "")
+    document.answer(
+        f"Over {duration(periods * years)}, the plan for these {fleet.simulator.size:,} assets is expected to cost "
+        f"{money(best.replay.expected_cost)}.",
+        f"At the end of a period of {duration(years)}, the {loss_name} averages {number(mean_loss / periods, 3)}.",
+        f"The plan's {best.solution.objective} is {number(planning.risk)}.",
+    )
+    if planning.loss_cost is not None:
+        document.answer(
+            f"Losses and risks are money: spending, plus {money(planning.loss_cost)} for each unit of loss."
+        )
+    elif saving := _cheaper_strategy(planning):
+        document.answer(saving, "Nothing prices a loss, so cost played no part; --loss-cost weighs it against risk.")
 
 
-def _plan_payload(plan: Plan, measure: RiskMeasure) -> dict[str, Any]:
-    static, error = plan.replay.static_risk(measure)
-    return {
-        "method": plan.solution.method,
-        "objective": plan.solution.objective,
-        "first_action": plan.solution.first_action,
-        "risk": plan.solution.risk,
-        "risk_by_first_action": plan.solution.risks,
-        "expected_cost": plan.replay.expected_cost,
-        "beliefs_merged": plan.solution.merged,
-        "policy": [asdict(rule) for rule in plan.rules],
-        "replay": {
-            "mean_loss": plan.replay.totals.mean(),
-            "static_risk": static,
-            "static_risk_standard_error": error,
-            "iterated_risk": plan.replay.iterated_risk(measure),
-        },
-    }
+def _cheaper_strategy(planning: Planning) -> str | None:
+    """What the next cheaper strategy would save, and at what loss."""
+    best = planning.plans["iterated"].replay
+    kept = planning.kept_throughout
+    cheaper = [name for name, replay in kept.items() if replay.expected_cost < 0.95 * best.expected_cost]
+    if not cheaper:
+        return None
+    name = max(cheaper, key=lambda name: kept[name].expected_cost)
+    saved = best.expected_cost - kept[name].expected_cost
+    added = kept[name].totals.mean() - best.totals.mean()
+    saving = f"Keeping to {name} would save {money(saved, digits=3)}"
+    if added <= 0:
+        return f"{saving}, with no more loss on average."
+    return f"{saving}, which pays on average if a unit of loss costs less than {money(saved / added, digits=2)}."
+
+
+def _steps(rules: list[Rule]) -> set[tuple[Any, ...]]:
+    return {(rule.after_situation, rule.outcome, rule.action) for rule in rules}
 
 
 def _first_choices(document: Document, planning: Planning) -> None:
+    if len(planning.standard_errors) == 1:
+        return
     iterated, *others = (plan.solution for plan in planning.plans.values())
-    document.heading("Risk of each first choice, with the best plan after it")
+    document.heading("Risk of each first choice in the clustered model, with the best plan after it", folded=True)
     document.table(
         ["first strategy", iterated.objective, "standard error", *(solution.objective for solution in others)],
         (
@@ -118,9 +103,13 @@ def _first_choices(document: Document, planning: Planning) -> None:
 
 
 def _policy(document: Document, planning: Planning, name: str, title: str) -> None:
-    for period, group in groupby(planning.plans[name].rules[1:], lambda rule: rule.period):
+    every_rule = planning.plans[name].rules
+    if len({rule.action for rule in every_rule if rule.probability > 0}) == 1:
+        return
+    for period, group in groupby(every_rule[1:], lambda rule: rule.period):
         rules = list(group)
-        document.heading(f"{title} {period}: what to do after inspection {period - 1}")
+        is_distant = period > 2 or name != "iterated"
+        document.heading(f"{title} {period}: what to do after inspection {period - 1}", folded=is_distant)
         if len({rule.situation for rule in rules}) == 1:
             document.text(f"Whatever it shows: {rules[0].action} (situation {rules[0].situation}).")
         else:
@@ -162,32 +151,31 @@ def _period_rules(document: Document, rules: list[Rule], names: tuple[str, ...],
 
 
 def _replays(document: Document, planning: Planning) -> None:
-    measure = planning.plans["iterated"].solution.measure
-    document.heading(f"Each plan replayed on {planning.settings.replays:,} fresh fleets")
+    measure = planning.measure
+    document.heading(f"Cost and risk, replayed on {planning.settings.replays:,} fresh fleets")
+    replays = {f"best by {plan.solution.objective}": plan.replay for plan in planning.plans.values()}
+    replays |= {f"always {name}": replay for name, replay in planning.kept_throughout.items()}
     rows = []
-    for plan in planning.plans.values():
-        static, error = plan.replay.static_risk(measure)
+    for name, replay in replays.items():
+        static, error = replay.static_risk(measure)
         rows.append(
-            [
-                plan.solution.objective,
-                plan.solution.first_action,
-                plan.replay.expected_cost,
-                plan.replay.totals.mean(),
-                f"{number(static)} +- {number(error, 2)}",
-                plan.replay.iterated_risk(measure),
-            ]
+            [name, money(replay.expected_cost), replay.totals.mean(), f"{number(static)} +- {number(error, 2)}"]
         )
-    header = ["best by", "first strategy", "expected cost", "mean loss", f"static {measure}", f"iterated {measure}"]
-    document.table(header, rows)
-    if any(row[-1] is None for row in rows):
-        document.text("A dash: too few replays share a history to show the iterated risk. Raise --replays.")
+    document.table(["plan", "expected cost", "mean total loss", f"static {measure}"], rows)
+    best = planning.plans["iterated"]
+    if best.replayed_risk is None:
+        document.text("Too few replays share a history to check the iterated risk. Raise --replays.")
+    else:
+        document.text(
+            f"The replay puts the advised plan's {best.solution.objective} at {number(best.replayed_risk)} +- "
+            f"{number(best.replay_error, 2)}, and the clustered model at {number(best.solution.risk)}."
+        )
 
 
 def _abandonments(document: Document, cases: list[Abandonment]) -> None:
-    document.heading("Where the static plan would be abandoned")
     if not cases:
-        document.text("Nowhere among the histories checked: planning afresh would keep to it.")
         return
+    document.heading("Where the static plan would be abandoned", folded=True)
 
     def table(target: Document, chosen: list[Abandonment]) -> None:
         target.table(

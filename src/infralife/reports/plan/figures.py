@@ -18,11 +18,12 @@ def exceedance_figure(planning: Planning, loss_name: str) -> Figure:
         shown = np.unique(len(totals) - np.geomspace(1, len(totals), 1000).round().astype(int))
         name = f"{plan.solution.objective}: start with {label(plan.solution.first_action)}"
         axes.step(totals[shown], reached[shown], style, where="pre", linewidth=width, label=name)
-    measure = planning.plans["iterated"].solution.measure
+    measure = planning.measure
     if measure.kind != "mean":
         axes.axhline(1 - measure.level, color="0.6", linewidth=0.8, zorder=0)
     axes.set_yscale("log")
-    axes.set_xlabel(f"Total loss: the {label(loss_name)}, summed over the periods")
+    total = f"The {label(loss_name)}" if planning.loss_cost is None else "Spending and the cost of losses"
+    axes.set_xlabel(f"{total}, summed over the periods")
     axes.set_ylabel("Chance of this total or more")
     figure.legend(title="Plan that is best by", loc="outside upper center")
     return figure

@@ -2,6 +2,7 @@
 
 import math
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +15,7 @@ from infralife.trees.result import TreeResult
 
 _SCENARIOS_SHOWN = 8
 _EXCEEDED = (0.9, 0.5, 0.1, 0.05, 0.01)
+_EXCEEDANCE = "The probability of reaching each outcome."
 _STOPS = {
     "budget": "the budget was reached",
     "settled": "the mean settled",
@@ -24,19 +26,20 @@ _STOPS = {
 
 
 def tree_document(result: TreeResult) -> Document:
-    document = Document(f"Event tree: {result.tree.source}", list(result.warnings))
+    document = _titled(result, list(result.warnings))
+    document.answer(*_outlook(result))
+    document.figure(lambda: _figures().exceedance_figure({"": result}), _EXCEEDANCE, lead=True)
     _add_tree(document, result)
     return document
 
 
 def ranking_document(ranking: Ranking) -> Document:
     best = ranking.results[ranking.best]
-    document = Document(f"Event tree: {best.tree.source}", ranking.warnings)
+    document = _titled(best, ranking.warnings)
     measures = list(dict.fromkeys([ranking.by, "mean", "var", "cvar"]))
     names = [str(RiskMeasure(measure, best.level)) for measure in measures]
-    document.text(
-        f"Best option: {ranking.best}, with the {'lowest' if best.tree.goal == 'minimize' else 'highest'} {names[0]}."
-    )
+    extreme = "lowest" if best.tree.goal == "minimize" else "highest"
+    document.answer(f"Best option: {ranking.best}, with the {extreme} {names[0]}.", *_outlook(best))
     document.table(
         ["option", *(cell for name in names for cell in (name, "+-")), "evaluations"],
         [
@@ -48,7 +51,9 @@ def ranking_document(ranking: Ranking) -> Document:
             for option, result in ranking.results.items()
         ],
     )
-    document.figure(lambda: _figures().exceedance_figure(ranking.results), "The exceedance curve of each option.")
+    document.figure(
+        lambda: _figures().exceedance_figure(ranking.results), "The exceedance curve of each option.", lead=True
+    )
     document.heading(f"The tree of {ranking.best}")
     _add_tree(document, best)
     return document
@@ -79,13 +84,32 @@ def add_events(document: Document, result: TreeResult) -> None:
 
 
 def add_figures(document: Document, result: TreeResult) -> None:
+    _add_growth_figures(document, result)
+    document.figure(lambda: _figures().exceedance_figure({"": result}), _EXCEEDANCE)
+
+
+def _titled(result: TreeResult, warnings: list[str]) -> Document:
+    return Document(f"Event tree: {Path(result.tree.source).name}", warnings, sources=[result.tree.source])
+
+
+def _outlook(result: TreeResult) -> list[str]:
+    mean, error = with_error(result.mean, result.error)
+    sentences = [
+        f"The outcome averages {mean}" + (f", give or take {error}." if result.error > 0 else "."),
+        f"In the worst {100 * (1 - result.level):.3g} % of futures it averages {number(result.risk('cvar').value)}.",
+    ]
+    event, share = max(result.influence.items(), key=lambda item: item[1])
+    if len(result.influence) > 1 and share > 0:
+        sentences.append(f"The event that matters most is {event}, with {100 * share:.0f} % of the variance.")
+    return sentences
+
+
+def _add_growth_figures(document: Document, result: TreeResult) -> None:
     document.figure(lambda: _figures().tree_figure(result), "The first forks of the tree.")
     document.figure(lambda: _figures().convergence_figure(result), "The mean as the tree grew, with its error.")
-    document.figure(lambda: _figures().exceedance_figure({"": result}), "The probability of reaching each outcome.")
 
 
 def _add_tree(document: Document, result: TreeResult) -> None:
-    add_growth(document, result)
     side = "" if result.tree.goal == "minimize" else " (low end)"
     rows = [["mean", *with_error(result.mean, result.error)]]
     rows += [[f"{RiskMeasure(kind, result.level)}{side}", *with_error(*result.risk(kind))] for kind in ("var", "cvar")]
@@ -100,7 +124,9 @@ def _add_tree(document: Document, result: TreeResult) -> None:
         ["scenario", *result.tree.events, "probability", "outcome"],
         [[row + 1, *result.values[row], result.probabilities[row], result.outcomes[row]] for row in order],
     )
-    add_figures(document, result)
+    document.heading("Method", folded=True)
+    add_growth(document, result)
+    _add_growth_figures(document, result)
 
 
 def _figures() -> ModuleType:

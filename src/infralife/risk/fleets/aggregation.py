@@ -1,29 +1,67 @@
-"""From a simulator to a finite, partly observed decision process, by clustering and weighted resampling."""
+"""From a simulator to a finite, partly observed decision process, by clustering and weighted resampling.
+
+A cluster forgets how its fleets got there, so its future is that of the mix of histories in it. With every strategy
+equally likely, that mix flatters bad plans and slanders good ones. A model that follows a `Guide` gives the fleets
+that kept to that plan states of their own.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from infralife.risk.clustering import Partition, kmeans, resample, tail_clusters
+from infralife.risk.fleets.loss_grid import even_grids, neighbours, widening_grids
 from infralife.risk.fleets.particles import Children, descend, new_families, simulate_children
 from infralife.risk.fleets.sampling_error import GROUPS
 from infralife.risk.fleets.settings import Settings
 from infralife.risk.fleets.simulator import Simulator, stream
 from infralife.risk.process.model import DecisionProcess, Move, Stage, normalised
+from infralife.risk.process.policy import Policy
 
 _CLUSTERING = 1
+_STRAYING_WEIGHT = 0.1
+"""Of an action that the guide would not take. Among strays, those that left it only once then count most."""
+_STRAYS_SHARE = 0.5
+"""Of the clusters, and of the draws in each, that fleets which left the guide get."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Period:
-    """What happened to each draw. Arrays are (draws,) or (draws, actions)."""
+class Guide:
+    policy: Policy
+    outcomes: tuple[tuple[Partition, ...], ...]
+
+    def next_nodes(self, period: int, nodes: np.ndarray, readings: np.ndarray) -> np.ndarray:
+        """Where these readings lead, taken as if the planned inspection had made them."""
+        planned = self.policy.choice[period][nodes]
+        outcome = np.zeros(len(nodes), int)
+        for action in np.unique(planned):
+            outcome[planned == action] = self.outcomes[period][action].assign(readings[planned == action])
+        return self.policy.following[period][nodes, outcome]
+
+
+@dataclass(frozen=True, eq=False)
+class _Parents:
+    """The fleets that begin a period."""
 
     group: np.ndarray
     state: np.ndarray
     weight: np.ndarray
+    node: np.ndarray
+    """Of the guide."""
+    on_plan: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class _Period:
+    """What happened to each parent. The arrays are (parents, actions)."""
+
+    parents: _Parents
+    weight: np.ndarray
+    on_plan: np.ndarray
     arrival: np.ndarray
     outcome: np.ndarray
     loss: np.ndarray
+    n_outcomes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +72,7 @@ class _Tally:
     observation: np.ndarray
     loss: np.ndarray
     loss_values: np.ndarray
+    total_values: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +82,7 @@ class ClusterModel:
     outcomes: tuple[tuple[Partition, ...], ...]
     """Per period but the last, and per action: the classes of the readings."""
     n_simulations: int
+    guided: bool
 
     def process(self, group_weights: np.ndarray | None = None) -> DecisionProcess:
         weights = np.ones(GROUPS) if group_weights is None else group_weights
@@ -53,53 +93,84 @@ class ClusterModel:
                 for counts in (tally.transition, tally.observation, tally.loss)
             ]
             moves = tuple(Move(p, q, loss, np.eye(len(q))) for p, q, loss in zip(*tables, strict=True))
-            stages.append(Stage(moves, tally.loss_values, tuple(range(1, tally.observation.shape[-1] + 1))))
+            observations = tuple(range(1, tally.observation.shape[-1] + 1))
+            stages.append(Stage(moves, tally.loss_values, observations, tally.total_values))
         return DecisionProcess(self.actions, np.ones(1), tuple(stages))
 
 
-def loss_grid_points(periods: int) -> int:
-    return max(64, 640 // periods)
-
-
-def cluster_model(simulator: Simulator, periods: int, settings: Settings, seed: int) -> ClusterModel:
+def cluster_model(
+    simulator: Simulator, periods: int, settings: Settings, seed: int, guide: Guide | None = None
+) -> ClusterModel:
     """Today's fleets form one cluster, which gets as many draws as all the clusters of a later period."""
-    n_actions, count = len(simulator.actions), settings.draws * settings.clusters
+    n_actions = len(simulator.actions)
+    count = settings.draws * settings.clusters
     families = new_families(simulator, count, seed)
-    group, state, weight = np.arange(count) % GROUPS, np.zeros(count, int), np.full(count, 1 / count)
+    first = np.zeros(count, int)
+    parents = _Parents(np.arange(count) % GROUPS, first, np.full(count, 1 / count), first, np.ones(count, bool))
     history, outcomes = [], []
     for period in range(periods):
         children = simulate_children(families, f"Simulating period {period + 1}")
+        planned = np.ones(children.loss.shape, bool)
+        if guide is not None:
+            planned = guide.policy.choice[period][parents.node, None] == np.arange(n_actions)
+        weight = parents.weight[:, None] * normalised(np.where(planned, 1, _STRAYING_WEIGHT))
+        on_plan = parents.on_plan[:, None] & planned
         if period == periods - 1:
-            # Nothing follows, so each cluster keeps its own losses and nothing more is clustered.
-            arrival = np.repeat(state[:, None], n_actions, axis=1)
-            history.append(_Period(group, state, weight, arrival, np.zeros_like(arrival), children.loss))
+            # Nothing follows, so each state keeps its own losses and nothing more is clustered.
+            arrival = np.repeat(parents.state[:, None], n_actions, axis=1)
+            history.append(_Period(parents, weight, on_plan, arrival, np.zeros_like(arrival), children.loss, 1))
             break
         rng = stream(seed, _CLUSTERING, period)
         readings = children.readings.swapaxes(0, 1)
-        outcomes.append(tuple(kmeans(points, weight, settings.outcomes, rng, steady=True) for points in readings))
-        outcome = np.column_stack(
-            [classes.assign(points) for classes, points in zip(outcomes[-1], readings, strict=True)]
-        )
-        child_weight = np.repeat(weight / n_actions, n_actions)
-        cluster = _cluster(children, child_weight, settings, rng)
+        if guide is None:
+            classes = tuple(kmeans(points, parents.weight, settings.outcomes, rng, steady=True) for points in readings)
+        else:
+            classes = guide.outcomes[period]
+        outcomes.append(classes)
+        outcome = np.column_stack([each.assign(points) for each, points in zip(classes, readings, strict=True)])
         # Fleets of one cluster still differ by the action that led there. Pooling them would favour the worse action.
-        arrival = _renumbered(np.tile(np.arange(n_actions), len(weight)) * settings.clusters + cluster)
-        history.append(_Period(group, state, weight, arrival.reshape(-1, n_actions), outcome, children.loss))
-        picked = _draw_parents(cluster, arrival, child_weight, settings.draws, rng)
-        families, group, state = descend(families, picked), group[picked // n_actions], arrival[picked]
-        weight = (np.bincount(arrival, child_weight) / np.bincount(state))[state]
-    spacing = _grid_spacing([period.loss for period in history])
-    tallies = tuple(_tally(period, spacing) for period in history)
-    return ClusterModel(tuple(simulator.actions), tallies, tuple(outcomes), sum(period.loss.size for period in history))
+        kind = np.tile(np.arange(n_actions), len(weight))
+        node = np.zeros_like(kind)
+        if guide is not None:
+            node = np.column_stack([guide.next_nodes(period, parents.node, points) for points in readings]).ravel()
+            # Fleets on the plan are instead kept apart by what it does next, so that they stay on it.
+            kind = np.where(on_plan.ravel(), guide.policy.choice[period + 1][node], kind)
+        cluster, draws = _cluster(children, weight.ravel(), on_plan.ravel(), settings, rng)
+        arrival = _renumbered(kind * len(draws) + cluster)
+        n_outcomes = max(len(each.centres) for each in classes)
+        history.append(
+            _Period(parents, weight, on_plan, arrival.reshape(-1, n_actions), outcome, children.loss, n_outcomes)
+        )
+        picked = _draw_parents(cluster, arrival, weight.ravel(), draws, rng)
+        families = descend(families, picked, children)
+        state = arrival[picked]
+        shared_weight = (np.bincount(arrival, weight.ravel()) / np.bincount(state))[state]
+        parents = _Parents(
+            parents.group[picked // n_actions], state, shared_weight, node[picked], on_plan.ravel()[picked]
+        )
+    n_simulations = sum(period.loss.size for period in history)
+    guided = guide is not None
+    return ClusterModel(tuple(simulator.actions), _tallies(history, guided), tuple(outcomes), n_simulations, guided)
 
 
-def _cluster(children: Children, weights: np.ndarray, settings: Settings, rng: np.random.Generator) -> np.ndarray:
-    features, loss = children.features.reshape(len(weights), -1), children.loss.ravel()
+def _cluster(
+    children: Children, weights: np.ndarray, on_plan: np.ndarray, settings: Settings, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each child's cluster, and each cluster's draws."""
+    features = children.features.reshape(len(weights), -1)
+    loss = children.loss.ravel()
     # A cluster has one law of the loss wherever its fleets came from, so the loss must be among the features.
     if not any(np.array_equal(column, loss) for column in features.T):
         features = np.column_stack([features, loss])
-    partition = (tail_clusters if settings.clustering == "tail" else kmeans)(features, weights, settings.clusters, rng)
-    return partition.assign(features)
+    partition = tail_clusters if settings.clustering == "tail" else kmeans
+    cluster = np.zeros(len(weights), int)
+    draws: list[float] = []
+    for rows, share in ((on_plan, 1), (~on_plan, _STRAYS_SHARE)):
+        if rows.any():
+            count = max(int(share * settings.clusters), 1)
+            cluster[rows] = len(draws) + partition(features[rows], weights[rows], count, rng).assign(features[rows])
+            draws += [share * settings.draws] * count
+    return cluster, np.array(draws)
 
 
 def _renumbered(labels: np.ndarray) -> np.ndarray:
@@ -108,43 +179,43 @@ def _renumbered(labels: np.ndarray) -> np.ndarray:
 
 
 def _draw_parents(
-    cluster: np.ndarray, state: np.ndarray, weights: np.ndarray, draws: int, rng: np.random.Generator
+    cluster: np.ndarray, state: np.ndarray, weights: np.ndarray, draws: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Each cluster's draws are shared among its states by the square root of their weight, at least one each."""
     members = np.split(np.argsort(state, kind="stable"), np.cumsum(np.bincount(state))[:-1])
-    owner, claim = cluster[[rows[0] for rows in members]], np.sqrt(np.bincount(state, weights))
-    counts = np.maximum(np.rint(draws * claim / np.bincount(owner, claim)[owner]), 1).astype(int)
-    if np.ptp(cluster) == 0:
-        # Nothing sets the fleets apart, so they still stand in the repeating order of their groups and past actions.
-        # Evenly spaced picks could all land on the same one.
-        members = [rng.permutation(rows) for rows in members]
+    owner = cluster[[rows[0] for rows in members]]
+    claim = np.sqrt(np.bincount(state, weights))
+    counts = np.maximum(np.rint(draws[owner] * claim / np.bincount(owner, claim)[owner]), 1).astype(int)
+    # Fleets stand in the repeating order of their groups and past actions, and evenly spaced picks could all land on
+    # the same one.
+    members = [rng.permutation(rows) for rows in members]
     picked = [rows[resample(weights[rows], count, rng)] for rows, count in zip(members, counts, strict=True)]
     return np.sort(np.concatenate(picked))
 
 
-def _grid_spacing(losses: list[np.ndarray]) -> float:
-    """One spacing for all periods, so that totals stay on the grid. Counts stay exact where they fit on it."""
-    spacing = max(float(np.ptp(loss)) for loss in losses) / (loss_grid_points(len(losses)) - 1)
-    return 1.0 if spacing == 0 or (spacing < 1 and all((loss % 1 == 0).all() for loss in losses)) else spacing
+def _tallies(history: list[_Period], guided: bool) -> tuple[_Tally, ...]:
+    losses = [period.loss for period in history]
+    if not guided:
+        return tuple(_tally(period, grid, None) for period, grid in zip(history, even_grids(losses), strict=True))
+    usual = [np.average(period.loss[period.on_plan], weights=period.weight[period.on_plan]) for period in history]
+    return tuple(map(_tally, history, *widening_grids(losses, usual)))
 
 
-def _tally(period: _Period, spacing: float) -> _Tally:
+def _tally(period: _Period, loss_values: np.ndarray, total_values: np.ndarray | None) -> _Tally:
     n_actions = period.loss.shape[1]
-    lead = (np.arange(n_actions), period.group[:, None])
+    lead = (np.arange(n_actions), period.parents.group[:, None])
 
     def count(row: np.ndarray, column: np.ndarray, width: int, weight: np.ndarray) -> np.ndarray:
         shape = (n_actions, GROUPS, row.max() + 1, width)
         cells = np.ravel_multi_index((*lead, row, column), shape)
-        return np.bincount(cells.ravel(), np.broadcast_to(weight, cells.shape).ravel(), np.prod(shape)).reshape(shape)
+        return np.bincount(cells.ravel(), weight.ravel(), np.prod(shape)).reshape(shape)
 
-    # A loss is shared between its two neighbours on the grid, which keeps every mean.
-    place = (period.loss - period.loss.min()) / spacing
-    lower, upper = np.floor(place).astype(int), np.ceil(place).astype(int)
-    width, weight = upper.max() + 1, period.weight[:, None]
+    lower, upper, upper_share = neighbours(loss_values, period.loss)
     return _Tally(
-        transition=count(period.state[:, None], period.arrival, period.arrival.max() + 1, weight),
-        observation=count(period.arrival, period.outcome, period.outcome.max() + 1, weight),
-        loss=count(period.arrival, lower, width, weight * (1 - (place - lower)))
-        + count(period.arrival, upper, width, weight * (place - lower)),
-        loss_values=period.loss.min() + spacing * np.arange(width),
+        transition=count(period.parents.state[:, None], period.arrival, period.arrival.max() + 1, period.weight),
+        observation=count(period.arrival, period.outcome, period.n_outcomes, period.weight),
+        loss=count(period.arrival, lower, len(loss_values), period.weight * (1 - upper_share))
+        + count(period.arrival, upper, len(loss_values), period.weight * upper_share),
+        loss_values=loss_values,
+        total_values=total_values,
     )

@@ -1,42 +1,26 @@
-"""Building blocks of the compiled fleet steps: random numbers, picking the worst, and threads.
+"""Building blocks of the compiled fleet steps: random numbers, and picking the worst.
 
 A random number is a hash of (the fleet's seed, a counter). It depends on neither the thread nor the strategy.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numba
 import numpy as np
 from scipy.special import ndtri
+
+from infralife.compiling import njit
 
 _CELLS = 4096
 _TAIL_CELLS = 8
 _NORMAL_QUANTILES = ndtri(np.clip(np.arange(_CELLS + 1), 1, _CELLS - 1) / _CELLS)
-_VALUES_PER_THREAD = 200_000
 
-kernel = numba.njit(cache=True, nogil=True, error_model="numpy")
-inlined = numba.njit(cache=True, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+kernel = njit(nogil=True, error_model="numpy")
+inlined = njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
 def fleet_seeds(count: int, rng: np.random.Generator) -> np.ndarray:
     return rng.integers(2**64, size=count, dtype=np.uint64)
-
-
-def run_threaded(function: Callable[..., None], by_fleet: Sequence[np.ndarray], *shared: Any) -> None:
-    """Call `function(*by_fleet, *shared)` on slices of the fleets, in up to NUMBA_NUM_THREADS threads."""
-    threads = min(numba.config.NUMBA_NUM_THREADS, by_fleet[0].size // _VALUES_PER_THREAD)
-    if threads <= 1:
-        return function(*by_fleet, *shared)
-    own, *others = zip(*(np.array_split(array, threads) for array in by_fleet), strict=True)
-    with ThreadPoolExecutor(threads - 1) as pool:
-        futures = [pool.submit(function, *part, *shared) for part in others]
-        function(*own, *shared)
-    for future in futures:
-        future.result()
-    return None
 
 
 @inlined

@@ -23,6 +23,7 @@ class _Risk(Schema):
     measure: str = "cvar"
     level: float = 0.9
     mean_weight: float = 0.0
+    loss_cost: float | None = Field(default=None, gt=0)
 
 
 class _FleetFile(Upkeep):
@@ -50,22 +51,30 @@ class Fleet:
     periods: int
     measure: RiskMeasure
     settings: Settings
+    loss_cost: float | None = None
 
     def plan(self, **overrides: Any) -> Planning:
         """`plan_maintenance` with the file's values, except for the arguments given here."""
-        arguments = {"periods": self.periods, "measure": self.measure, **self.settings.model_dump(), **overrides}
-        planning = plan_maintenance(self.simulator, **arguments)
+        stated = {"periods": self.periods, "measure": self.measure, "loss_cost": self.loss_cost}
+        simulator = self.simulator.quickest() if isinstance(self.simulator, GradedFleet) else self.simulator
+        planning = plan_maintenance(simulator, **(stated | self.settings.model_dump() | overrides))
         planning.warnings.extend(self.simulator.warnings)
         return planning
 
 
 def load_fleet(path: str | Path) -> Fleet:
     document = read_document(path)
+    if "models" in document and "format" in document:
+        raise InputError(
+            f"{path}: this is a saved model, not a fleet file. Name it in one, as `graded: {{model: ...}}`; "
+            "`infralife examples` writes fleet_graded.yaml to start from"
+        )
     check_format_version(document, FORMAT_VERSION, path)
     file = validate(_FleetFile, document, path)
     with located(f"{path}: risk"):
         measure = RiskMeasure(file.risk.measure.lower(), file.risk.level, mean_weight=file.risk.mean_weight)
-    return Fleet(file.name or Path(path).stem, _simulator(file, Path(path)), file.periods, measure, file.simulation)
+    simulator = _simulator(file, Path(path))
+    return Fleet(file.name or Path(path).stem, simulator, file.periods, measure, file.simulation, file.risk.loss_cost)
 
 
 def _simulator(file: _FleetFile, path: Path) -> CorrosionFleet | GradedFleet:

@@ -1,9 +1,10 @@
 """From a simulator to a maintenance plan: aggregate, solve, then check on fresh simulations."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from dataclasses import asdict, dataclass
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,33 +12,30 @@ from numpy.typing import ArrayLike
 from infralife import progress
 from infralife.errors import InputError
 from infralife.files.documents import validate
+from infralife.files.output import plain
+from infralife.results import Result
 from infralife.risk.clustering import Partition
-from infralife.risk.fleets.aggregation import ClusterModel, cluster_model, loss_grid_points
-from infralife.risk.fleets.replay import Replay, replay
-from infralife.risk.fleets.rules import Rule, policy_rules
+from infralife.risk.fleets.aggregation import ClusterModel
+from infralife.risk.fleets.checking import Plan, Planner
+from infralife.risk.fleets.loss_grid import loss_grid_points
+from infralife.risk.fleets.replay import Replay
 from infralife.risk.fleets.sampling_error import SIGNIFICANT, group_weights, standard_error
 from infralife.risk.fleets.settings import MAX_FLEET_PERIODS, Settings
-from infralife.risk.fleets.simulator import Simulator, check_members, fleet_bytes
+from infralife.risk.fleets.simulator import Priced, Simulator, check_members, fleet_bytes
 from infralife.risk.measures import RiskMeasure
 from infralife.risk.process.abandonment import MAX_CHECKS, Abandonment, abandonments
 from infralife.risk.process.model import DecisionProcess, check_size
-from infralife.risk.process.solver import Solution, check_measure, evaluate, solve
+from infralife.risk.process.solver import Solution, check_measure, evaluate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_SIMULATIONS = 20_000_000
 MAX_SIMULATED_BYTES = 2e12
-_TOLERATED_ERROR = 0.02
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    solution: Solution
-    """On the clustered model."""
-    rules: list[Rule]
-    replay: Replay
-
-
-@dataclass(frozen=True, eq=False)
-class Planning:
+@dataclass(frozen=True, eq=False, repr=False)
+class Planning(Result):
     plans: dict[str, Plan]
     """The best under "iterated" risk, which is the advice, and under "static" risk and the "mean", to compare."""
     standard_errors: dict[str, float]
@@ -51,8 +49,12 @@ class Planning:
     reading_names: tuple[str, ...]
     settings: Settings
     n_simulations: int
-    """Of one fleet for one period, behind the clustered model."""
+    """Of one fleet for one period, behind the clustered models."""
     warnings: list[str]
+    kept_throughout: dict[str, Replay]
+    """Each strategy, never changed."""
+    loss_cost: float | None
+    """Where this is given, every loss and risk is money: spending, plus this for each unit of the fleet's own loss."""
 
     @property
     def first_action(self) -> str:
@@ -60,7 +62,64 @@ class Planning:
 
     @property
     def risk(self) -> float:
-        return self.plans["iterated"].solution.risk
+        return self.plans["iterated"].risk
+
+    @property
+    def measure(self) -> RiskMeasure:
+        return self.plans["iterated"].solution.measure
+
+    @property
+    def method(self) -> str:
+        best = self.plans["iterated"]
+        kind = "tail" if self.settings.clustering == "tail" else "k-means"
+        method = f"{best.solution.method} on up to {self.settings.clusters} {kind} clusters, "
+        method += f"{self.settings.draws:,} draws each"
+        if best.model.guided:
+            method += ", rebuilt along the plan"
+        return f"{method}; the risk is the replay's" if best.refuted else method
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        plans = {name: plan.to_dict(self.measure) for name, plan in self.plans.items()}
+        return plain(
+            {
+                **plans["iterated"],
+                "method": self.method,
+                "standard_error": self.standard_errors[self.first_action],
+                "close_actions": self.close_actions,
+                "next_action": None,
+                "reading_names": self.reading_names,
+                "static_plan": {**plans["static"], "abandoned": [asdict(case) for case in self.abandonments]},
+                "mean_plan": plans["mean"],
+                "loss_cost": self.loss_cost,
+                "kept_throughout": {
+                    action: {"expected_cost": replay.expected_cost, **replay.to_dict(self.measure)}
+                    for action, replay in self.kept_throughout.items()
+                },
+                "settings": self.settings.model_dump(),
+                "n_simulations": self.n_simulations,
+                "warnings": self.warnings,
+            }
+        )
+
+    def plot(self, loss_name: str = "loss") -> "Figure":
+        """Exceedance curves of each plan's total loss."""
+        from infralife.reports.plan.figures import exceedance_figure
+
+        return exceedance_figure(self, loss_name)
+
+    def _columns(self) -> dict[str, Any]:
+        rules = self.plans["iterated"].rules
+        leading = ["period", "after_situation", "after_action", "outcome", "probability", "situation", "action"]
+        columns = {key: [getattr(rule, key) for rule in rules] for key in leading}
+        for prefix, key in (("", "readings"), ("scale of ", "reading_scales")):
+            for index, name in enumerate(self.reading_names):
+                columns[prefix + name] = [getattr(rule, key) and getattr(rule, key)[index] for rule in rules]
+        return columns
+
+    def _headline(self) -> dict[str, Any]:
+        objective = self.plans["iterated"].solution.objective
+        return {"first_action": self.first_action, "risk": self.risk, "objective": objective}
 
     def action_after(self, readings: Sequence[ArrayLike]) -> str:
         """What to do, having kept to the plan and had these readings, one set for each period so far."""
@@ -74,41 +133,60 @@ class Planning:
 
 
 def plan_maintenance(
-    simulator: Simulator, *, periods: int, measure: RiskMeasure | None = None, seed: int = 0, **settings: Any
+    simulator: Simulator,
+    *,
+    periods: int,
+    measure: RiskMeasure | None = None,
+    loss_cost: float | None = None,
+    seed: int = 0,
+    **settings: Any,
 ) -> Planning:
     """The plan of least iterated risk (CVaR 0.9 by default), beside the best static and mean plans.
 
-    The settings are `draws`, `clusters`, `clustering`, `outcomes`, `beliefs` and `replays`, as in a fleet file.
+    With a `loss_cost`, the risk is that of spending plus this much for each unit of loss. The settings are `draws`,
+    `clusters`, `clustering`, `outcomes`, `beliefs` and `replays`, as in a fleet file.
     """
-    measure, chosen = measure or RiskMeasure(), validate(Settings, settings, "settings")
+    measure = measure or RiskMeasure()
+    chosen = validate(Settings, settings, "settings")
     check_measure(measure)
     check_members(simulator)
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0, not {seed!r}")
+    if loss_cost is not None:
+        if not isinstance(loss_cost, Real) or not 0 < loss_cost < math.inf:
+            raise InputError(f"the cost of a unit of loss must be a number above 0, not {loss_cost!r}")
+        simulator = Priced(simulator, float(loss_cost))
     _check_affordable(simulator, periods, chosen)
-    model = cluster_model(simulator, periods, chosen, seed)
-    process = model.process()
-    goals = {"iterated": (measure, True), "static": (measure, False), "mean": (RiskMeasure("mean"), True)}
-    solutions = {
-        name: solve(process, goal, iterated=iterated, max_beliefs=chosen.beliefs)
-        for name, (goal, iterated) in progress.track(goals.items(), "Solving")
-    }
-    replays = replay(simulator, [each.policy for each in solutions.values()], model.outcomes, chosen.replays, seed)
-    plans = {
-        name: Plan(solution, policy_rules(process, solution.policy, model.outcomes), replayed)
-        for (name, solution), replayed in zip(solutions.items(), replays, strict=True)
-    }
-    errors, close = _sampling_errors(model, solutions["iterated"])
-    dropped, complete = abandonments(process, solutions["static"])
+    planner = Planner(simulator, periods, chosen, seed)
+    # The mean goes first: it is the quickest to solve, and the first to show that the model needs rebuilding.
+    by_mean = planner.plan(RiskMeasure("mean"), iterated=True)
+    best = planner.plan(measure, iterated=True)
+    static = planner.plan(measure, iterated=False)
+    plans = {"iterated": best, "static": static, "mean": by_mean}
+    errors, close = _sampling_errors(best.model, best.solution)
+    if best.refuted:
+        errors[best.solution.first_action] = best.replay_error
+    with progress.doing("Checking the static plan"):
+        dropped, complete = abandonments(static.model.process(), static.solution)
     warnings = _warnings(plans, close, chosen)
     if not complete:
         warnings.append(
             f"Before the last period, only the {MAX_CHECKS} likeliest histories of each period were checked for "
             "abandoning the static plan."
         )
-    names = tuple(simulator.reading_names)
     return Planning(
-        plans, errors, close, dropped, process, model.outcomes, names, chosen, model.n_simulations, warnings
+        plans=plans,
+        standard_errors=errors,
+        close_actions=close,
+        abandonments=dropped,
+        process=best.model.process(),
+        outcomes=best.model.outcomes,
+        reading_names=tuple(simulator.reading_names),
+        settings=chosen,
+        n_simulations=planner.n_simulations,
+        warnings=warnings,
+        kept_throughout={name: planner.replay_strategy(action) for action, name in enumerate(simulator.actions)},
+        loss_cost=loss_cost,
     )
 
 
@@ -177,14 +255,11 @@ def _warnings(plans: dict[str, Plan], close: tuple[str, ...], settings: Settings
             f"{settings.draws:,} draws leave fewer than 5 per cluster beyond the level {best.measure.level:g}, so the "
             "risk is likely to be understated. Raise the draws."
         )
-    for name in ("static", "mean"):
-        solution = plans[name].solution
-        replayed, error = plans[name].replay.static_risk(solution.measure)
-        if abs(solution.risk - replayed) > _TOLERATED_ERROR * abs(replayed) + SIGNIFICANT * error + 1e-12:
+    for name, plan in plans.items():
+        if plan.refuted:
             warnings.append(
-                f"The clustered model puts the {name} plan's {'risk' if name == 'static' else 'mean loss'} at "
-                f"{solution.risk:.4g}, but its replay gives {replayed:.4g}. Trust the replay, and raise the clusters "
-                "or draws."
+                f"The clustered model puts the {name} plan's {'mean loss' if name == 'mean' else 'risk'} at "
+                f"{plan.solution.risk:.4g}, but its replay gives {plan.risk:.4g}, which is the figure reported. A "
+                "better plan may exist: raise the clusters or draws."
             )
-            break
     return warnings

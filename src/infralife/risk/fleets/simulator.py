@@ -1,6 +1,7 @@
 """What the planner needs from a fleet's simulator."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ class Step(NamedTuple):
     states: np.ndarray
     loss: np.ndarray
     cost: np.ndarray
-    """Reported beside the risk; not minimised."""
+    """Reported beside the risk, and minimised with it where a loss has a cost."""
     features: np.ndarray
     """(fleets, any): a few numbers that sum up the true state, higher for worse."""
     readings: np.ndarray
@@ -37,6 +38,34 @@ class Simulator(Protocol):
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
         """One period under `actions[action]`. It may overwrite `states`."""
+
+
+@dataclass(frozen=True)
+class Priced:
+    """A simulator whose loss is money: what is spent, plus `loss_cost` for each unit of the other's loss."""
+
+    inner: Simulator
+    loss_cost: float
+
+    @property
+    def actions(self) -> Sequence[str]:
+        return self.inner.actions
+
+    @property
+    def reading_names(self) -> Sequence[str]:
+        return self.inner.reading_names
+
+    def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.inner.start(count, rng)
+
+    def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
+        step = checked_step(self.inner, states, action, rng)
+        return step._replace(loss=step.cost + self.loss_cost * step.loss)
+
+
+def is_threaded(simulator: Simulator) -> bool:
+    """Whether batches may run side by side. A user's simulator is not assumed to allow it."""
+    return getattr(simulator.inner if isinstance(simulator, Priced) else simulator, "thread_safe", False)
 
 
 def stream(*key: int) -> np.random.Generator:

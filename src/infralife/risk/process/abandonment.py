@@ -34,6 +34,7 @@ def abandonments(process: DecisionProcess, solution: Solution) -> tuple[list[Aba
     found, complete = [], True
     policy, measure = solution.policy, solution.measure
     masses, seen = occupancy(process, policy)
+    least_means = _least_means(process)
     for period, mass in enumerate(masses[1:], 1):
         reach = mass.sum(axis=1)
         nodes = np.argsort(-reach, kind="stable")[: np.count_nonzero(reach)]
@@ -44,17 +45,29 @@ def abandonments(process: DecisionProcess, solution: Solution) -> tuple[list[Aba
             rest = replace(process, start=mass[node] / reach[node], stages=process.stages[period:])
             # With one period left the two kinds of risk agree, and the iterated kind is quicker.
             iterated = solution.iterated or last
-            afresh = solve(rest, measure, iterated=iterated, max_beliefs=_MAX_BELIEFS)
-            planned = process.actions[policy.choice[period][node]]
-            if afresh.first_action == planned:
-                continue
+            planned = int(policy.choice[period][node])
             kept = evaluate(rest, policy_from(policy, period, node), measure, iterated=iterated)
-            if afresh.risk < min(kept, afresh.risks[planned]) - 1e-9 * abs(kept):
+            # Only VaR can lie below the mean.
+            if measure.kind != "var" and (np.delete(least_means[period] @ rest.start, planned) >= kept).all():
+                continue
+            afresh = solve(rest, measure, iterated=iterated, max_beliefs=_MAX_BELIEFS)
+            name = process.actions[planned]
+            if afresh.first_action != name and afresh.risk < min(kept, afresh.risks[name]) - 1e-9 * abs(kept):
                 way = _likeliest_way(policy, seen, period, node)
                 found.append(
-                    Abandonment(period + 1, way, float(reach[node]), planned, afresh.first_action, kept, afresh.risk)
+                    Abandonment(period + 1, way, float(reach[node]), name, afresh.first_action, kept, afresh.risk)
                 )
     return found, complete
+
+
+def _least_means(process: DecisionProcess) -> list[np.ndarray]:
+    """Per period, (actions, states): the mean loss to come for a planner who sees the state. No plan does better."""
+    means: list[np.ndarray] = []
+    for stage in reversed(process.stages):
+        later = means[0].min(axis=0) if means else np.zeros(stage.moves[0].landing.shape[1])
+        by_action = [move.transition @ (move.loss @ stage.loss_values + move.landing @ later) for move in stage.moves]
+        means.insert(0, np.array(by_action))
+    return means
 
 
 def _likeliest_way(policy: Policy, seen: list[np.ndarray], period: int, node: int) -> tuple[Hashable, ...]:

@@ -45,6 +45,8 @@ class Stage:
     moves: tuple[Move, ...]
     loss_values: np.ndarray
     observations: tuple[Hashable, ...]
+    total_values: np.ndarray | None = None
+    """What the loss so far is rounded to after this stage. None keeps every sum."""
 
     @property
     def shows_loss(self) -> bool:

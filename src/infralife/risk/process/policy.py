@@ -19,6 +19,12 @@ class Policy:
     following: tuple[np.ndarray, ...]
     """Per period but the last, (nodes, observations): the next node."""
 
+    @classmethod
+    def constant(cls, process: DecisionProcess, action: int) -> "Policy":
+        observations = tuple(stage.observations for stage in process.stages[:-1])
+        following = tuple(np.zeros((1, len(seen)), int) for seen in observations)
+        return cls(process.actions, observations, (np.array([action]),) * len(process.stages), following)
+
     def action_after(self, observations: Sequence[Hashable] = ()) -> str:
         """What to do, having kept to the plan and seen these observations, one for each period so far."""
         if len(observations) >= len(self.choice):

@@ -1,11 +1,14 @@
 """The best policy of a finite decision process, under iterated or static risk."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.results import Result
 from infralife.risk.measures import RiskMeasure
 from infralife.risk.process.beliefs import belief_graph
 from infralife.risk.process.iterated import first_best, iterated_policies, iterated_risk
@@ -14,8 +17,8 @@ from infralife.risk.process.policy import Policy
 from infralife.risk.process.static import static_policies, total_loss
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Result):
     measure: RiskMeasure
     iterated: bool
     first_action: str
@@ -45,6 +48,22 @@ class Solution:
         on_a_grid = self.measure.kind == "evar" and not self.iterated
         return "backward induction over a grid of tilts" if on_a_grid else "exact backward induction"
 
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "objective": self.objective,
+            "first_action": self.first_action,
+            "risk": self.risk,
+            "risk_by_first_action": dict(self.risks),
+            "beliefs_merged": self.merged,
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        return {"first_action": list(self.risks), "risk": list(self.risks.values())}
+
+    def _headline(self) -> dict[str, Any]:
+        return {"first_action": self.first_action, "risk": self.risk, "objective": self.objective}
+
 
 def solve(
     process: DecisionProcess, measure: RiskMeasure, *, iterated: bool = True, max_beliefs: int = 2000
@@ -58,20 +77,22 @@ def solve(
         raise InputError(f"max_beliefs must be a whole number from 1, not {max_beliefs!r}")
     recursive = iterated or measure.kind == "mean"
     graph = belief_graph(process, max_beliefs, recall_losses=not recursive)
-    risks: dict[str, float] = {}
-    policies: dict[str, Policy] = {}
-    for policy in (iterated_policies if recursive else static_policies)(process, graph, measure):
-        first, risk = policy.action_after(), evaluate(process, policy, measure, iterated=iterated)
+    policies = (iterated_policies if recursive else static_policies)(process, graph, measure)
+    return improved(Solution(measure, iterated, "", {}, {}, graph.merged), process, policies)
+
+
+def improved(solution: Solution, process: DecisionProcess, candidates: Iterable[Policy]) -> Solution:
+    """The solution with any of these policies that beats its own for the same first action."""
+    risks = dict(solution.risks)
+    policies = dict(solution.policies)
+    for policy in candidates:
+        first = policy.action_after()
+        risk = evaluate(process, policy, solution.measure, iterated=solution.iterated)
         if risk < risks.get(first, np.inf):
-            risks[first], policies[first] = risk, policy
-    return Solution(
-        measure=measure,
-        iterated=iterated,
-        first_action=process.actions[int(first_best(np.array(list(risks.values()))))],
-        risks=risks,
-        policies=policies,
-        merged=graph.merged,
-    )
+            risks[first] = risk
+            policies[first] = policy
+    best = process.actions[int(first_best(np.array(list(risks.values()))))]
+    return replace(solution, first_action=best, risks=risks, policies=policies)
 
 
 def check_measure(measure: RiskMeasure) -> None:

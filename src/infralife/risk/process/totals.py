@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from infralife.risk.process.model import DecisionProcess, check_size
+from infralife.risk.process.model import DecisionProcess, Stage, check_size
 
 _REMEDY = "use fewer beliefs or periods, or round the losses so that fewer totals can occur"
 
@@ -34,7 +34,7 @@ def carry_forward(
     totals = np.zeros(1)
     mass = process.start[:, None, None]
     for period, (stage, share) in enumerate(zip(process.stages, shares, strict=True)):
-        totals, position = _add(totals, stage.loss_values)
+        totals, position = _add(totals, stage)
         last = period == len(following)
         if last:
             shape = (len(stage.moves), len(share), len(totals))
@@ -92,10 +92,12 @@ def choose_backward(
     return choices
 
 
-def _add(totals: np.ndarray, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _add(totals: np.ndarray, stage: Stage) -> tuple[np.ndarray, np.ndarray]:
     """The distinct sums, and the place of each (total, loss) among them. Sums that differ by rounding are one."""
-    check_size(10 * len(totals) * len(losses), _REMEDY)
-    sums = np.add.outer(totals, losses)
+    check_size(10 * len(totals) * len(stage.loss_values), _REMEDY)
+    sums = np.add.outer(totals, stage.loss_values)
+    if (grid := stage.total_values) is not None:
+        return grid, np.searchsorted((grid[:-1] + grid[1:]) / 2, sums)
     ordered = np.unique(sums)
     distinct = ordered[np.diff(ordered, prepend=-np.inf) > 1e-13 * np.abs(ordered).max()]
     return distinct, np.searchsorted(distinct, sums, side="right") - 1

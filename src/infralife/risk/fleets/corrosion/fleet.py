@@ -8,7 +8,7 @@ from scipy.special import erfcinv
 
 from infralife.files.documents import Schema
 from infralife.risk.fleets import compiled
-from infralife.risk.fleets.corrosion import kernels as corrosion_kernels
+from infralife.risk.fleets.corrosion import kernels
 from infralife.risk.fleets.simulator import Step
 from infralife.risk.fleets.strategies import MAX_ASSETS, Upkeep
 
@@ -61,13 +61,14 @@ class CorrosionFleet:
     """A state holds one number per slab: the share of steel lost, or minus the years until corrosion starts."""
 
     loss_name = "largest share of steel lost"
+    thread_safe = True
     warnings: tuple[str, ...] = ()
 
     def __init__(self, corrosion: Corrosion, upkeep: Upkeep) -> None:
         self.upkeep, self.actions, self.size = upkeep, upkeep.actions, corrosion.slabs
         self.reading_names = ("mean reading", f"mean of the worst {100 * (1 - corrosion.summary_level):.3g} %")
         start, pace = corrosion.chloride.log_start(), _log_moments(1.0, corrosion.growth.cv)
-        self.laws = corrosion_kernels.Laws(
+        self.laws = kernels.Laws(
             upkeep.period_years,
             corrosion.oldest_years,
             *start,
@@ -83,13 +84,13 @@ class CorrosionFleet:
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
         states = np.empty((count, self.size), np.float32)
-        compiled.run_threaded(corrosion_kernels.start, [states, compiled.fleet_seeds(count, rng)], self.laws)
+        kernels.start(states, compiled.fleet_seeds(count, rng), self.laws)
         return states
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
         results = np.empty((len(states), 6))
-        by_fleet = [states, compiled.fleet_seeds(len(states), rng), results]
-        compiled.run_threaded(corrosion_kernels.step, by_fleet, self.laws, *self.upkeep.budget_and_error(action))
+        seeds = compiled.fleet_seeds(len(states), rng)
+        kernels.step(states, seeds, results, self.laws, *self.upkeep.budget_and_error(action))
         return Step(states, results[:, 2], self.upkeep.cost(action, results[:, 5]), results[:, :3], results[:, 3:5])
 
 

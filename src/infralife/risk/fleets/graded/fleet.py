@@ -13,7 +13,8 @@ from infralife.forecasting.cohort import Cohort, stock_cohort, typical_cohort
 from infralife.forecasting.covariates import design_row
 from infralife.forecasting.probabilities import operational_time
 from infralife.risk.fleets import compiled
-from infralife.risk.fleets.graded import kernels as graded_kernels
+from infralife.risk.fleets.graded import kernels
+from infralife.risk.fleets.graded.counts import CountedFleet
 from infralife.risk.fleets.simulator import Step
 from infralife.risk.fleets.strategies import MAX_ASSETS, Upkeep
 
@@ -36,6 +37,8 @@ class Graded(Schema):
 
 class GradedFleet:
     """A state holds three rows over the assets: grade, eps and age."""
+
+    thread_safe = True
 
     def __init__(self, saved: SavedModel, graded: Graded, upkeep: Upkeep) -> None:
         model = saved.model
@@ -63,21 +66,29 @@ class GradedFleet:
             if rate == 0
         )
 
+    def quickest(self) -> "GradedFleet | CountedFleet":
+        """The same fleet as counts, where its assets are alike."""
+        starts, counts = np.unique(np.column_stack([self.first_state[0], self.unseen]), axis=0, return_counts=True)
+        differ = self.exponent != 1 or (self.shapes < _LARGEST_SHAPE).any() or (self.rates != self.rates[0]).any()
+        if differ:
+            return self
+        return CountedFleet(self.rates[0], starts, counts, self.upkeep, self.replace_from, self.reading_names)
+
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Each asset draws its eps, and deteriorates from its last inspection to the plan's start."""
         states = np.repeat(self.first_state[None], count, axis=0)
         if (self.shapes < _LARGEST_SHAPE).any():
             states[:, 1] = rng.standard_gamma(self.shapes, (count, self.size)) / self.shapes
         if self.unseen.any():
-            by_fleet = [states, compiled.fleet_seeds(count, rng)]
-            compiled.run_threaded(graded_kernels.catch_up, by_fleet, self.rates, self.unseen)
+            kernels.catch_up(states, compiled.fleet_seeds(count, rng), self.rates, self.unseen)
         return states
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
         results = np.empty((len(states), 6))
-        compiled.run_threaded(
-            graded_kernels.step,
-            [states, compiled.fleet_seeds(len(states), rng), results],
+        kernels.step(
+            states,
+            compiled.fleet_seeds(len(states), rng),
+            results,
             self.rates,
             self.upkeep.period_years,
             self.exponent,
