@@ -1,12 +1,13 @@
 """Timing and memory helpers for the suites."""
 
 import io
+import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -51,6 +52,18 @@ def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 6, budget
     """The best time of each. They take turns, so that a slow spell of the machine does not fall on one alone."""
     laps = [{name: seconds(work, budget) for name, work in contenders.items()} for _ in range(rounds)]
     return {name: min(lap[name] for lap in laps) for name in contenders}
+
+
+def whole_command(arguments: Sequence[object], source: Path | None = None) -> tuple[float, float]:
+    """Seconds and peak MB of `infralife ARGUMENTS` in a fresh process, from this checkout or another `source`."""
+    command = [sys.executable, "-m", "infralife", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(source or ROOT / "src")}
+    started = time.perf_counter()
+    process = subprocess.Popen(command, cwd=ROOT, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+    return time.perf_counter() - started, usage.ru_maxrss / 1024
 
 
 def peak_megabytes(code: str) -> float:

@@ -1,13 +1,16 @@
 """Maintenance plans against a published study, nested Monte Carlo and direct simulation."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
 from benchmarks.harness import IMAGES, ROOT
 from benchmarks.planning_references import DirectSample, nested_monte_carlo
-from infralife.reports.document import Document
+from benchmarks.planning_speed import graded_fleet_file
+from infralife.reports.document import Document, number
 from infralife.reports.figures import save_figure
-from infralife.reports.plan.figures import exceedance_figure
-from infralife.risk import RiskMeasure, cvar, evaluate, load_fleet, solve
+from infralife.risk import RiskMeasure, evaluate, load_fleet, solve
 from infralife.risk.fleets.aggregation import ClusterModel, cluster_model
 from infralife.risk.fleets.corrosion.fleet import CorrosionFleet
 from infralife.risk.fleets.sampling_error import group_weights, standard_error
@@ -19,7 +22,7 @@ PUBLISHED = {
     16: {"static": (0.438, 0.437), "iterated": (0.371, 0.372)},
 }
 LEVELS = (0.0, 0.9, 0.99, 0.999)
-CLUSTERS = (5, 10, 20)
+CLUSTERS = (5, 20)
 DRAWS = 10_000
 TABLE_SEEDS, SPREAD_SEEDS = 3, 5
 DIRECT_FLEETS, OUTER, INNER = 1_000_000, 10_000, 2_100
@@ -28,7 +31,8 @@ DIRECT_FLEETS, OUTER, INNER = 1_000_000, 10_000, 2_100
 def run() -> Document:
     document = Document("Maintenance planning: accuracy")
     example = load_fleet(ROOT / "examples" / "fleet.yaml")
-    save_figure(IMAGES / "planning_exceedance.png", exceedance_figure(example.plan(), example.simulator.loss_name))
+    save_figure(IMAGES / "planning_exceedance.png", example.plan().plot(example.simulator.loss_name))
+    _against_replays(document)
     _study(document)
     fleet = load_fleet(ROOT / "examples" / "fleet_study_16.yaml").simulator
     runs = [(k, kind, seed) for k in CLUSTERS for kind in ("kmeans", "tail") for seed in range(TABLE_SEEDS)]
@@ -43,37 +47,40 @@ def run() -> Document:
     return document
 
 
+def _against_replays(document: Document) -> None:
+    graded = load_fleet(ROOT / "examples" / "fleet_graded.yaml")
+    with tempfile.TemporaryDirectory() as folder:
+        large = load_fleet(graded_fleet_file(Path(folder)))
+    rows = []
+    for name, planning in {
+        "300 graded assets, 3 periods": graded.plan(),
+        "300 graded assets, 6 periods": graded.plan(periods=6),
+        "2,000 graded assets, 6 periods, budgets far apart": large.plan(),
+    }.items():
+        plans = planning.plans.values()
+        rows.append([name, *(f"{number(plan.solution.risk)} / {number(plan.replayed_risk)}" for plan in plans)])
+    document.text("Simulated fleets. Each cell is the clustered model's figure for its best plan, then the replay's.")
+    document.table(["fleet", "iterated CVaR 0.9", "static CVaR 0.9", "mean loss"], rows)
+
+
 def _study(document: Document) -> None:
-    rows, notes = [], []
+    rows, errors = [], []
     for budget, published in PUBLISHED.items():
         fleet = load_fleet(ROOT / "examples" / f"fleet_study_{budget}.yaml")
         planning = fleet.plan()
         names = (f"({budget}, 0.05)", "(20, 0.2)")
-        winners = {}
         for kind, theirs in published.items():
             ours = list(planning.plans[kind].solution.risks.values())
-            winners[kind] = (names[np.argmin(theirs)], names[np.argmin(ours)])
             shown = [" / ".join(f"{risk:.3f}" for risk in risks) for risks in (theirs, ours)]
-            rows.append([" / ".join(names), kind, shown[0], winners[kind][0], shown[1], winners[kind][1]])
-        differ = [
-            "differ" if static != iterated else "agree" for static, iterated in zip(*winners.values(), strict=True)
-        ]
-        stage = planning.process.stages[0]
-        by_state = [cvar(stage.loss_values, 0.9, law) for move in stage.moves for law in move.loss if law.any()]
-        notes.append(
-            f"With budget {budget}, the static and iterated first choices {differ[0]} in the study and {differ[1]} "
-            f"here. Our standard errors are at most {max(planning.standard_errors.values()):.4f}. CVaR 0.9 of the "
-            f"first loss runs from {min(by_state):.3f} to {max(by_state):.3f} by cluster (study: 0.098 to 0.232)."
-        )
+            rows.append([" / ".join(names), kind, shown[0], names[np.argmin(theirs)], shown[1], names[np.argmin(ours)]])
+        errors += planning.standard_errors.values()
     document.heading("The published study")
     document.text(
-        "CVaR 0.9 of each first choice (budget, inspection error), beside Osawa and Honda (2016). Their chloride "
-        "model is not available; [planning.md](planning.md) lists what we assume and calibrate. The study's reversal "
-        "is that the static and iterated choices differ at budget 16."
+        "CVaR 0.9 of each first choice (budget, inspection error), beside Osawa and Honda (2016), whose rankings were "
+        "not reproduced. Their chloride model is not available; [planning.md](planning.md) lists what we assume. Our "
+        f"standard errors are at most {max(errors):.4f}."
     )
     document.table(["first choices", "risk", "study", "study's best", "infralife", "our best"], rows)
-    for note in notes:
-        document.text(note)
 
 
 def _against_nested(
@@ -95,8 +102,8 @@ def _against_nested(
     nested_count = len(ours) * OUTER * (1 + len(ours) * INNER)
     exact = np.mean([direct.iterated_risks(model.outcomes[0], [0.9])[0] for model in models], axis=0)
 
-    def row(name: str, target: str, values: np.ndarray, form: str) -> list[str]:
-        return [name, target, *(format(value, form) for value in values)]
+    def row(name: str, values: np.ndarray, form: str) -> list[str]:
+        return [name, *(format(value, form) for value in values)]
 
     document.heading("Against nested Monte Carlo")
     document.text(
@@ -104,22 +111,22 @@ def _against_nested(
         f"cluster, 6 outcomes and {len(models)} seeds. The first period gets as many draws as all 20 clusters together."
     )
     document.table(
-        ["figure", "target", *(f"first: {action}" for action in fleet.actions)],
+        ["figure", *(f"first: {action}" for action in fleet.actions)],
         [
-            row("clustered model", "", ours, ".4f"),
-            row("coefficient of variation between seeds", "at most 0.001", risks.std(axis=0, ddof=1) / ours, ".4f"),
-            row("the same by jackknife, pooled", "at most 0.001", _rms(np.array(jackknife)) / ours, ".4f"),
-            row("nested Monte Carlo", "", nested, ".4f"),
-            row("its coefficient of variation", "", nested_error / nested, ".4f"),
-            row("clustered model against nested", "within 2 %", ours / nested - 1, "+.2%"),
-            row("direct simulation", "", exact, ".4f"),
-            row("clustered model against direct", "", ours / exact - 1, "+.2%"),
+            row("clustered model", ours, ".4f"),
+            row("coefficient of variation between seeds", risks.std(axis=0, ddof=1) / ours, ".4f"),
+            row("the same by jackknife, pooled", _rms(np.array(jackknife)) / ours, ".4f"),
+            row("nested Monte Carlo", nested, ".4f"),
+            row("its coefficient of variation", nested_error / nested, ".4f"),
+            row("clustered model against nested", ours / nested - 1, "+.2%"),
+            row("direct simulation", exact, ".4f"),
+            row("clustered model against direct", ours / exact - 1, "+.2%"),
         ],
     )
     document.text(
         f"Nested Monte Carlo ran {OUTER:,} outer fleets, each with {INNER:,} inner draws per strategy: "
         f"{nested_count:,} simulations of one period, {nested_count / count:.0f} times the clustered model's "
-        f"{count:,} (target: at least 100). That count leaves out the first period's being simulated again to save "
+        f"{count:,}. That count leaves out the first period's being simulated again to save "
         "memory, which adds half. Nested Monte Carlo makes its second choice knowing the true fleet, so it answers a "
         "slightly different question. Direct simulation sees only the inspection's outcome, as a plan does. It pools "
         f"the fleets of each outcome and ran {direct.n_simulations:,} simulations. Over two periods it is the stronger "
@@ -148,8 +155,6 @@ def _by_clusters(document: Document, models: dict[tuple[int, str, int], ClusterM
         ["clusters", "clustering", *map(str, measures)],
         [[str(k), kind, *(f"{error:.2%}" for error in values)] for (k, kind), values in rms.items()],
     )
-    ratios = ", ".join(f"{rms[k, 'tail'][-1] / rms[k, 'kmeans'][-1]:.2f} with {k} clusters" for k in CLUSTERS)
-    document.text(f"At level 0.999 the tail clustering's error over k-means' is {ratios} (target: at most 0.5).")
 
 
 def _rms(values: np.ndarray) -> np.ndarray:

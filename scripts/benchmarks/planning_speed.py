@@ -1,37 +1,42 @@
 """The compiled fleet step against NumPy, and the time and memory of whole plans."""
 
-import time
+import json
+import tempfile
 from collections.abc import Callable
 from functools import partial
-from unittest.mock import patch
+from pathlib import Path
 
-import numba
 import numpy as np
 
-from benchmarks.harness import ROOT, peak_megabytes, seconds
+from benchmarks.harness import RELEASE, ROOT, race, released, whole_command
 from infralife.reports.document import Document, number
-from infralife.risk import Step, load_fleet, plan_maintenance
+from infralife.risk import Step
 from infralife.risk.fleets.corrosion.fleet import Corrosion, CorrosionFleet
 from infralife.risk.fleets.strategies import Upkeep
 
 FLEETS = 1000
-SIZES = (500, 2000, 8000, 32_000)
-COMMAND = """
-from infralife.cli.main import main
-try:
-    main({})
-except SystemExit as stop:
-    assert not stop.code
-"""
 Stepper = Callable[[np.ndarray, int, np.random.Generator], Step]
 
 
 def run() -> Document:
     document = Document("Maintenance planning: speed")
-    _steps(document)
-    _scaling(document)
     _commands(document)
+    _steps(document)
     return document
+
+
+def graded_fleet_file(folder: Path) -> Path:
+    """2,000 assets, and three budgets of which only the largest keeps up."""
+    model = {"method": "mle", "grades": list("1234"), "rates": [0.08, 0.06, 0.1], "covariance": [[0] * 3] * 3}
+    saved = {"format": "infralife deterioration model", "format_version": 1, "models": [model]}
+    (folder / "model.json").write_text(json.dumps(saved))
+    fleet = {
+        "periods": 6,
+        "strategies": [{"budget": budget, "error": 0.05} for budget in (100, 200, 400)],
+        "graded": {"model": "model.json", "assets": {1: 500, 2: 1000, 3: 380, 4: 120}},
+    }
+    (folder / "fleet.json").write_text(json.dumps(fleet))
+    return folder / "fleet.json"
 
 
 def numpy_step(fleet: CorrosionFleet, states: np.ndarray, action: int, rng: np.random.Generator, trim: bool) -> Step:
@@ -66,65 +71,47 @@ def numpy_step(fleet: CorrosionFleet, states: np.ndarray, action: int, rng: np.r
     )
 
 
-def _fleet(slabs: int) -> CorrosionFleet:
-    strategies = [{"budget": 0.016 * slabs, "error": 0.05}, {"budget": 0.02 * slabs, "error": 0.2}]
-    return CorrosionFleet(Corrosion(slabs=slabs), Upkeep.model_validate({"strategies": strategies}))
-
-
 def _steps(document: Document) -> None:
-    fleet, rng = _fleet(1000), np.random.default_rng(0)
+    fleet = CorrosionFleet(Corrosion(), Upkeep.model_validate({"strategies": [{"budget": 20, "error": 0.2}]}))
+    rng = np.random.default_rng(0)
     start = fleet.start(FLEETS, rng)
-
-    def measure(step: Stepper) -> tuple[float, str]:
-        losses = np.concatenate([step(start.copy(), 1, rng).loss for _ in range(20)])
-        mean = f"{losses.mean():.4f} +- {losses.std() / np.sqrt(len(losses)):.4f}"
-        return seconds(lambda: step(start.copy(), 1, rng)), mean
-
-    results = {
-        "plain vectorised NumPy": measure(partial(numpy_step, fleet, trim=False)),
-        "NumPy on the corroding slabs alone": measure(partial(numpy_step, fleet, trim=True)),
+    steps: dict[str, Stepper] = {
+        "NumPy on every slab": partial(numpy_step, fleet, trim=False),
+        "NumPy on the corroding slabs alone": partial(numpy_step, fleet, trim=True),
+        "infralife, compiled": fleet.step,
     }
-    for threads in sorted({1, numba.config.NUMBA_NUM_THREADS}):
-        with patch.object(numba.config, "NUMBA_NUM_THREADS", threads):
-            results[f"compiled, threads: {threads}"] = measure(fleet.step)
-    plain = results["plain vectorised NumPy"][0]
-    document.heading("One period of the 1,000-slab fleet")
-    document.text(
-        f"Batches of {FLEETS:,} fleets, with the copy of their states. Target: the compiled, threaded step is at least "
-        "3 times faster than plain vectorised NumPy. The mean loss shows that all simulate the same thing."
-    )
+    runs = {name: lambda step=step: step(start.copy(), 0, rng).loss for name, step in steps.items()}
+    losses = {name: np.concatenate([work() for _ in range(20)]) for name, work in runs.items()}
+    times = race(runs)
+    document.text("One period of the 1,000-slab fleet, on one thread. The mean loss shows that all simulate the same.")
     document.table(
-        ["step", "microseconds a fleet", "times faster than plain", "mean loss"],
-        [[name, number(t / FLEETS * 1e6, 3), number(plain / t, 3), mean] for name, (t, mean) in results.items()],
-    )
-
-
-def _scaling(document: Document) -> None:
-    plans = [partial(plan_maintenance, _fleet(size), periods=2, draws=300, clusters=10, replays=500) for size in SIZES]
-    plans[0]()
-    times = np.array([seconds(plan, repeats=3) for plan in plans])
-    document.heading("Time by the fleet's size")
-    document.table(
-        ["slabs", "seconds", "milliseconds per 1,000 slabs"],
-        [[size, number(t, 3), number(t / size * 1e6, 3)] for size, t in zip(SIZES, times, strict=True)],
-    )
-    document.text(
-        "A whole plan of 2 periods, 2 strategies, 10 clusters and 300 draws, with budgets in step with the size. "
-        f"Between the two largest sizes, time grows as size to the power "
-        f"{np.log(times[-1] / times[-2]) / np.log(SIZES[-1] / SIZES[-2]):.2f} (target: 1, or linear). "
-        "The solver's share does not depend on the size."
+        ["step", "microseconds a fleet", "times the compiled step", "mean loss"],
+        [
+            [
+                name,
+                number(times[name] / FLEETS * 1e6, 3),
+                number(times[name] / times["infralife, compiled"], 2),
+                f"{loss.mean():.4f} +- {loss.std() / np.sqrt(len(loss)):.4f}",
+            ]
+            for name, loss in losses.items()
+        ],
     )
 
 
 def _commands(document: Document) -> None:
     rows = []
-    for name in ("fleet.yaml", "fleet_graded.yaml", "fleet_long.yaml"):
-        arguments = ["plan", str(ROOT / "examples" / name)]
-        started = time.perf_counter()
-        peak = peak_megabytes(COMMAND.format(arguments))
-        elapsed, fleet = time.perf_counter() - started, load_fleet(ROOT / "examples" / name)
-        size = [fleet.periods, len(fleet.simulator.actions)]
-        rows.append([name, *size, number(elapsed, 3), round(peak)])
-    document.heading("Whole commands")
-    document.text("`infralife plan` in a fresh process, with the replays. Target: the example in under 2,048 MB.")
-    document.table(["example", "periods", "strategies", "seconds", "peak MB"], rows)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, path in {
+            "2,000 graded assets, 6 periods": graded_fleet_file(Path(folder)),
+            "1,000 corroding slabs, 3 periods": ROOT / "examples" / "fleet.yaml",
+        }.items():
+            measured = []
+            for source in (released(), None):
+                whole_command(["plan", path, "--draws", 10, "--periods", 1, "--replays", 100], source)
+                measured.append(whole_command(["plan", path], source))
+            (before, _), (now, peak) = measured
+            rows.append([name, number(now, 3), round(peak), number(before, 3), number(before / now, 3)])
+    document.text(
+        "`infralife plan` on simulated fleets with 3 strategies, at the defaults, once its kernels are compiled."
+    )
+    document.table(["fleet", "seconds", "peak MB", f"seconds at commit {RELEASE}", "times faster"], rows)

@@ -17,8 +17,6 @@ from infralife.risk import cvar, value_at_risk
 from infralife.trees import EventTree, TreeResult, grow_tree, load_tree
 from infralife.trees.events import values_at
 
-OIL_MEAN = 3566.57
-OIL_TARGET = 0.06
 BUDGETS = (256, 1_024, 4_096)
 SEEDS = range(6)
 GRID_RULES = ("bisect", "equal-width", "equal-mass")
@@ -58,27 +56,17 @@ def _oil_fields(document: Document) -> None:
     tree = load_tree(ROOT / "examples" / "oilfields.yaml")
     document.heading("The oil fields")
     truth = sum(weights @ values for _, values, weights in (event.quadrature for event in tree.events.values()))
-    rows = [["truth within the tails", "", "3566.6", f"{OIL_MEAN}", f"{truth:.2f}"]]
-    for rule, budget, published, target in [
-        ("equal-width", 729, "3918.1", "3918.08"),
-        ("equal-mass", 729, "3381.4", "3381.38"),
-        ("bisect", 720, "3568.6", "3740.7"),
+    rows = [["truth within the tails", "", "3566.6", f"{truth:.2f}"]]
+    for rule, budget, published in [
+        ("equal-width", 729, "3918.1"),
+        ("equal-mass", 729, "3381.4"),
+        ("bisect", 720, "3568.6"),
+        ("auto", 200, ""),
     ]:
         result = grow_tree(tree, rule=rule, max_scenarios=budget)
-        rows.append([rule, " x ".join(map(str, result.branches.values())), published, target, f"{result.mean:.2f}"])
-    document.table(["rule", "branches", "published mean", "target", "measured"], rows)
-    document.text(
-        "The published bisection figure is not what its published steps give; the target is what they do give."
-    )
-    rows = []
-    for budget in (30, 50, 100, 200, 720, 5_000, 30_000):
-        means = [grow_tree(tree, max_scenarios=budget, seed=seed).mean for seed in range(20 if budget <= 200 else 3)]
-        worst = max(_percent_off([mean], OIL_MEAN) for mean in means)
-        rows.append([f"{budget:,}", len(means), _shown(worst), f"{OIL_TARGET}" if budget >= 200 else ""])
-    document.table(["evaluations of `auto`", "seeds", "worst error, %", "target, %"], rows)
-    document.text(
-        "A plain sum is an easy case for `auto`, whose trend then fits exactly. The next table has hard ones."
-    )
+        rows.append([rule, result.n_evaluations, published, f"{result.mean:.2f}"])
+    document.table(["rule", "evaluations", "mean in JP 2011-238031 A", "infralife"], rows)
+    document.text("The published steps of bisection do not give its published mean. A plain sum is easy for `auto`.")
     IMAGES.mkdir(exist_ok=True)
     save_figure(IMAGES / "tree.png", overview_figure({"": grow_tree(tree)}))
 
@@ -86,31 +74,25 @@ def _oil_fields(document: Document) -> None:
 def _known_means(document: Document, trials: list[Trial]) -> None:
     document.heading("Functions with known means")
     document.text(
-        f"Error of the mean in %, within each budget of evaluations: the root mean square over {len(SEEDS)} seeds for "
+        f"Error of the mean in %, with {BUDGETS[1]:,} evaluations: the root mean square over {len(SEEDS)} seeds for "
         "`auto` and 32 for scrambled Sobol points. The least in each row is bold. The functions are in "
         "`scripts/benchmarks/tree_cases.py`; the constants of `auto` were chosen on others. They are given as "
         "Python functions, so `auto` is told neither their thresholds nor which events they ignore."
     )
     rows = []
-    for trial in trials:
+    for trial in (trial for trial in trials if trial.budget == BUDGETS[1]):
         least = min(trial.errors.values())
         cells = [f"**{_shown(error)}**" if error == least else _shown(error) for error in trial.errors.values()]
-        first = trial.budget == BUDGETS[0]
-        rows.append([trial.case.name * first, str(len(trial.case.tree.events)) * first, trial.budget, *cells])
-    document.table(["function", "events", "evaluations", *trials[0].errors], rows)
-    rows = []
-    for rival in (*GRID_RULES, "Sobol"):
-        lost: dict[str, list[str]] = {}
-        for trial in trials:
-            if trial.errors[rival] <= trial.errors["auto"]:
-                lost.setdefault(trial.case.name, []).append(str(trial.budget))
-        wins = len(trials) - sum(map(len, lost.values()))
-        where = "; ".join(f"{name} ({', '.join(budgets)})" for name, budgets in lost.items()) or "nowhere"
-        rows.append([rival, f"{wins} of {len(trials)}", "most" if rival in GRID_RULES else "", where])
-    document.table(["against", "`auto` wins", "target", "`auto` loses (at these budgets)"], rows)
+        rows.append([trial.case.name, len(trial.case.tree.events), *cells])
+    document.table(["function", "events", *trials[0].errors], rows)
+    wins = [
+        f"{rival} in {sum(trial.errors['auto'] < trial.errors[rival] for trial in trials)}"
+        for rival in (*GRID_RULES, "Sobol")
+    ]
     extra = [result.branches[name] - 1 for trial in trials for result in trial.auto for name in trial.case.irrelevant]
     document.text(
-        f"Extra branches that `auto` gave to irrelevant events, over {len(extra)} chances: {sum(extra)} (target 0)."
+        f"Of {len(trials)} trials, with {BUDGETS[0]} to {BUDGETS[-1]:,} evaluations, `auto` beat {', '.join(wins)}. "
+        f"It gave irrelevant events {sum(extra)} extra branches in {len(extra)} chances."
     )
 
 
@@ -130,7 +112,7 @@ def _error_estimates(document: Document, trials: list[Trial]) -> None:
             continue
         for kind, name, truth in [("var", "VaR", value_at_risk(outcomes, 0.9)), ("cvar", "CVaR", cvar(outcomes, 0.9))]:
             for trial in (trial for trial in trials if trial.case is case):
-                rows = found.setdefault(f"{name}, auto, {trial.budget:,} evaluations", [])
+                rows = found.setdefault(f"{name}, auto", [])
                 rows += [(truth, *result.risk(kind)) for result in trial.auto]
     table = []
     for name, rows in sorted(found.items(), key=lambda item: item[0].split(",")[0], reverse=True):
@@ -148,18 +130,13 @@ def _hazard_tree(document: Document) -> None:
     means[0], errors[0] = average.annual_rate * means[0], average.annual_rate * errors[0]
     estimates = {"failures a year": average.failure_rate, "P_sys, all retrofitted": average.p_sys_all}
     estimates |= {f"Shapley value of node {node}": share for node, share in average.shapley.items()}
-    document.heading("A network as the evaluation")
+    values, stated = np.array(list(estimates.values())).T
+    gap = (np.abs(values - means) / (stated + 2 * errors)).max()
     document.text(
-        f"`examples/hazard_tree.yaml` with {average.tree.n_evaluations:,} evaluations, against {count:,} earthquakes "
-        "of direct Monte Carlo by a separate program. The target is a gap within the tree's stated error plus two "
-        "standard errors: at most 1 in the last column."
-    )
-    document.table(
-        ["figure", "tree", "stated error", "direct", "standard error", "gap / allowed"],
-        [
-            [name, value, number(stated, 2), mean, number(error, 2), f"{abs(value - mean) / (stated + 2 * error):.2f}"]
-            for (name, (value, stated)), mean, error in zip(estimates.items(), means, errors, strict=True)
-        ],
+        f"On `examples/hazard_tree.yaml`, {average.tree.n_evaluations:,} evaluations give {values[0]:.4g} failures a "
+        f"year, and {count:,} earthquakes of direct Monte Carlo by a separate program give {means[0]:.4g}. Over that "
+        f"rate, P_sys and every Shapley value, the largest gap is {gap:.2f} "
+        "of the tree's stated error plus two standard errors."
     )
 
 

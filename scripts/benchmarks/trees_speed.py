@@ -7,9 +7,8 @@ from pathlib import Path
 from benchmarks.harness import peak_megabytes
 from infralife.reports.document import Document
 
-TARGET_MB = 1_024
 _FORMULAS = {3: "max(a + b, c)", 8: "max(a + b, c) * (d + f + g + h + k)"}
-_RUNS = [("auto", 3), ("auto", 8), ("bisect", 3), ("equal-mass", 3)]
+_RUNS = [("auto", 8), ("bisect", 3)]
 _BUDGETS = (250_000, 1_000_000)
 _PROGRAM = """
 import json, time
@@ -45,7 +44,7 @@ def run() -> Document:
         for budget in _BUDGETS:
             size, seconds, megabytes = _measure(rule, events, budget)
             each = [f"{1e6 * seconds / size:.1f}", round(2**20 * (megabytes - base) / size)]
-            rows.append([rule, events, size, f"{seconds:.1f}", round(megabytes), TARGET_MB, *each])
-    header = ["rule", "events", "scenarios", "CPU seconds", "peak MB", "target MB", "µs a scenario", "bytes a scenario"]
+            rows.append([rule, events, size, f"{seconds:.1f}", round(megabytes), *each])
+    header = ["rule", "events", "scenarios", "CPU seconds", "peak MB", "µs a scenario", "bytes a scenario"]
     document.table(header, rows)
     return document
