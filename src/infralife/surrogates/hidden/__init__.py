@@ -1,0 +1,1 @@
+"""The neural posterior of the hidden-grade model."""

@@ -1,0 +1,1 @@
+"""Training the neural posterior of the hidden-grade model."""
