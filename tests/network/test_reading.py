@@ -149,9 +149,9 @@ def test_a_far_off_node_is_refused_and_a_vanishing_beta_is_a_step(lifeline):
 
 def test_what_has_no_effect_is_pointed_out(lifeline):
     graph = networkx.path_graph(3)
-    graph.edges[0, 1]["failure_probability"] = 0.5
+    graph.edges[0, 1]["colour"] = "red"
     found = estimate_system_failure_probability(graph, source=np.array([0]), sink=range(2, 3))
-    assert found.p_sys == 0 and found.warnings == ("the graph's edges: not used: failure_probability",)
+    assert found.p_sys == 0 and found.warnings == ("the graph's edges: not used: colour",)
     del lifeline["nodes"][2]["alpha"]
     assert "node 3: has a beta but no alpha" in load_network(lifeline).warnings[0]
 

@@ -4,11 +4,14 @@ import codecs
 import json
 import re
 from contextlib import suppress
+from functools import cache
+from itertools import pairwise
+from numbers import Integral
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from infralife.errors import InputError, suggest
 from infralife.files.tables.encodings import detect_encoding
@@ -19,22 +22,71 @@ MAX_VALUES = 5_000_000
 MAX_DEPTH = 50
 
 
+class _Written:
+    """A number that would not print as it was written, such as 1.10 or 12E3. As a label, it is that text."""
+
+    text: str
+
+
+class _WrittenFloat(_Written, float):
+    pass
+
+
+class _WrittenInt(_Written, int):
+    pass
+
+
+def as_label(value: Any) -> str:
+    """An id, a grade or a name as text. 7, 7.0 and "7" are one label, while 1.1 and 1.10 are two."""
+    if isinstance(value, _Written):
+        return value.text
+    if isinstance(value, tuple):  # NetworkX names the nodes of a grid so.
+        return str(value)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, str | Integral | float) or not str(value).strip():
+        raise ValueError(f"expected a number or text, not {value!r}")
+    return str(value).strip()
+
+
+Label = Annotated[str, BeforeValidator(as_label)]
+
+
 class Schema(BaseModel):
-    """Base of every file schema: frozen, finite numbers only, and no unknown keys."""
+    """Base of every file schema: frozen, finite numbers only, no unknown keys, and true is no number."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid")
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, extra="forbid", defer_build=True)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _name_unknown_keys(cls, data: Any) -> Any:
-        if isinstance(data, dict) and cls.model_config.get("extra") == "forbid":
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
-                if key not in known:
-                    raise ValueError(
-                        f"unknown key {key!r}" + (suggest(str(key), known) or f" (known: {', '.join(known)})")
-                    )
-        return data
+    def _check_keys(cls, data: Any, parse: Any) -> Any:
+        if not isinstance(data, dict):
+            return parse(data)
+        names = _field_names(cls)
+        for key in data:
+            if key not in names and cls.model_config.get("extra") == "forbid":
+                raise ValueError(f"unknown key {key!r}" + (suggest(str(key), names) or f" (known: {', '.join(names)})"))
+        parsed = parse(data)
+        for key, value in data.items():
+            if key in names and _became_a_number(value, getattr(parsed, names[key])):
+                raise ValueError(f"{key}: expected a number, not true or false")
+        return parsed
+
+
+@cache
+def _field_names(schema: type[BaseModel]) -> dict[str, str]:
+    """By the key that stands in the file."""
+    return {field.alias or name: name for name, field in schema.model_fields.items()}
+
+
+def _became_a_number(written: Any, parsed: Any) -> bool:
+    if written is parsed:
+        return False
+    if isinstance(written, dict) and isinstance(parsed, dict):
+        return any(map(_became_a_number, written.values(), parsed.values()))
+    if isinstance(written, list | tuple) and isinstance(parsed, list | tuple):
+        return any(map(_became_a_number, written, parsed))
+    return isinstance(written, bool) and type(parsed) in (int, float)
 
 
 AnySchema = TypeVar("AnySchema", bound=BaseModel)
@@ -122,7 +174,33 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
                         problem=f"the key {key.value!r} is repeated", problem_mark=key.start_mark
                     )
                 seen.add(key.value)
+        numbers = [key for key, _ in node.value if key.tag.endswith((":int", ":float"))]
+        if len(set(map(self.construct_object, numbers))) < len(numbers):
+            # As numbers, the keys 1.1 and 1.10 would be one.
+            for key in numbers:
+                self.constructed_objects[key] = key.value
         return super().construct_mapping(node, deep)
+
+    def construct_sequence(self, node: yaml.SequenceNode, deep: bool = False) -> list[Any]:
+        if node.flow_style:
+            _check_thousands(node.value)
+        return super().construct_sequence(node, deep)
+
+    def construct_number(self, node: yaml.ScalarNode) -> float:
+        whole = node.tag.endswith(":int")
+        number = self.construct_yaml_int(node) if whole else self.construct_yaml_float(node)
+        if node.value == str(number):
+            return number
+        written = _WrittenInt(number) if whole else _WrittenFloat(number)
+        written.text = node.value
+        return written
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
+_Loader.add_constructor("tag:yaml.org,2002:float", _Loader.construct_number)
+# What was read can be written again.
+yaml.representer.SafeRepresenter.add_representer(_WrittenInt, lambda out, value: out.represent_int(int(value)))
+yaml.representer.SafeRepresenter.add_representer(_WrittenFloat, lambda out, value: out.represent_float(float(value)))
 
 
 for _tag, _pattern in {
@@ -133,6 +211,20 @@ for _tag, _pattern in {
     "merge": r"<<",
 }.items():
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^(?:{_pattern})$"), None)
+
+
+def _check_thousands(items: list[yaml.Node]) -> None:
+    """[8,200, 9,400] is two numbers to its writer and four to YAML. The uneven spacing gives it away."""
+    tight = [(one, other) for one, other in pairwise(items) if other.start_mark.index - one.end_mark.index == 1]
+    if len(tight) == len(items) - 1:
+        return
+    for one, other in tight:
+        plain = all(isinstance(item, yaml.ScalarNode) and not item.style for item in (one, other))
+        if plain and re.fullmatch(r"[-+]?\d{1,3},\d{3}(\.\d+)?", written := f"{one.value},{other.value}"):
+            raise yaml.MarkedYAMLError(
+                problem=f"{written} would be two numbers; leave out the comma, or put a space after it",
+                problem_mark=one.start_mark,
+            )
 
 
 def _parse_yaml(text: str) -> Any:

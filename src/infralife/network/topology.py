@@ -1,17 +1,25 @@
-"""Links and terminals, reduced to the nodes that can matter."""
+"""Arcs and terminals, reduced to the components that can matter.
 
+A link that can fail is a vertex between its two ends, so everything that fails is a vertex.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 _SOURCE, _SINK = -1, -2
 _MAX_PAIRS_CHECKED = 64
 
+Arc = tuple[int, int]
+Neighbours = dict[int, dict[int, None]]
+"""For each vertex, an ordered set of others."""
+
 
 class Graph(NamedTuple):
-    """Compressed adjacency of n nodes, then one common source (n) and one common sink (n + 1) that never fail."""
+    """Compressed adjacency of n vertices, then one common source (n) and one common sink (n + 1) that never fail."""
 
     out_starts: np.ndarray
     out_nodes: np.ndarray
@@ -20,61 +28,146 @@ class Graph(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Links:
+    """The links as their files give them, whether or not they can fail."""
+
+    ids: tuple[str, ...]
+    ends: np.ndarray
+    """(links, 2) nodes."""
+    directed: np.ndarray
+    component: np.ndarray
+    """The link's place among the network's components, or -1 if it cannot fail."""
+    max_flow: np.ndarray
+    routes: tuple[np.ndarray | None, ...]
+    """The (points, 2) that each link passes through, where a map gave them."""
+
+    def arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        """(arcs, 2) over the components, and the most that each carries."""
+        arcs, limits = [], []
+        columns = (self.ends, self.component, self.directed, self.max_flow)
+        for (u, v), middle, directed, limit in zip(*(column.tolist() for column in columns), strict=True):
+            steps = [(u, v)] if middle < 0 else [(u, middle), (middle, v)]
+            if not directed:
+                steps += [(head, tail) for tail, head in steps]
+            arcs += steps
+            limits += [limit] * len(steps)
+        return np.array(arcs, dtype=int).reshape(-1, 2), np.array(limits, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
 class Topology:
-    """The system works while a path of working nodes leads from some source to some sink."""
+    """A sink is served while a path of working components leads to it from some source."""
 
     arcs: np.ndarray
     """(arcs, 2); an undirected link is two arcs."""
     sources: tuple[int, ...]
     sinks: tuple[int, ...]
+    max_flow: np.ndarray
+    """Of each arc. Those of parallel arcs add up."""
+    every_sink: bool = False
+    """Whether each sink counts by itself. Otherwise serving one is enough."""
+
+    @cached_property
+    def cut_off_sinks(self) -> tuple[int, ...]:
+        """Those that no source reaches even when everything works."""
+        reached = _search(_SOURCE, _neighbours(self._all_arcs)[0])
+        return tuple(sink for sink in self.sinks if sink not in reached)
 
     @cached_property
     def relevant(self) -> np.ndarray:
-        """The nodes that can decide whether the system works, nearest to a source first. Empty if it never does."""
-        import networkx
-
-        graph = networkx.DiGraph()
-        graph.add_edges_from((u, v) for u, v in self._all_arcs if u != v)
+        """The components that can decide the loss, nearest to a source first. Empty if no sink is ever served."""
+        # NetworkX would take longer to import than a surrogate takes to answer.
+        after, before = _neighbours(self._all_arcs)
         sources, sinks = set(self.sources), set(self.sinks)
+
+        def onward(u: int, v: int) -> bool:
+            """Where one sink is enough, no path needs to come back to a source, or to go on from a sink."""
+            return self.every_sink or min(u, v) < 0 or not (v in sources or u in sinks)
+
         while True:
-            size = len(graph)
-            # No path needs to come back to a source, or to go on from a sink.
-            detours = [(u, v) for u, v in graph.edges if min(u, v) >= 0 and (v in sources or u in sinks)]
-            onward = networkx.restricted_view(graph, [], detours)
-            between = networkx.descendants(onward, _SOURCE) & networkx.ancestors(onward, _SINK)
+            size = len(after)
+            between = _search(_SOURCE, after, onward).keys() & _search(_SINK, before, lambda v, u: onward(u, v))
             if not between:
                 return np.empty(0, dtype=int)
-            graph.remove_nodes_from(set(graph) - between - {_SOURCE, _SINK})
-            # A node is on a simple path exactly when it shares a cycle with a link from the sink back to the source.
-            cycles = networkx.biconnected_components(networkx.Graph([*graph.edges, (_SINK, _SOURCE)]))
-            graph.remove_nodes_from(set(graph) - next(block for block in cycles if {_SOURCE, _SINK} <= block))
-            for node in list(graph):
-                if node >= 0 and _is_bypassed(graph, node):
-                    graph.remove_node(node)
-            if len(graph) == size:
-                return np.array([node for _, node in networkx.bfs_edges(graph, _SOURCE) if node >= 0])
+            _remove(after.keys() - between, after, before)
+            _remove(after.keys() - _on_simple_paths(after, before), after, before)
+            for vertex in [] if self.every_sink else list(after):
+                if vertex >= 0 and _is_bypassed(vertex, after, before):
+                    _remove([vertex], after, before)
+            if len(after) == size:
+                return np.array([vertex for vertex in _search(_SOURCE, after) if vertex >= 0])
 
     @cached_property
     def graph(self) -> Graph:
-        """Over the relevant nodes, numbered in their order."""
-        places = {node: place for place, node in enumerate([*self.relevant.tolist(), _SOURCE, _SINK])}
-        arcs = np.array([(places[u], places[v]) for u, v in self._all_arcs if u != v and u in places and v in places])
+        """Over the relevant components, numbered in their order."""
+        places = {vertex: place for place, vertex in enumerate([*self.relevant.tolist(), _SOURCE, _SINK])}
+        arcs = np.array([(places[u], places[v]) for u, v in self._all_arcs if u in places and v in places])
         return Graph(*_compress(arcs, len(places)), *_compress(arcs[:, ::-1], len(places)))
 
     @property
-    def _all_arcs(self) -> list[tuple[int, int]]:
+    def _all_arcs(self) -> list[Arc]:
         ends = [(_SOURCE, node) for node in self.sources] + [(node, _SINK) for node in self.sinks]
-        return sorted({(u, v) for u, v in self.arcs.tolist()} | set(ends))
+        return sorted({(u, v) for u, v in self.arcs.tolist() if u != v} | set(ends))
 
 
-def _is_bypassed(graph: Any, node: int) -> bool:
-    """Whether every way through the node has a direct link beside it."""
-    before, after = graph.pred[node], graph.succ[node]
-    if len(before) * len(after) > _MAX_PAIRS_CHECKED:
+def _neighbours(arcs: list[Arc]) -> tuple[Neighbours, Neighbours]:
+    """Where the arcs lead from each vertex, and where they come from."""
+    after: Neighbours = {vertex: {} for arc in [*arcs, (_SOURCE, _SINK)] for vertex in arc}
+    before: Neighbours = {vertex: {} for vertex in after}
+    for u, v in arcs:
+        after[u][v] = before[v][u] = None
+    return after, before
+
+
+def _search(start: int, after: Neighbours, allowed: Callable[[int, int], bool] = lambda u, v: True) -> dict[int, None]:
+    """The vertices that can be reached, breadth first."""
+    found, queue = dict.fromkeys([start]), [start]
+    for u in queue:
+        fresh = [v for v in after[u] if v not in found and allowed(u, v)]
+        found.update(dict.fromkeys(fresh))
+        queue += fresh
+    return found
+
+
+def _remove(vertices: Iterable[int], after: Neighbours, before: Neighbours) -> None:
+    for vertex in vertices:
+        for head in after.pop(vertex):
+            del before[head][vertex]
+        for tail in before.pop(vertex):
+            del after[tail][vertex]
+
+
+def _on_simple_paths(after: Neighbours, before: Neighbours) -> set[int]:
+    """Ignoring directions: the block that would hold a link from the sink back to the source (Hopcroft and Tarjan)."""
+    order, lowest, parents = {_SOURCE: 0, _SINK: 1}, {_SINK: 0}, {}
+    unfinished = [(_SINK, iter(before[_SINK]))]
+    while unfinished:
+        vertex, others = unfinished[-1]
+        other = next(others, None)
+        if other is None:
+            unfinished.pop()
+            if unfinished:
+                lowest[parents[vertex]] = min(lowest[parents[vertex]], lowest[vertex])
+        elif other in order:
+            lowest[vertex] = min(lowest[vertex], order[other])
+        else:
+            order[other] = lowest[other] = len(order)
+            parents[other] = vertex
+            unfinished.append((other, iter(after[other] | before[other])))
+    block = {_SOURCE, _SINK}
+    for vertex, parent in parents.items():
+        if parent in block and lowest[vertex] < order[parent]:
+            block.add(vertex)
+    return block
+
+
+def _is_bypassed(vertex: int, after: Neighbours, before: Neighbours) -> bool:
+    """Whether every way through the vertex has a direct arc beside it."""
+    if len(before[vertex]) * len(after[vertex]) > _MAX_PAIRS_CHECKED:
         return False
-    return all(u == v or graph.has_edge(u, v) for u in before for v in after)
+    return all(u == v or v in after[u] for u in before[vertex] for v in after[vertex])
 
 
-def _compress(arcs: np.ndarray, n_nodes: int) -> tuple[np.ndarray, np.ndarray]:
+def _compress(arcs: np.ndarray, n_vertices: int) -> tuple[np.ndarray, np.ndarray]:
     arcs = arcs[np.lexsort(arcs.T[::-1])]
-    return np.searchsorted(arcs[:, 0], np.arange(n_nodes + 1)).astype(np.uint32), arcs[:, 1].astype(np.uint32)
+    return np.searchsorted(arcs[:, 0], np.arange(n_vertices + 1)).astype(np.uint32), arcs[:, 1].astype(np.uint32)

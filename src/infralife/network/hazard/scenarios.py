@@ -28,7 +28,9 @@ class Scenarios:
     def of(cls, network: Network) -> "Scenarios":
         """The network's own scenario."""
         hazard, retrofit = network.hazard, network.retrofit or Retrofit()
-        earthquake = (hazard.magnitude, hazard.epicenter) if hazard else (np.nan, (np.nan, np.nan))
+        earthquake: tuple[Any, Any] = (np.nan, (np.nan, np.nan))
+        if hazard and network.has_earthquake:
+            earthquake = (hazard.magnitude, hazard.epicenter)
         values = (*earthquake, retrofit.alpha_factor, retrofit.beta_factor, *network.grades)
         return cls(*(np.array([value]) for value in values))
 
@@ -39,14 +41,15 @@ class Scenarios:
         return Scenarios(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def fragilities(self, network: Network, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """All that a scenario does to these shaken nodes; an axis of 2 is before and after retrofit.
+        """All that a scenario does to these shaken components; an axis of 2 is before and after retrofit.
 
-        Margins, mean ln PGA - ln capacity (scenarios, 2, nodes, grades); betas (scenarios, 2, nodes); and the weights
-        of the grades (scenarios, nodes, grades).
+        Margins, mean ln intensity - ln capacity (scenarios, 2, nodes, grades); betas (scenarios, 2, nodes); and the
+        weights of the grades (scenarios, nodes, grades).
         """
         shaking = network.mean_shaking(self.magnitudes, self.epicenters)[:, nodes] if len(nodes) else 0.0
         margins = (shaking - np.log(network.alpha[nodes]))[..., None] - self.log_capacities[:, nodes]
-        retrofitted = margins - np.log(self.alpha_factors)[:, None, None]
-        beta_factors = np.stack([np.ones(len(self)), self.beta_factors], axis=1)
-        betas = np.maximum(beta_factors[..., None] * network.beta[nodes], _LEAST_BETA)
+        alpha_factors, beta_factors = network.curves.factors(self.alpha_factors, self.beta_factors, nodes)
+        retrofitted = margins - np.log(alpha_factors)[..., None]
+        beta_factors = np.stack([np.ones_like(beta_factors), beta_factors], axis=1)
+        betas = np.maximum(beta_factors * network.beta[nodes], _LEAST_BETA)
         return np.stack([margins, retrofitted], axis=1), betas, self.grade_weights[:, nodes]

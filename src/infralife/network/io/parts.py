@@ -1,0 +1,135 @@
+"""A network's `nodes` and `edges`, whether they are written in its file or in files that it names."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from infralife.errors import InputError
+from infralife.files.documents import read_document, validate
+from infralife.network.geometry import LONGITUDE_AND_LATITUDE
+from infralife.network.io.columns import names_of
+from infralife.network.io.entries import Entry, Reading, entries_of
+from infralife.network.io.schema import MAX_LINKS, MAX_NODES, Edge, Node, PartFile
+from infralife.network.io.sheets import Parts, Sheet, table_sheet
+
+WHOLE_FORMATS = (".geojson", ".json", ".graphml", ".xml", ".inp", ".gpkg", ".shp")
+_SCHEMAS = {"nodes": Node, "edges": Edge}
+_LIMITS = {"nodes": MAX_NODES, "edges": MAX_LINKS}
+
+
+def read_entries(reading: Reading, whole: Parts | None) -> tuple[list[Entry], list[Entry]]:
+    """Where one of the two is not given, the file that holds the other is asked for it."""
+    given = {key: getattr(reading.file, key) for key in _SCHEMAS}
+    files = {
+        key: validate(PartFile, part, f"{reading.name}, {key}")
+        for key, part in given.items()
+        if isinstance(part, str | dict)
+    }
+    wholes: dict[str, Parts] = {}
+    for key, file in files.items():
+        path = reading.folder / file.path
+        if path.suffix.lower() in WHOLE_FORMATS:
+            layered = path.suffix.lower() in (".gpkg", ".shp")
+            if wholes and not layered and files["nodes"].path == file.path:
+                wholes[key] = wholes["nodes"]
+                continue
+            other = "edges" if key == "nodes" else "nodes"
+            wanted = (key,) if given[other] is not None else (key, other)
+            base_demands = "demand" not in files.get("nodes", file).columns
+            wholes[key] = read_whole(path, file, reading.warnings, wanted, base_demands=base_demands)
+    shared = whole or next(iter(wholes.values()), None)
+    if shared is None and given["edges"] is None:
+        raise InputError(f"{reading.name}: edges: is missing")
+    if shared and not whole:
+        # Terminals that the network file leaves out may be those of the file that it names.
+        own = {key: shared.settings.get(key) for key in ("source", "sink") if getattr(reading.file, key) is None}
+        reading.file = reading.file.model_copy(update=own)
+
+    def read(key: str) -> list[Entry]:
+        if key in wholes:
+            return _from_sheet(getattr(wholes[key], key), key, files[key], reading, required=True)
+        if key in files:
+            expected = [*files[key].columns.values(), *(n for names in names_of(_SCHEMAS[key]).values() for n in names)]
+            with table_sheet(files[key], reading.folder, expected, reading.warnings) as sheet:
+                return _from_sheet(sheet, key, files[key], reading, required=True)
+        if given[key] is not None:
+            return _written(given[key], key, reading)
+        if shared is None:
+            return []
+        sibling = next(iter(files.values()), PartFile(path=reading.name))
+        plain = PartFile(path=sibling.path, crs=sibling.crs, units=sibling.units)
+        return _from_sheet(getattr(shared, key), key, plain, reading, required=False)
+
+    elsewhere = "nodes" in wholes and given["edges"] is not None and wholes.get("edges") is not wholes["nodes"]
+    if elsewhere and (lines := wholes["nodes"].edges).places:
+        reading.warnings.append(f"{lines.source}: its {len(lines.places):,} links give way to those under `edges`")
+    return read("nodes"), read("edges")
+
+
+def read_whole(
+    path: Path,
+    file: PartFile,
+    warnings: list[str],
+    wanted: tuple[str, ...] = ("nodes", "edges"),
+    *,
+    base_demands: bool = True,
+) -> Parts:
+    """Of a file with layers, only those `wanted` are read, and `file.layer` is that of the first."""
+    suffix = path.suffix.lower()
+    if suffix == ".inp":
+        from infralife.network.io.epanet import read_inp
+
+        return read_inp(path, file.encoding, warnings, base_demands=base_demands)
+    if suffix in (".graphml", ".xml"):
+        from infralife.network.io.graphs import read_graphml
+
+        return read_graphml(path)
+    from infralife.network.io import features
+
+    if suffix in (".geojson", ".json"):
+        return features.from_geojson(read_document(path), str(path))._replace(settings={})
+    sheets = dict.fromkeys(_SCHEMAS, Sheet.of(str(path), []))
+    for key in wanted:
+        own = file if key == wanted[0] else file.model_copy(update={"layer": None})
+        sheets[key] = features.read_layer(path, own, "Point" if key == "nodes" else "Line") or sheets[key]
+    return Parts(sheets["nodes"], sheets["edges"])
+
+
+def _from_sheet(sheet: Sheet, key: str, file: PartFile, reading: Reading, *, required: bool) -> list[Entry]:
+    if required and key == "nodes" and not sheet.places:
+        raise InputError(f"{sheet.source}: it holds no nodes")
+    _check_count(len(sheet.places), key, sheet.source)
+    entries = entries_of(sheet, _SCHEMAS[key], file, reading)
+    unnamed = key == "nodes" and not any("id" in entry.values for entry in entries)
+    for number, entry in enumerate(entries, 1):
+        if sheet.in_degrees and not entry.crs and not entry.units.coordinates:
+            entry.crs = LONGITUDE_AND_LATITUDE
+        if unnamed and entry.route is not None:
+            entry.values["id"] = number
+    return entries
+
+
+def _written(items: Any, key: str, reading: Reading) -> list[Entry]:
+    if not isinstance(items, Iterable):
+        raise InputError(f"{reading.name}: {key}: expected a list, or the path of a file")
+    items = list(items)
+    _check_count(len(items), key, reading.name)
+    entries = []
+    for number, item in enumerate(items, 1):
+        if key == "nodes":
+            item = item if isinstance(item, dict) else {"id": item}
+            place = f"node {item['id']}" if "id" in item else f"entry {number} of nodes"
+        else:
+            place = f"edge {number}"
+            if isinstance(item, list | tuple) and len(item) == 2:
+                item = {"u": item[0], "v": item[1]}
+            if not isinstance(item, dict):
+                raise InputError(f"{reading.name}, {place}: expected [u, v] or {{u: , v: , directed: }}, not {item!r}")
+        values = {name: value for name, value in item.items() if value is not None}
+        entries.append(Entry(f"{reading.name}, {place}", values, crs=reading.file.crs, units=reading.file.units))
+    return entries
+
+
+def _check_count(count: int, key: str, source: str) -> None:
+    if count > _LIMITS[key]:
+        raise InputError(f"{source}: {count:,} {key} are over the limit of {_LIMITS[key]:,}")
