@@ -67,7 +67,7 @@ def test_assets_not_seen_for_long_are_flagged_or_left_out(cli, tmp_path):
     save_model(tmp_path / "m.json", SavedModel(model, "mle", stock))
     outcome = cli("forecast", tmp_path / "m.json", "--from-stock")
     assert "standing" in outcome.out and "vanished" not in outcome.out
-    assert "1 not seen for over 10 years" in outcome.out and "--seen-since" in outcome.err
+    assert "1 not seen for several rounds" in outcome.out and "--seen-since" in outcome.err
     result = cli("forecast", tmp_path / "m.json", "--seen-since", 2020, "--years", 2030, "--json").json
     assert result["shares"][0][0] == pytest.approx(np.exp(-1))
     assert result["warnings"] == ["1 of the assets: not seen since before 2020, so left out."]

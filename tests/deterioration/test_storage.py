@@ -42,7 +42,41 @@ def test_unbounded_unknown_and_infinite_values_open(frozen):
 def test_saving_again_loses_nothing_and_is_strict_json(frozen, tmp_path):
     save_model(tmp_path / "again.json", {group: load_model(frozen, group=group) for group in ("北部", "thin")})
     again = json.loads((tmp_path / "again.json").read_bytes(), parse_constant=pytest.fail)
-    assert again == json.loads(frozen.read_bytes())
+    for model in again["models"]:
+        assert [model.pop(key) for key in ("hidden", "time_unit", "inspection_interval")] == [None] * 3
+        assert [(model["stock"] or {}).pop(key, None) for key in ("size", "size_name")] == [None] * 2
+    assert again == json.loads(frozen.read_bytes()) | {"format_version": 2}
+
+
+def test_version_2_opens_and_saves_as_it_was(root, tmp_path):
+    path = root / "tests/fixtures/formats/model_v2.json"
+    saved = load_model(path)
+    hidden = saved.model.hidden
+    assert (saved.time_unit, saved.inspection_interval, saved.stock.size_name) == ("years", 5, "deck area")
+    np.testing.assert_equal(saved.stock.size, [120.5, np.nan])
+    assert (hidden.phases, hidden.repair_shape, hidden.misgrading.tolist()) == (2, 1.5, [0.03125, 0.0625])
+    assert hidden.unrecorded_repairs[2].tolist() == [0.09375, 0.03125, 0]
+    assert (hidden.recorded[0].kind, hidden.recorded_repairs[2].tolist()) == ("補修", [0.05, 0.025, 0.025])
+    assert (hidden.beliefs.assets[1], hidden.beliefs.states[1, 4]) == ("桜橋", 0.75)
+    save_model(tmp_path / "again.json", saved)
+    assert json.loads((tmp_path / "again.json").read_bytes()) == json.loads(path.read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"phases": 2', '"phases": 1', "belief_by_reading must have 3 rows of 3"),
+        ('"too_bad": 0.0625', '"too_bad": 0.99', "more than 1"),
+        ("[0.75,0.25,0.0]", "[0.75,0.0,0.25]", "no better grade"),
+        ("[0.25,0.5,0.25,0.0,0.0]", "[0.25,0.5,0.5,0.0,0.0]", "do not add up to 1"),
+        ('"rates": [0.1,0.05]', '"rates": [0.1,null]', "finite rate"),
+    ],
+)
+def test_damaged_hidden_parts_are_named(root, tmp_path, old, new, message):
+    text = (root / "tests/fixtures/formats/model_v2.json").read_text("utf-8")
+    (tmp_path / "damaged.json").write_text(text.replace(old, new), "utf-8")
+    with pytest.raises(InputError, match=message):
+        load_model(tmp_path / "damaged.json")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -73,7 +107,7 @@ def test_groups_must_be_chosen(frozen, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "needs a newer infralife"),
+        ('"format_version": 1', '"format_version": 3', "needs a newer infralife"),
         ("infralife deterioration model", "another program's", "not a saved model"),
         ("[0.02,0.03,0.025]", "[0.02,0.03]", "rates has 2 entries where 3 are needed"),
         ("[0.02,0.03,0.025]", "[0.02,-1,0.025]", r"rates\[1\]"),

@@ -1,8 +1,11 @@
-"""A fitted deterioration model: rate of asset a in grade k = rates[k] * eps_a * exp(coefficients[:, k] . x_a)."""
+"""A fitted deterioration model: rate of asset a in grade k = rates[k] * frailty_a * exp(coefficients[:, k] . x_a)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+
+from infralife.deterioration.hidden.chain import Chain, reading_matrix
+from infralife.deterioration.hidden.parts import HiddenParts
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class AssetEffects:
-    """The posterior of each asset's eps. Above 1 is faster than standard."""
+    """The posterior of each asset's frailty. Above 1 is faster than standard."""
 
     assets: tuple[str, ...]
     mean: np.ndarray
@@ -36,7 +39,7 @@ class AssetEffects:
 class DeteriorationModel:
     grades: tuple[str, ...]
     rates: np.ndarray
-    """(grades - 1,), at eps = 1 and covariates 0. 0 where nothing left the grade, NaN where it was never seen."""
+    """(grades - 1,), at frailty 1 and covariates 0. 0 where nothing left the grade, NaN where it was never seen."""
     covariance: np.ndarray
     """Of `parameters`; rows and columns are 0 for those that are fixed, and NaN for those that are not estimable."""
     shape: float | None = None
@@ -47,10 +50,43 @@ class DeteriorationModel:
     coefficients: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """(terms, grades - 1); a shared coefficient is repeated along its row."""
     effects: AssetEffects | None = None
+    hidden: HiddenParts | None = None
+    """With these, the rates are those of the true grades, which readings may miss and repairs may undo."""
 
     @property
     def parameters(self) -> np.ndarray:
-        """ln rates, then ln shape and ln exponent where present, then the coefficients row by row."""
+        """ln rates, ln shape and ln exponent where present, the coefficients row by row, then the roots of any
+        hidden parts' repair rates."""
+        repairs = [] if self.hidden is None else np.sqrt(self.hidden.repair_rates)
         positive = [*self.rates, *(value for value in (self.shape, self.exponent) if value is not None)]
         with np.errstate(divide="ignore"):
-            return np.concatenate([np.log(positive), self.coefficients.ravel()])
+            return np.concatenate([np.log(positive), self.coefficients.ravel(), repairs])
+
+    @property
+    def chain(self) -> Chain:
+        """The states that an asset passes through: the grades, or their phases."""
+        return Chain(len(self.grades), 1 if self.hidden is None else self.hidden.phases)
+
+    @property
+    def reading_matrix(self) -> np.ndarray:
+        """(true grade, reading)"""
+        return reading_matrix(len(self.grades), *((0.0, 0.0) if self.hidden is None else self.hidden.misgrading))
+
+    @property
+    def belief_by_reading(self) -> np.ndarray:
+        """(grades, states): the state of an asset of which only the last reading is known."""
+        return self.chain.spread if self.hidden is None else self.hidden.belief_by_reading
+
+    def in_states(self) -> "DeteriorationModel":
+        """The same deterioration without repairs, as a model with a grade for each state and no covariance."""
+        if self.hidden is None:
+            return self
+        grade = self.chain.grade
+        unrolled = replace(
+            self,
+            grades=tuple(self.grades[k] for k in grade),
+            rates=self.rates[grade[:-1]] * self.hidden.phases,
+            coefficients=self.coefficients.reshape(-1, len(self.rates))[:, grade[:-1]],
+            hidden=None,
+        )
+        return replace(unrolled, covariance=np.zeros((len(unrolled.parameters),) * 2))

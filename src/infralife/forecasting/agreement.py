@@ -6,7 +6,7 @@ import numpy as np
 
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import shares
-from infralife.forecasting.cohort import Cohort, own_eps
+from infralife.forecasting.cohort import Cohort, own_frailty
 from infralife.forecasting.covariates import design_matrix
 from infralife.records.pairs import Pairs
 
@@ -38,14 +38,18 @@ class Agreement:
 
 
 def agreement(model: DeteriorationModel, pairs: Pairs) -> Agreement:
-    """Each pair's expectation uses its own interval, age, covariates and eps."""
+    """Each pair's expectation uses its own interval, age, covariates and frailty."""
     size, n_grades, weight = len(pairs.start), len(model.grades), pairs.weights
     start, end = pairs.start.astype(int), pairs.end.astype(int)
-    # An asset's later starts reveal its eps, so averaging over the whole mixture would bias the expected counts.
+    # An asset's later starts reveal its frailty, so averaging over the whole mixture would bias the expected counts.
     labelled = pairs.asset is not None or pairs.group is not None
-    eps, eps_shape = own_eps(model, pairs.asset, pairs.group) if labelled else (np.ones(size), np.full(size, np.nan))
+    frailty, frailty_shape = (
+        own_frailty(model, pairs.asset, pairs.group) if labelled else (np.ones(size), np.full(size, np.nan))
+    )
     age = np.zeros(size) if pairs.age is None or model.exponent is None else pairs.age
-    cohort = Cohort(start, weight, pairs.interval, age, eps, eps_shape, design_matrix(model, pairs.covariates, size))
+    cohort = Cohort(
+        start, weight, pairs.interval, age, frailty, frailty_shape, design_matrix(model, pairs.covariates, size)
+    )
     chance = shares(cohort.survival(model, np.zeros(1))[:, 0])
     # Grades from an unknown lifetime on cannot be told apart, and no pair ended there.
     chance = np.nan_to_num(chance)

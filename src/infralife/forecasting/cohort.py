@@ -1,9 +1,8 @@
-"""The assets that a forecast follows, each with its own grade, age, covariates and eps."""
+"""The assets that a forecast follows, each with its own grade, age, covariates and frailty."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from infralife.forecasting.probabilities import operational_time, rates_at
 from infralife.records.pairs import Labels, Stock
 
 STALE_YEARS = 10
+_MISSED_ROUNDS = 2.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,40 +22,57 @@ class Cohort:
     """One entry per row in every field."""
 
     grade: np.ndarray
+    """As last read."""
     weight: np.ndarray
     lag: np.ndarray
     """From the last inspection to the forecast's start."""
     age: np.ndarray
     """At the last inspection."""
-    eps: np.ndarray
-    eps_shape: np.ndarray
-    """Of the gamma law with the mean and variance of the asset's own eps; NaN where the model's mixture applies."""
+    frailty: np.ndarray
+    frailty_shape: np.ndarray
+    """Of the gamma law with the mean and variance of the asset's own frailty; NaN where the model's mixture applies."""
     design: np.ndarray
+    belief: np.ndarray | None = None
+    """(rows, states) at the last inspection. None means that each asset had just entered its grade."""
+    repair_classes: np.ndarray | None = None
+    """(rows, 4): the chance of each class of repair rate, where the model has them and the asset a history."""
 
     def take(self, rows: np.ndarray) -> "Cohort":
-        return Cohort(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return Cohort(**{name: column[rows] for name, column in vars(self).items() if column is not None})
+
+    def states(self, model: DeteriorationModel) -> np.ndarray:
+        """(rows, states): the law of each asset's state at its last inspection."""
+        chain = model.chain
+        return np.eye(chain.n_states)[self.grade * chain.phases] if self.belief is None else self.belief
 
     def distinct(self) -> tuple["Cohort", np.ndarray]:
         """Rows that are alike merged into one, and the merged row that each original became."""
-        table = np.column_stack([self.grade, self.lag, self.age, self.eps, self.eps_shape, self.design])
+        table = np.column_stack(
+            [column for name, column in vars(self).items() if name != "weight" and column is not None]
+        )
         as_bytes = np.ascontiguousarray(table).view(f"V{table.itemsize * table.shape[1]}").ravel()
         _, first, merged = np.unique(as_bytes, return_index=True, return_inverse=True)
         return replace(self.take(first), weight=np.bincount(merged, self.weight)), merged
 
     def rates(self, model: DeteriorationModel) -> np.ndarray:
-        return rates_at(model.rates, model.coefficients, self.design) * self.eps[:, None]
+        return rates_at(model.rates, model.coefficients, self.design) * self.frailty[:, None]
 
     def shapes(self, model: DeteriorationModel) -> np.ndarray:
-        return np.where(np.isnan(self.eps_shape), model.shape or np.inf, self.eps_shape)
+        return np.where(np.isnan(self.frailty_shape), model.shape or np.inf, self.frailty_shape)
 
-    def survival(self, model: DeteriorationModel, years: np.ndarray) -> np.ndarray:
-        """(rows, years, grades - 1): the chance of being in each grade or a better one."""
+    def survival(self, model: DeteriorationModel, years: np.ndarray, as_maintained: bool = False) -> np.ndarray:
+        """(rows, years, grades - 1): the chance of truly being in each grade or a better one, at rising years."""
+        if model.hidden is not None:
+            from infralife.forecasting.states import state_chances
+
+            grades = state_chances(model, self, years, as_maintained) @ model.chain.membership
+            return np.minimum(grades.cumsum(axis=-1)[..., :-1], 1)
         time = operational_time(self.age[:, None], self.lag[:, None] + years, model.exponent)
         return survival(self.rates(model), self.grade, time, self.shapes(model))
 
 
 def typical_cohort(grades: Sequence[int] | np.ndarray, age: float | np.ndarray, design: np.ndarray) -> Cohort:
-    """An asset in each of these grades, whose eps is not known."""
+    """An asset in each of these grades, whose frailty is not known."""
     ones = np.ones(len(grades))
     return Cohort(np.asarray(grades), ones, 0 * ones, age * ones, ones, np.nan * ones, ones[:, None] * design)
 
@@ -67,19 +84,35 @@ def start_year(stock: Stock) -> int | None:
     return math.ceil(np.nanmax(stock.year) - 1e-9)
 
 
+def stale_after(inspection_interval: float | None) -> int:
+    """The years without an inspection after which an asset may no longer exist."""
+    if inspection_interval is None:
+        return STALE_YEARS
+    return min(
+        math.ceil(_MISSED_ROUNDS * inspection_interval - 1e-9), max(STALE_YEARS, math.ceil(1.5 * inspection_interval))
+    )
+
+
+def vanished(stock: Stock, inspection_interval: float | None) -> np.ndarray:
+    """A mask of the assets that have missed several rounds of inspection."""
+    if stock.year is None or (year := start_year(stock)) is None:
+        return np.zeros(len(stock.assets), bool)
+    return year - stock.year > stale_after(inspection_interval)
+
+
 def recently_seen(stock: Stock, year: float) -> Stock:
     """The assets last inspected in that year or later."""
     if stock.year is None or not (stock.year >= year).any():
         raise InputError(f"--seen-since: no asset has an inspection dated {year:g} or later")
-    rows = np.flatnonzero(stock.year >= year)
-    columns = {name: column[rows] for name, column in vars(stock).items() if isinstance(column, np.ndarray | Labels)}
-    covariates = {name: column[rows] for name, column in stock.covariates.items()}
-    kept: dict[str, Any] = {**columns, "covariates": covariates}
-    return replace(stock, assets=tuple(stock.assets[row] for row in rows), **kept)
+    return stock.take(stock.year >= year)
 
 
 def stock_cohort(
-    model: DeteriorationModel, stock: Stock, age: float | None, covariates: Mapping[str, float | str]
+    model: DeteriorationModel,
+    stock: Stock,
+    age: float | None,
+    covariates: Mapping[str, float | str],
+    inspection_interval: float | None = None,
 ) -> tuple[Cohort, dict[str, np.ndarray]]:
     """The stock at a common date, and for each thing that had to be assumed, a mask of the assets concerned."""
     size, assumed = len(stock.assets), {}
@@ -87,7 +120,10 @@ def stock_cohort(
     if stock.year is not None and (year := start_year(stock)) is not None:
         assumed[f"no date, so taken as seen in {year}"] = np.isnan(stock.year)
         lag = np.fmax(year - stock.year, 0)
-        assumed[f"not seen for over {STALE_YEARS} years, so perhaps gone (see --seen-since)"] = lag > STALE_YEARS
+        stale = stale_after(inspection_interval)
+        assumed[f"not seen for over {stale:g} years, so perhaps gone (see --seen-since)"] = vanished(
+            stock, inspection_interval
+        )
     if model.exponent is not None:
         ages = np.full(size, np.nan) if stock.age is None else stock.age
         missing = ~(ages >= 0)
@@ -106,14 +142,29 @@ def stock_cohort(
             design[missing, index] = value
             assumed[f"no usable value of {term.covariate}, so taken as average"] = missing
 
-    eps, eps_shape = own_eps(model, Labels(np.arange(size), stock.assets), stock.group)
+    frailty, frailty_shape = own_frailty(model, Labels(np.arange(size), stock.assets), stock.group)
     weight = np.ones(size) if stock.count is None else stock.count.astype(float)
-    cohort = Cohort(stock.grade.astype(int), weight, lag, ages, eps, eps_shape, design)
+    cohort = Cohort(stock.grade.astype(int), weight, lag, ages, frailty, frailty_shape, design, *_beliefs(model, stock))
     return cohort, {what: mask for what, mask in assumed.items() if mask.any()}
 
 
-def own_eps(model: DeteriorationModel, *labels: Labels | None) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's `eps` and `eps_shape`, found by the first of the labellings that the model's effects name."""
+def _beliefs(model: DeteriorationModel, stock: Stock) -> tuple[np.ndarray | None, np.ndarray | None]:
+    if model.hidden is None:
+        return None, None
+    states, beliefs = model.belief_by_reading[stock.grade], model.hidden.beliefs
+    if beliefs is None:
+        return states, None
+    position = {name: index for index, name in enumerate(beliefs.assets)}
+    found = np.array([position.get(name, -1) for name in stock.assets])
+    known = (found >= 0)[:, None]
+    states = np.where(known, beliefs.states[found], states)
+    if beliefs.repair_classes is None:
+        return states, None
+    return states, np.where(known, beliefs.repair_classes[found], 1 / beliefs.repair_classes.shape[1])
+
+
+def own_frailty(model: DeteriorationModel, *labels: Labels | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's `frailty` and `frailty_shape`, found by the first of the labellings that the model's effects name."""
     columns = [column for column in labels if column is not None]
     mean, sd = np.full((2, len(columns[0].codes)), np.nan)
     if model.effects is not None:

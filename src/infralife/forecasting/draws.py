@@ -1,6 +1,6 @@
 """Models drawn from the normal law of the fitted parameters, which carry their uncertainty into a forecast."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,11 +20,30 @@ class Draws:
     shape: np.ndarray
     exponent: np.ndarray
     coefficients: np.ndarray
+    repair_rates: np.ndarray
+    """It has no columns unless the model has hidden parts."""
+
+    def model(self, fitted: DeteriorationModel, draw: int) -> DeteriorationModel:
+        """The fitted model with the parameters of one draw."""
+        return replace(
+            fitted,
+            rates=bounded_exp(self.log_rates[draw]),
+            shape=fitted.shape and float(self.shape[draw]),
+            exponent=fitted.exponent and float(self.exponent[draw]),
+            coefficients=self.coefficients[draw],
+            hidden=fitted.hidden and replace(fitted.hidden, repair_rates=self.repair_rates[draw]),
+        )
+
+    def in_states(self, fitted: DeteriorationModel) -> "Draws":
+        """These as draws of `fitted.in_states()`."""
+        grade = fitted.chain.grade[:-1]
+        log_rates = self.log_rates[:, grade] + np.log(fitted.chain.phases)
+        return replace(self, log_rates=log_rates, coefficients=self.coefficients[:, :, grade])
 
     def rows(self, cohort: Cohort) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rates, start grades and shapes of every row under every draw, as `survival` takes them."""
-        rates = shifted_rates(self.log_rates, self.coefficients, cohort.design) * cohort.eps[:, None]
-        shape = np.where(np.isnan(cohort.eps_shape), self.shape[:, None], cohort.eps_shape)
+        rates = shifted_rates(self.log_rates, self.coefficients, cohort.design) * cohort.frailty[:, None]
+        shape = np.where(np.isnan(cohort.frailty_shape), self.shape[:, None], cohort.frailty_shape)
         return rates.reshape(-1, rates.shape[-1]), np.tile(cohort.grade, DRAWS), shape.ravel()
 
     def survival(self, cohort: Cohort, years: np.ndarray) -> np.ndarray:
@@ -50,13 +69,15 @@ def draw_models(model: DeteriorationModel, seed: int) -> Draws | None:
     drawn[:, free] += np.vstack([half, -half]) @ root * sd
 
     steps = len(model.rates)
-    logs, coefficients = np.split(drawn, [len(centre) - model.coefficients.size], axis=1)
+    n_logs = steps + (model.shape is not None) + (model.exponent is not None)
+    logs, coefficients, roots = np.split(drawn, [n_logs, n_logs + model.coefficients.size], axis=1)
     positive = bounded_exp(logs)
     return Draws(
         log_rates=logs[:, :steps],
         shape=np.full(DRAWS, np.inf) if model.shape is None else positive[:, steps],
         exponent=np.ones(DRAWS) if model.exponent is None else positive[:, -1],
         coefficients=coefficients.reshape(DRAWS, -1, steps),
+        repair_rates=roots**2,
     )
 
 

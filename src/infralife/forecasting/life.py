@@ -1,6 +1,6 @@
 """Remaining life: the time until an asset first reaches a grade."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import survival
 from infralife.forecasting.cohort import Cohort
 from infralife.forecasting.draws import Draws, band
+
+_LIFE_GRID = np.concatenate([np.geomspace(0.01, 10, 60), np.geomspace(14, 1e4, 15)])
+_CHUNK_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,10 @@ class RemainingLife:
 
 
 def remaining_life(model: DeteriorationModel, draws: Draws | None, asset: Cohort, target: int) -> RemainingLife:
-    """For a cohort of one row."""
+    """For a cohort of one row, which has just entered its grade and is never repaired."""
+    if model.hidden is not None:
+        phases, in_states = model.hidden.phases, draws and draws.in_states(model)
+        return remaining_life(model.in_states(), in_states, replace(asset, grade=phases * asset.grade), phases * target)
     grade, age = model.grades[asset.grade[0]], None if model.exponent is None else float(asset.age[0])
     early, median, late = (float(life_quantile(model, asset, target, share)[0]) for share in (0.1, 0.5, 0.9))
     if not np.isfinite(median):
@@ -40,6 +46,25 @@ def remaining_life(model: DeteriorationModel, draws: Draws | None, asset: Cohort
         low, high = band(drawn).tolist()
         interval = (low, high)
     return RemainingLife(grade, age, "estimated", median, interval, (early, late), _mean(model, asset, target, median))
+
+
+def median_years_left(model: DeteriorationModel, cohort: Cohort, target: int) -> np.ndarray:
+    """From the forecast's start until each row has reached `target` with a chance of one half, without repair."""
+    if model.hidden is None:
+        return np.maximum(life_quantile(model, cohort, target, 0.5) - cohort.lag, 0)
+    # From a belief, the whole curve costs no more than one point of it, so the crossing is interpolated.
+    rates = cohort.rates(model)[:, :target]
+    stays = float(np.median((1 / np.where(rates > 0, rates, np.inf)).sum(axis=1))) ** (1 / (model.exponent or 1.0))
+    years = np.append(0, (stays or 1.0) * _LIFE_GRID)
+    life = np.full(len(rates), np.inf)
+    for rows in np.split(np.arange(len(rates)), range(_CHUNK_ROWS, len(rates), _CHUNK_ROWS)):
+        still = cohort.take(rows).survival(model, years)[:, :, target - 1]
+        crossed = np.flatnonzero(still[:, -1] <= 0.5)
+        after = np.maximum((still[crossed] <= 0.5).argmax(axis=1), 1)
+        above, below = still[crossed, after - 1], still[crossed, after]
+        share = np.clip((above - 0.5) / np.maximum(above - below, 1e-300), 0, 1)
+        life[rows[crossed]] = years[after - 1] + share * (years[after] - years[after - 1])
+    return life
 
 
 def life_quantile(model: DeteriorationModel, cohort: Cohort, target: int, share: float) -> np.ndarray:
@@ -54,21 +79,22 @@ def life_quantile(model: DeteriorationModel, cohort: Cohort, target: int, share:
 def _operational_quantile(
     rates: np.ndarray, start: np.ndarray, shape: np.ndarray, target: int, share: float
 ) -> np.ndarray:
+    from scipy.optimize.elementwise import find_root
+
     with np.errstate(divide="ignore"):
         stays = np.where(np.arange(target) >= start[:, None], 1 / rates[:, :target], 0)
     time = np.where(np.isinf(stays).any(axis=1), np.inf, stays.sum(axis=1))
     rows = np.isfinite(time) & (time > 0)
     rates, start, shape = rates[rows, :target], start[rows], shape[rows]
 
-    # Bisection on ln time, upwards from far below the mean stay, and then one secant step.
-    low, width = np.log(time[rows]) - 8, 128.0
-    at_low, at_high = np.ones(len(low)), np.zeros(len(low))
-    for _ in range(17):
-        width /= 2
-        still = survival(rates, start, np.exp(low + width)[:, None], shape)[:, 0, -1]
-        early = still > 1 - share
-        low, at_low, at_high = low + width * early, np.where(early, still, at_low), np.where(early, at_high, still)
-    time[rows] = np.exp(low + width * (at_low - (1 - share)) / (at_low - at_high))
+    def excess(log_time: np.ndarray, row: np.ndarray) -> np.ndarray:
+        return survival(rates[row], start[row], np.exp(log_time)[:, None], shape[row])[:, 0, -1] - (1 - share)
+
+    # A wide mixture can put a quantile very far above the mean stay at frailty 1.
+    logs = np.log(time[rows])
+    bracket, each = (logs - 8, logs + 120), np.arange(len(logs))
+    found = find_root(excess, bracket, args=(each,), tolerances={"xatol": 1e-8, "xrtol": 0})
+    time[rows] = np.exp(np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, bracket[1], bracket[0])))
     return time
 
 

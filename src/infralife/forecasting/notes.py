@@ -28,7 +28,8 @@ def model_warnings(model: DeteriorationModel, bands_failed: bool) -> list[str]:
         if not np.isfinite(row[timed]).all():
             warnings.append(f"The effect of {term.name} is unknown in some grade, where the forecast leaves it out.")
     used = np.isfinite(model.parameters)
-    used[len(used) - model.coefficients.size :] &= np.tile(timed, len(model.terms))
+    first = len(model.rates) + (model.shape is not None) + (model.exponent is not None)
+    used[first : first + model.coefficients.size] &= np.tile(timed, len(model.terms))
     if bands_failed:
         warnings.append("The model holds no uncertainty for its parameters, so the forecast has no bands.")
     elif not np.isfinite(np.diag(model.covariance)[used]).all():
@@ -36,12 +37,23 @@ def model_warnings(model: DeteriorationModel, bands_failed: bool) -> list[str]:
     return warnings
 
 
-def assumptions(model: DeteriorationModel, covariates: Mapping[str, float | str], from_stock: bool) -> list[str]:
-    said = ["Nothing is repaired or replaced."]
+def assumptions(
+    model: DeteriorationModel, covariates: Mapping[str, float | str], from_stock: bool, as_maintained: bool
+) -> list[str]:
+    hidden, said = model.hidden, ["Nothing is repaired or replaced."]
+    if hidden is not None:
+        if as_maintained:
+            since = "in the records" if hidden.latest_period is None else f"since {hidden.latest_period:g}"
+            said = [f"Repairs go on at the rates seen {since}."]
+        if hidden.misgrading.any():
+            said.append("Grades are the true ones, which an inspection may miss by one.")
+        if from_stock and hidden.misgrading.any():
+            said.append("Each asset starts from what its whole history says about its true grade.")
     has_mixture = model.shape is not None and np.isfinite(model.shape)
     if from_stock:
         own = {
-            "speed (eps)": has_mixture and model.effects is not None,
+            "speed": has_mixture and model.effects is not None,
+            "repair rate": as_maintained and hidden is not None and hidden.repair_shape not in (None, np.inf),
             "age": model.exponent is not None,
             "covariates": any(term.covariate not in covariates for term in model.terms),
         }

@@ -19,12 +19,14 @@ def grade_probabilities(
     age: ArrayLike = 0.0,
     covariates: Mapping[str, float | str] | None = None,
     eps: ArrayLike | None = None,
+    as_maintained: bool = False,
 ) -> np.ndarray:
     """The chance of each grade after `years` without repair, of shape (..., grades).
 
     The start (0 is the best grade), years, age at the start and eps broadcast together. Without `eps`, the result is
     averaged over the model's mixture. Covariates that are left out take their mean over the fitted records. Nothing
     leaves a grade whose lifetime is unbounded, and an answer that needs an unknown lifetime raises `InputError`.
+    With hidden grades these are the true ones, the start has just been entered, and `as_maintained` lets repairs go on.
     """
     start, span, age, speed = np.broadcast_arrays(
         np.asarray(start_grade_index),
@@ -34,7 +36,16 @@ def grade_probabilities(
     )
     if start.dtype.kind not in "iu" or ((start < 0) | (start >= len(model.grades))).any():
         raise InputError(f"the start grade's index must be a whole number from 0 to {len(model.grades) - 1}")
-    rates = rates_at(model.rates, model.coefficients, design_row(model, covariates or {})[None])
+    design = design_row(model, covariates or {})
+    if as_maintained:
+        require_repairs(model)
+    if model.hidden is not None:
+        from infralife.forecasting.states import typical_chances
+
+        own = None if eps is None else speed.ravel()
+        chances = typical_chances(model, start.ravel(), span.ravel(), age.ravel(), design, own, as_maintained)
+        return chances.reshape(*start.shape, len(model.grades))
+    rates = rates_at(model.rates, model.coefficients, design[None])
     time = speed * operational_time(age, span, model.exponent)
     shape = np.inf if eps is not None or model.shape is None else model.shape
     still = survival(
@@ -47,6 +58,14 @@ def grade_probabilities(
         grade = model.grades[np.isnan(still).any(axis=0).argmax()]
         raise InputError(f"the lifetime of grade {grade} is unknown, as no record covers it, and the forecast needs it")
     return shares(still).reshape(*start.shape, len(model.grades))
+
+
+def require_repairs(model: DeteriorationModel) -> None:
+    if model.hidden is None:
+        raise InputError(
+            "--as-maintained needs a model that knows how often assets are repaired; "
+            "fit with --select, or with --misgrading --hidden-repairs"
+        )
 
 
 def operational_time(age: np.ndarray, years: np.ndarray, exponent: float | np.ndarray | None) -> np.ndarray:

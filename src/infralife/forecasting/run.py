@@ -12,12 +12,12 @@ from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.storage.files import SavedModel, load_model
 from infralife.deterioration.survival import shares
 from infralife.errors import InputError
-from infralife.forecasting.cohort import Cohort, recently_seen, start_year, stock_cohort, typical_cohort
+from infralife.forecasting.cohort import Cohort, recently_seen, start_year, stock_cohort, typical_cohort, vanished
 from infralife.forecasting.covariates import design_row
 from infralife.forecasting.draws import draw_models
-from infralife.forecasting.life import life_quantile, remaining_life
+from infralife.forecasting.life import median_years_left, remaining_life
 from infralife.forecasting.notes import assumptions, model_warnings
-from infralife.forecasting.probabilities import not_negative
+from infralife.forecasting.probabilities import not_negative, require_repairs
 from infralife.forecasting.result import AssetForecasts, Forecast
 from infralife.forecasting.shares import mean_survival, share_bands
 from infralife.forecasting.years import chosen_years, default_horizon, regular_years
@@ -38,6 +38,8 @@ def forecast(
     source: Fitted | str | Path,
     *,
     from_stock: bool = False,
+    as_maintained: bool = False,
+    by_size: bool = False,
     seen_since: float | None = None,
     horizon: float | None = None,
     years: Sequence[float] | None = None,
@@ -53,11 +55,14 @@ def forecast(
 
     Grades are named by their labels. `reach` is the grade that ends an asset's life, by default the worst. `years`
     are calendar years for a stock with dates. For a stock, `covariates` replace every asset's own, and `age` stands
-    in where one is missing. docs/forecast.md explains the result.
+    in where one is missing. `as_maintained` lets repairs go on as in the records, and `by_size` weights the shares
+    by the stock's sizes. docs/forecast.md explains the result.
     """
     saved = _as_saved(source)
     model, covariates = saved.model, covariates or {}
-    from_stock = from_stock or seen_since is not None
+    from_stock = from_stock or by_size or seen_since is not None
+    if as_maintained:
+        require_repairs(model)
     target = len(model.rates) if reach is None else _grade_index(model, reach, "--reach")
     _check_options(target, from_stock and start_grade is not None, horizon is not None and years is not None, seed)
     age = None if age is None else float(not_negative(age, "--age"))
@@ -72,7 +77,8 @@ def forecast(
         cohort = typical_cohort([_start(model, start_grade, warnings)], age or 0.0, design)
         assumed: dict[str, np.ndarray] = {}
     else:
-        cohort, assumed = stock_cohort(model, stock, age, covariates)
+        cohort, assumed = stock_cohort(model, stock, age, covariates, saved.inspection_interval)
+    sizes = _sizes(stock, assumed) if stock is not None and by_size else np.ones(len(cohort.grade))
     followed = ~np.isnan(np.append(model.rates, 0))[cohort.grade]
     if not cohort.weight[followed].sum() > 0:
         raise InputError("no asset of the stock is in a grade whose lifetime is known")
@@ -89,8 +95,8 @@ def forecast(
         if origin is None and times[0] > 1900 and times[-1] < 2300:
             warnings.append("--years counts from the start here: calendar years need --from-stock and dated records.")
 
-    pooled = cohort.take(followed).distinct()[0]
-    still = mean_survival(model, pooled, times)
+    pooled = replace(cohort, weight=cohort.weight * sizes).take(followed).distinct()[0]
+    still = mean_survival(model, pooled, times, as_maintained)
     known = int((~np.isnan(still).any(axis=0)).cumprod().sum())
     still = still[:, :known]
     merged = model.grades[known] + (" or worse" if known < len(model.rates) else "")
@@ -105,15 +111,20 @@ def forecast(
         key_years=key_times + (origin or 0),
         share_grades=(*model.grades[:known], merged),
         shares=shares(still),
-        share_intervals=None if draws is None else share_bands(model, draws, pooled, times, still),
+        share_intervals=None if draws is None else share_bands(model, draws, pooled, times, still, as_maintained),
         reach=model.grades[target],
         remaining_life=tuple(remaining_life(model, draws, typical.take(np.array([k])), target) for k in range(target)),
         interval=interval,
-        transition_matrix=shares(typical.survival(model, np.array([interval]))[:, 0]),
-        n_assets=None if stock is None else float(pooled.weight.sum()),
-        assets=None if stock is None else _each_asset(model, stock, cohort, assumed, key_times, target),
-        assumptions=assumptions(model, covariates, from_stock),
+        transition_matrix=shares(typical.survival(model, np.array([interval]), as_maintained)[:, 0]),
+        n_assets=None if stock is None else float(cohort.weight[followed].sum()),
+        assets=None if stock is None else _each_asset(saved, stock, cohort, assumed, key_times, target, as_maintained),
+        assumptions=assumptions(model, covariates, from_stock, as_maintained),
         warnings=warnings,
+        as_maintained=as_maintained,
+        shares_as_read=shares(still) @ model.reading_matrix if _misreads(model) else None,
+        last_read_shares=None if stock is None else _shares_by_grade(cohort.grade, cohort.weight * sizes, model),
+        weighted_by=(stock.size_name or "size") if stock is not None and by_size else None,
+        time_unit="years" if origin is not None else saved.time_unit,
     )
 
 
@@ -125,7 +136,7 @@ def _as_saved(source: Fitted | str | Path) -> SavedModel:
     if not isinstance(getattr(source, "model", None), DeteriorationModel):
         raise InputError(f"a forecast needs one fit, a saved model or its path, not a {type(source).__name__}")
     summary = {"warnings": getattr(source, "warnings", [])}
-    return SavedModel(source.model, source.method, None, summary)
+    return SavedModel(source.model, source.method, None, summary, getattr(source, "time_unit", None))
 
 
 def _check_options(target: int, two_starts: bool, two_spans: bool, seed: int) -> None:
@@ -157,6 +168,23 @@ def _stock(saved: SavedModel, seen_since: float | None, warnings: list[str]) -> 
     return stock
 
 
+def _sizes(stock: Stock, assumed: dict[str, np.ndarray]) -> np.ndarray:
+    if stock.size is None or not (stock.size > 0).any():
+        raise InputError("--by-size: the stock has no sizes; name their column with `fit --size COLUMN --save`")
+    missing, stand_in = np.isnan(stock.size), float(np.nanmedian(stock.size))
+    if missing.any():
+        assumed[f"no size, so taken as the median, {stand_in:.4g}"] = missing
+    return np.where(missing, stand_in, stock.size)
+
+
+def _shares_by_grade(grade: np.ndarray, weight: np.ndarray, model: DeteriorationModel) -> np.ndarray:
+    return np.bincount(grade, weight, len(model.grades)) / weight.sum()
+
+
+def _misreads(model: DeteriorationModel) -> bool:
+    return model.hidden is not None and bool(model.hidden.misgrading.any())
+
+
 def _grade_index(model: DeteriorationModel, label: str | int, flag: str) -> int:
     if (grade := spelled_as_in(model.grades, label)) not in model.grades:
         raise InputError(f"{flag}: the model has no grade {grade!r} (it has: {', '.join(model.grades)})")
@@ -181,17 +209,22 @@ def _typical_ages(model: DeteriorationModel, cohort: Cohort) -> np.ndarray:
 
 
 def _each_asset(
-    model: DeteriorationModel,
+    saved: SavedModel,
     stock: Stock,
     cohort: Cohort,
     assumed: dict[str, np.ndarray],
     times: np.ndarray,
     target: int,
+    as_maintained: bool,
 ) -> AssetForecasts:
+    model = saved.model
     alike, row = cohort.distinct()
-    early = replace(model, rates=model.rates[:target], coefficients=model.coefficients[:, :target])
-    chance = np.column_stack([1 - alike.survival(early, times[[k]])[:, 0, -1] for k in range(len(times))])
-    life = np.maximum(life_quantile(model, alike, target, 0.5) - alike.lag, 0)[row]
+    if model.hidden is None:
+        early = replace(model, rates=model.rates[:target], coefficients=model.coefficients[:, :target])
+        chance = np.column_stack([1 - alike.survival(early, times[[k]])[:, 0, -1] for k in range(len(times))])
+    else:
+        chance = 1 - alike.survival(model, times, as_maintained)[:, :, target - 1]
+    life = median_years_left(model, alike, target)[row]
     reasons = {
         **assumed,
         "a lifetime on the way is unbounded": np.isinf(life),
@@ -208,9 +241,12 @@ def _each_asset(
         count=stock.count,
         last_seen=None if origin is None else stock.year,
         age=None if model.exponent is None else cohort.age,
-        eps=None if model.effects is None else cohort.eps,
+        eps=None if model.effects is None else cohort.frailty,
         years=times + (origin or 0),
         chance=chance[row],
         median_life=life,
         notes=tuple(notes),
+        vanished=vanished(stock, saved.inspection_interval),
+        size=stock.size,
+        belief=cohort.states(model) @ model.chain.membership if _misreads(model) else None,
     )

@@ -5,15 +5,24 @@ from typing import Annotated
 
 import typer
 
-from infralife.cli.options.common import AsJson, FigurePath, ReportPath, Seed, number_list, output_option
+from infralife.cli.options.common import AsJson, FigurePath, Seed, number_list, output_option
+from infralife.cli.options.pages import PageOptions
 from infralife.errors import InputError, located
 
 
 def command(
     model: Annotated[Path, typer.Argument(help="A model written by `infralife fit --save`.", show_default=False)],
+    *,
     group: Annotated[str | None, typer.Option(help="Which model of a `fit --by`.")] = None,
     from_stock: Annotated[
         bool, typer.Option("--from-stock", help="Start from the assets as last inspected, not from a new one.")
+    ] = False,
+    as_maintained: Annotated[
+        bool,
+        typer.Option("--as-maintained", help="Let repairs go on as in the records. Otherwise nothing is repaired."),
+    ] = False,
+    by_size: Annotated[
+        bool, typer.Option("--by-size", help="Weight the shares by the column of `fit --size`. Implies --from-stock.")
     ] = False,
     seen_since: Annotated[
         int | None, typer.Option(metavar="YEAR", help="Leave out assets last inspected earlier. Implies --from-stock.")
@@ -38,7 +47,7 @@ def command(
     ] = None,
     shares_csv: Annotated[Path | None, output_option("--shares-csv", "Write the shares and bands by year.")] = None,
     figure: FigurePath = None,
-    report: ReportPath = None,
+    pages: PageOptions,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -46,14 +55,16 @@ def command(
     from infralife.cli.show import show
     from infralife.deterioration.storage.files import load_model
     from infralife.forecasting.run import forecast
-    from infralife.reports.forecast import csv as forecast_csv
     from infralife.reports.forecast.document import forecast_document, shares_figure
+    from infralife.reports.forecast.tables import asset_columns, share_columns, write_table
 
     saved = load_model(model, group=group)
     with located(str(model)):
         result = forecast(
             saved,
             from_stock=from_stock or csv is not None,
+            as_maintained=as_maintained,
+            by_size=by_size,
             seen_since=seen_since,
             horizon=horizon,
             years=None if years is None else number_list(years, "--years"),
@@ -72,13 +83,16 @@ def command(
             raise InputError(f"{figure}: a figure needs at least two --years")
         save_figure(figure, shares_figure(result))
     if csv is not None and result.assets is not None:
-        forecast_csv.write_assets(csv, result, result.assets)
+        write_table(csv, asset_columns(result, result.assets))
     if shares_csv is not None:
-        forecast_csv.write_shares(shares_csv, result)
+        write_table(shares_csv, share_columns(result))
     document = forecast_document(result, model.name + ("" if group is None else f", group {group}"))
+    pages.write(document)
     if result.assets is None and saved.stock is not None:
         document.text("Add --from-stock to forecast the assets as they were last inspected.")
-    show(document, result.to_dict(), as_json=as_json, report=report)
+    if saved.model.hidden is not None and not as_maintained:
+        document.text("Add --as-maintained to let repairs go on as in the records.")
+    show(document, result.to_dict(), as_json=as_json)
 
 
 def _covariates(settings: list[str]) -> dict[str, float | str]:

@@ -94,19 +94,17 @@ class Likelihood:
         self._add_table_score(point, tables, by, score)
         return value, score
 
-    def beliefs(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Given each history: the law of its last state (histories, states), and the mean and the mean square of its
-        frailty and of its repair frailty (histories, 2, 2)."""
-        tables, nodes = self._tables(point), self.classes(point)
-        powers = np.stack([nodes.frailty, nodes.repair_frailty], axis=1)[:, :, None] ** np.array([1, 2])
-        states, moments = [], []
+    def beliefs(self, point: np.ndarray, by_class: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Given each history: the law of its last state, and the mean of each column of `by_class` (classes, n)."""
+        tables = self._tables(point)
+        states, means = [], []
         for batch in self.batches:
             ends = np.zeros((len(batch.weight), *tables.first.shape[1:]))
             matrices = self._matrices(tables, self._exposure(point, batch.steps))
             self._recursion(batch, tables, matrices, ends, _NO_ROWS[3], _NO_ROWS[4], _NO_ROWS[2])
             states.append(ends.sum(axis=2)[batch.merged])
-            moments.append(np.tensordot(ends.sum(axis=1), powers, 1)[batch.merged])
-        return np.concatenate(states), np.concatenate(moments)
+            means.append((ends.sum(axis=1) @ by_class)[batch.merged])
+        return np.concatenate(states), np.concatenate(means)
 
     def classes(self, point: np.ndarray) -> Classes:
         variance = partial(self.layout.variance, point)

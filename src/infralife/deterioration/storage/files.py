@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from infralife.deterioration.hidden.parts import Beliefs, HiddenParts, RecordedRepair
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
 from infralife.deterioration.storage.schema import (
     FORMAT,
     FORMAT_VERSION,
     INFINITE,
+    STOCK_COLUMNS,
     StoredFile,
+    StoredHidden,
     StoredLabels,
     StoredModel,
     StoredStock,
@@ -36,6 +39,10 @@ class SavedModel:
     stock: Stock | None = None
     summary: dict[str, Any] = field(default_factory=dict)
     """The fit's JSON: intervals, prior and warnings."""
+    time_unit: str | None = None
+    """Of the rates, where the records told it."""
+    inspection_interval: float | None = None
+    """Nine in ten of the records' intervals are no longer."""
 
 
 def save_model(path: str | Path, saved: SavedModel | Mapping[str, SavedModel]) -> None:
@@ -121,13 +128,42 @@ def _store(group: object, saved: SavedModel) -> dict[str, Any]:
             "low": _column(effects.interval[:, 0]),
             "high": _column(effects.interval[:, 1]),
         },
+        "hidden": model.hidden and _store_hidden(model.hidden),
+        "time_unit": saved.time_unit,
+        "inspection_interval": saved.inspection_interval,
         "stock": stock
         and {
             "assets": list(stock.assets),
-            **{name: _column(getattr(stock, name)) for name in ("grade", "count", "year", "age", "group")},
+            **{name: _column(getattr(stock, name)) for name in ("grade", *STOCK_COLUMNS)},
+            "size_name": stock.size_name,
             "covariates": {name: _column(column) for name, column in stock.covariates.items()},
         },
     }
+
+
+def _store_hidden(hidden: HiddenParts) -> dict[str, Any]:
+    beliefs = hidden.beliefs
+    return {
+        "phases": hidden.phases,
+        "too_good": float(hidden.misgrading[0]),
+        "too_bad": float(hidden.misgrading[1]),
+        "repair_rates": hidden.repair_rates.tolist(),
+        "landing": hidden.landing.tolist(),
+        "belief_by_reading": _chances(hidden.belief_by_reading),
+        "repair_shape": _number(hidden.repair_shape),
+        "latest_period": hidden.latest_period,
+        "recorded": [plain(vars(repair)) for repair in hidden.recorded],
+        "beliefs": beliefs
+        and {
+            "assets": list(beliefs.assets),
+            "states": _chances(beliefs.states),
+            "repair_classes": None if beliefs.repair_classes is None else _chances(beliefs.repair_classes),
+        },
+    }
+
+
+def _chances(laws: np.ndarray) -> list[list[float]]:
+    return laws.round(7).tolist()
 
 
 def _number(value: float | None) -> float | str | None:
@@ -160,16 +196,45 @@ def _restore(stored: StoredModel) -> SavedModel:
             np.array(effects.sd, float),
             np.array([effects.low, effects.high], float).T,
         ),
+        hidden=None if stored.hidden is None else _restore_hidden(stored.hidden),
     )
     stock = None if stored.stock is None else _restore_stock(stored.stock)
-    return SavedModel(model, stored.method, stock, stored.summary)
+    return SavedModel(model, stored.method, stock, stored.summary, stored.time_unit, stored.inspection_interval)
+
+
+def _restore_hidden(stored: StoredHidden) -> HiddenParts:
+    beliefs = None
+    if stored.beliefs is not None and stored.beliefs.assets:
+        classes = stored.beliefs.repair_classes
+        beliefs = Beliefs(
+            tuple(stored.beliefs.assets), _laws(stored.beliefs.states), None if classes is None else _laws(classes)
+        )
+    return HiddenParts(
+        phases=stored.phases,
+        misgrading=np.array([stored.too_good, stored.too_bad]),
+        repair_rates=np.array(stored.repair_rates, float),
+        landing=_laws(stored.landing),
+        belief_by_reading=_laws(stored.belief_by_reading),
+        repair_shape=stored.repair_shape,
+        latest_period=stored.latest_period,
+        recorded=tuple(
+            RecordedRepair(one.kind, np.array(one.restores), np.array(one.rates)) for one in stored.recorded
+        ),
+        beliefs=beliefs,
+    )
+
+
+def _laws(rows: list[list[float]]) -> np.ndarray:
+    """Rounding leaves their sums a little off 1."""
+    return np.array(rows) / np.sum(rows, axis=1, keepdims=True)
 
 
 def _restore_stock(stored: StoredStock) -> Stock:
     return Stock(
         assets=tuple(stored.assets),
         grade=np.array(stored.grade, int),
-        **{name: _restore_column(getattr(stored, name)) for name in ("count", "year", "age", "group")},
+        **{name: _restore_column(getattr(stored, name)) for name in STOCK_COLUMNS},
+        size_name=stored.size_name,
         covariates={name: _restore_column(column) for name, column in stored.covariates.items()},
     )
 

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infralife.forecasting.cohort import STALE_YEARS
 from infralife.forecasting.life import RemainingLife
 from infralife.forecasting.result import Forecast
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, duration, number, percent
+from infralife.reports.forecast.tables import asset_columns, life_columns, share_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,11 +17,51 @@ LISTED_ASSETS = 10
 
 def forecast_document(result: Forecast, source: str) -> Document:
     document = Document(f"Forecast from {source} (fitted by {result.method})", list(result.warnings))
-    add_shares(document, result)
-    add_remaining_life(document, result)
+    document.keep(result.grades)
+    document.answer(*_answer(result))
+    add_shares(document, result, lead=True)
     add_first_assets(document, result)
+    add_remaining_life(document, result)
     add_transition_matrix(document, result)
+    document.sheet("Shares", lambda: share_columns(result), dict.fromkeys(("share", "low", "high"), "0.0%"))
+    document.sheet("Remaining life", lambda: life_columns(result))
+    if (assets := result.assets) is not None:
+        document.keep(assets.assets)
+        document.sheet("Assets", lambda: asset_columns(result, assets, in_words=True))
     return document
+
+
+def _answer(result: Forecast) -> list[str]:
+    """The share that is in the last grade of a life, or worse, at the first and the last year."""
+    said = []
+    column = result.grades.index(result.reach)
+    if column < len(result.share_grades):
+        grade = f"grade {result.reach}" + ("" if result.reach == result.grades[-1] else " or worse")
+        what = "the stock" if result.assets is not None else "new assets" if _is_new(result) else "such assets"
+        if result.weighted_by is not None:
+            what = f"the stock's {result.weighted_by}"
+        if result.last_read_shares is not None:
+            said.append(
+                f"At the last inspections, {percent(result.last_read_shares[column:].sum())} of {what} was in {grade}."
+            )
+        when = f"after {_span(result, result.years[-1])}" if result.start_year is None else f"in {result.years[-1]:g}"
+        upkeep = "If repairs go on as before" if result.as_maintained else "If nothing is repaired"
+        said.append(f"{upkeep}, {percent(result.shares[-1, column:].sum())} of {what} will be in {grade} {when}.")
+    life = next((life for life in result.remaining_life if life.grade == result.start), result.remaining_life[0])
+    if life.median is not None:
+        span = _span(result, life.median)
+        said.append(
+            f"Without repair, half of the assets in grade {life.grade} reach grade {result.reach} within {span}."
+        )
+    return said or ["The records do not cover the grades that this forecast needs."]
+
+
+def _is_new(result: Forecast) -> bool:
+    return result.start == result.grades[0] and not result.remaining_life[0].age
+
+
+def _span(result: Forecast, length: float) -> str:
+    return duration(length, result.time_unit or "years")
 
 
 def shares_figure(result: Forecast, exact: Forecast | None = None) -> "Figure":
@@ -30,19 +70,22 @@ def shares_figure(result: Forecast, exact: Forecast | None = None) -> "Figure":
     return stacked_shares(result, exact)
 
 
-def add_shares(document: Document, result: Forecast, exact: Forecast | None = None) -> None:
-    if result.assets is None:
-        age = result.remaining_life[0].age
-        is_new = result.start == result.grades[0] and not age
-        aged = "" if age is None else f" at age {age:.4g}"
-        document.heading("Share in each grade, " + ("from new" if is_new else f"from grade {result.start}{aged}"))
-    else:
+def add_shares(document: Document, result: Forecast, exact: Forecast | None = None, *, lead: bool = False) -> None:
+    if result.assets is not None:
         document.heading(f"Share in each grade, for the stock of {result.n_assets:,.0f} as last inspected")
         document.text(_common_date(result))
-    document.text(" ".join(result.assumptions))
+    elif _is_new(result):
+        document.heading("Share in each grade, from new")
+    else:
+        age = result.remaining_life[0].age
+        document.heading(
+            f"Share in each grade, from grade {result.start}" + ("" if age is None else f" at age {age:.4g}")
+        )
+    weighted = [] if result.weighted_by is None else [f"Shares are weighted by {result.weighted_by}."]
+    document.text(" ".join([*result.assumptions, *weighted]))
     if len(result.years) > 1:
         dashed = "" if exact is None else " Dashed lines are the exact maximum-likelihood fit."
-        document.figure(lambda: shares_figure(result, exact), f"Expected share of assets in each grade.{dashed}")
+        document.figure(lambda: shares_figure(result, exact), f"Expected share in each grade.{dashed}", lead=lead)
 
     bands = result.share_intervals
     document.text("Per cent" + ("." if bands is None else ", with the 95 % band for the uncertainty of the fit."))
@@ -55,12 +98,15 @@ def add_shares(document: Document, result: Forecast, exact: Forecast | None = No
                 for cell, (low, high) in zip(cells, bands[row], strict=True)
             ]
         rows.append([f"{result.years[row]:g}", *cells])
-    document.table(["years" if result.start_year is None else "year", *result.share_grades], rows)
+    document.table([(result.time_unit or "years") if result.start_year is None else "year", *result.share_grades], rows)
 
 
 def add_remaining_life(document: Document, result: Forecast) -> None:
-    document.heading(f"Remaining life: years until grade {result.reach}")
-    document.text("For a typical asset. The interval shows how well the median is known; single assets vary far more.")
+    document.heading(f"Remaining life: {result.time_unit or 'years'} until grade {result.reach}")
+    document.text(
+        "For a typical asset that is never repaired. "
+        "The interval shows how well the median is known; single assets vary far more."
+    )
     has_age = result.remaining_life[0].age is not None
     document.table(
         ["now in grade", *["at age"] * has_age, "median", "95 % interval", "mean", "10 % within", "90 % within"],
@@ -74,20 +120,22 @@ def add_first_assets(document: Document, result: Forecast) -> None:
         return
     there = assets.grade >= result.grades.index(result.reach)
     # Otherwise assets that were demolished long ago would head the list.
-    stale = np.zeros_like(there)
-    if assets.last_seen is not None and result.start_year is not None:
-        stale = ~there & (assets.last_seen < result.start_year - STALE_YEARS)
+    stale = ~there & assets.vanished
     waiting = np.flatnonzero(~there & ~stale & np.isfinite(assets.median_life))
     if not len(waiting):
         return
     column = min(1, len(assets.years) - 1) if assets.years[0] == (result.start_year or 0) else 0
     first = waiting[np.lexsort((assets.median_life[waiting], -assets.chance[waiting, column]))][:LISTED_ASSETS]
     year = assets.years[column]
-    when = f"within {year:g} years" if result.start_year is None else f"by {year:g}"
+    if result.as_maintained:
+        when = f"after {_span(result, year)}" if result.start_year is None else f"in {year:g}"
+        document.heading(f"Assets most likely to be in grade {result.reach} or worse {when}")
+    else:
+        when = f"within {_span(result, year)}" if result.start_year is None else f"by {year:g}"
+        document.heading(f"Assets most likely to reach grade {result.reach} {when}")
     weight = np.ones(len(there)) if assets.count is None else assets.count
-    reasons = {"last seen there or worse": there, f"not seen for over {STALE_YEARS} years": stale}
+    reasons = {"last seen there or worse": there, "not seen for several rounds": stale}
     unlisted = ", ".join(f"{weight[mask].sum():,.0f} {reason}" for reason, mask in reasons.items() if mask.any())
-    document.heading(f"Assets most likely to reach grade {result.reach} {when}")
     level = assets.chance[:, column] == assets.chance[first[-1], column]
     tied = level[waiting].sum() - level[first].sum()
     document.text(
@@ -99,7 +147,7 @@ def add_first_assets(document: Document, result: Forecast) -> None:
         "asset": [assets.assets[row] for row in first],
         "last grade": [result.grades[grade] for grade in assets.grade[first]],
     }
-    extras = {"count": assets.count, "last seen": assets.last_seen, "age then": assets.age, "eps": assets.eps}
+    extras = {"count": assets.count, "last seen": assets.last_seen, "age then": assets.age, "speed": assets.eps}
     for (name, values), style in zip(extras.items(), (",.0f", ".1f", ".1f", ".2f"), strict=True):
         if values is not None:
             columns[name] = ["-" if np.isnan(value) else format(value, style) for value in values[first]]
@@ -111,7 +159,7 @@ def add_first_assets(document: Document, result: Forecast) -> None:
 
 
 def add_transition_matrix(document: Document, result: Forecast) -> None:
-    document.heading(f"Transition matrix over {result.interval:g} year{'' if result.interval == 1 else 's'}")
+    document.heading(f"Transition matrix over {_span(result, result.interval)}", folded=True)
     if result.remaining_life[0].age is not None:
         document.text("With ageing this holds only at the ages in the table of remaining life.")
     document.table(

@@ -1,14 +1,13 @@
 """Figures of a fit and its forecast."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from infralife.fitting.result import Fit
 from infralife.forecasting.result import Forecast
-from infralife.reports.figures import label, new_figure, styled
+from infralife.reports.figures import grade_colours, label, new_figure, styled
 
 _INK = "#1d2733"
 
@@ -17,8 +16,7 @@ _INK = "#1d2733"
 def stacked_shares(result: Forecast, exact: Forecast | None = None) -> Figure:
     figure = new_figure()
     axes = figure.subplots()
-    # Blue to red reads as good to bad, also to the colour-blind.
-    colours = colormaps["RdYlBu_r"](np.linspace(0.15, 0.88, len(result.grades)))
+    colours = grade_colours(len(result.grades))
     areas = axes.stackplot(result.years, result.shares.T, colors=colours, edgecolor="white", linewidth=0.4)
     handles: list[Artist] = [*areas[::-1]]
     names = [label(grade) for grade in result.share_grades[::-1]]
@@ -28,7 +26,11 @@ def stacked_shares(result: Forecast, exact: Forecast | None = None) -> Figure:
         )
         handles, names = [*handles, lines[0]], [*names, "exact fit"]
     axes.margins(x=0)
-    axes.set(ylim=(0, 1), ylabel="share of assets", xlabel="years" if result.start_year is None else "year")
+    axes.set(
+        ylim=(0, 1),
+        ylabel="share of assets" if result.weighted_by is None else f"share of {label(result.weighted_by)}",
+        xlabel=(result.time_unit or "years") if result.start_year is None else "year",
+    )
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=result.start_year is not None, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
