@@ -106,5 +106,5 @@ def test_a_remedy_finds_a_grade_that_is_hard_to_type(cli, tmp_path):
     assert "roman.csv: --fix" in cli("fit", tmp_path / "roman.csv", "--fix", "V=40").err
 
 
-def test_a_remedy_alone_says_why_no_network_answered(cli, records):
+def test_a_remedy_alone_says_why_no_surrogate_answered(cli, records):
     assert "so this fit is exact" in cli("fit", records, "--fix", "2=10").out

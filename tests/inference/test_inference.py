@@ -74,7 +74,9 @@ def test_importance_sampling_gives_the_posterior_and_the_evidence():
     assert weighted.log_evidence == pytest.approx(special.gammaln(SHAPES).sum(), abs=5 / np.sqrt(3000))
     estimate = Estimate.from_weighted(weighted, seed=1)
     assert_is_the_posterior(estimate, SHAPES)
-    errors = ((estimate.draws[0] @ MIXING.T).mean(axis=0) - special.digamma(SHAPES)) / np.sqrt(special.zeta(2, SHAPES))
+    errors = ((np.concatenate(estimate.draws) @ MIXING.T).mean(axis=0) - special.digamma(SHAPES)) / np.sqrt(
+        special.zeta(2, SHAPES)
+    )
     assert np.abs(errors).max() < 5 * np.sqrt(1 / 3000 + 1 / 2000)
 
 

@@ -11,7 +11,8 @@ from matplotlib import font_manager
 
 import infralife.reports.forecast.figures as figures
 from infralife.deterioration.model import DeteriorationModel
-from infralife.fitting.result import Fit
+from infralife.deterioration.spec import ModelSpec
+from infralife.fitting.result import Fit, Quantity
 from infralife.records.pairs import Pairs, Stock
 from infralife.reports.document import Document, Picture, Table
 from infralife.reports.fit.page import add_fit_details
@@ -56,7 +57,8 @@ def fit_of(rates, method="surrogate", grades=GRADES):
     model = DeteriorationModel(grades, np.array(rates), np.eye(3) * 0.01)
     with np.errstate(divide="ignore"):
         lifetimes = 1 / model.rates
-    return Fit(method, model, lifetimes, lifetimes[:, None] * [0.8, 1.2], 20_000, np.ones(3))
+    quantities = {"lifetimes": Quantity(lifetimes, lifetimes[:, None] * [0.8, 1.2])}
+    return Fit(method, model, ModelSpec(), quantities, 20_000, np.ones(3))
 
 
 def details(fit, exact):
@@ -105,7 +107,7 @@ def test_disagreement_is_remarked_on_only_where_there_is_some():
     document = details(fit_of([0.02, 0.05, 0.1]), None)
     remark, advice = blocks_of(document, str)[-2:]
     assert "Fewer stayed in grade 健全 than expected" in remark
-    assert "--mixture and --ageing" in advice
+    assert "--mixture or --ageing" in advice
     assert [row[-2].endswith("*") for row in blocks_of(document, Table)[-2].rows] == [True, False, False]
 
 

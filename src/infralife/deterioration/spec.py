@@ -8,7 +8,7 @@ from typing import Any
 from infralife.errors import InputError
 from infralife.records.pairs import spelled_as_in
 
-_HIDDEN_PARTS = ("misgrading", "hidden_repairs", "uneven_repairs", "two_phase", "periods")
+_HIDDEN_PARTS = ("misgrading", "hidden_repairs", "uneven_repairs", "partial_repairs", "two_phase", "periods")
 _PARTS = (*_HIDDEN_PARTS, "mixture", "late_entry", "ageing", "covariates")
 
 
@@ -18,8 +18,8 @@ class ModelSpec:
 
     mixture: bool = False
     """Give each asset its own gamma-distributed frailty."""
-    late_entry: bool = False
-    """Condition that frailty on the grade in which the asset was first seen, at its age."""
+    late_entry: bool | None = None
+    """Condition it on the asset's first grade, at its age then. None: where that fits better."""
     ageing: bool = False
     """Fit the exponent m."""
     misgrading: bool = False
@@ -28,10 +28,12 @@ class ModelSpec:
     """Assets return to the best grade by repairs that nobody recorded."""
     uneven_repairs: bool = False
     """Assets differ in how often they are repaired."""
+    partial_repairs: bool = False
+    """Such a repair may lead to any better grade."""
     two_phase: bool = False
     """A stay in a grade has two phases, so very short stays are rare."""
     periods: bool = False
-    """Rates differ between periods of the calendar."""
+    """Repair rates differ between periods of the calendar."""
     covariates: Sequence[str] = ()
     shared: Sequence[str] = ()
     """Covariates with one coefficient for all grades. They need not be repeated in `covariates`."""
@@ -45,6 +47,7 @@ class ModelSpec:
     def __post_init__(self) -> None:
         shared = _names(self.shared)
         tidy = {
+            "hidden_repairs": self.hidden_repairs or self.uneven_repairs or self.partial_repairs or self.periods,
             "covariates": _names([*_names(self.covariates), *shared]),
             "shared": shared,
             "priors": {str(grade): _range(grade, ends) for grade, ends in _by_grade(self.priors, "priors").items()},

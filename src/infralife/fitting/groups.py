@@ -1,11 +1,39 @@
-"""The records of one group at a time."""
+"""One group at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from infralife import parallel
+from infralife.deterioration.spec import ModelSpec
+from infralife.errors import InputError
+from infralife.fitting.result import Fit
 from infralife.records.pairs import Labels, Pairs, Stock
+
+
+def fit_each(
+    one: Callable[[Any], Fit], sets: Sequence[Any], grades: tuple[str, ...], spec: ModelSpec | None = None
+) -> list[Fit]:
+    """A group that `one` refuses keeps its place, with the reason among its warnings."""
+    results = list(parallel.map_tasks(partial(_fit_or_reason, one), sets, "Fitting groups"))
+    if not any(isinstance(result, Fit) for result in results):
+        raise InputError(f"no group could be fitted. The first: {results[0]}")
+    return [
+        Fit.empty(grades, spec or ModelSpec(), f"This group has no fit: {result}.", getattr(group, "n_pairs", 0))
+        if isinstance(result, str)
+        else result
+        for group, result in zip(sets, results, strict=True)
+    ]
+
+
+def _fit_or_reason(one: Callable[[Any], Fit], group: Any) -> Fit | str:
+    try:
+        return one(group)
+    except InputError as error:
+        return str(error)
 
 
 def pairs_by_group(pairs: Pairs) -> Iterator[Pairs]:

@@ -1,25 +1,19 @@
 """`infralife.fit`: records in, lifetimes out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args, overload
+from typing import Any, overload
 
-from infralife import parallel
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
-from infralife.fitting.amortized import fit_auto, fit_surrogate
-from infralife.fitting.estimates import no_fit
-from infralife.fitting.exact import fit_bayes, fit_mle
-from infralife.fitting.groups import pairs_by_group
+from infralife.fitting.cautions import warnings_of_records, wild_values
+from infralife.fitting.groups import fit_each, pairs_by_group
 from infralife.fitting.inputs import as_records, naming
+from infralife.fitting.plain import fit_plain
 from infralife.fitting.result import Fit
-from infralife.records.pairs import Pairs
+from infralife.fitting.settings import Method, Settings
 from infralife.records.result import Records
-from infralife.surrogates.lifetimes.surrogate import load_surrogate
-
-Method = Literal["auto", "surrogate", "mle", "bayes"]
 
 
 @overload
@@ -31,7 +25,15 @@ def fit(
     *,
     by: str | None = None,
     method: Method = "auto",
+    select: bool = False,
+    misgrading: bool = False,
+    hidden_repairs: bool = False,
+    uneven_repairs: bool = False,
+    partial_repairs: bool = False,
+    two_phase: bool = False,
+    periods: bool = False,
     mixture: bool = False,
+    late_entry: bool | None = None,
     ageing: bool = False,
     covariates: Sequence[str] = (),
     shared: Sequence[str] = (),
@@ -46,13 +48,20 @@ def fit(
 
     `source` is a file, a list of files, a pandas or Polars frame, a dict of columns, a tuple of arrays
     (from, to, dt), or the result of `read_records`, which takes any other keyword given here. With `by`, the
-    answer is a dict with one fit for each value of that column.
+    answer is a dict with one fit for each value of that column. With `select`, the records choose the model's parts.
 
     >>> fit(([1, 1], [1, 2], [1.0, 1.0], [50, 50]), method="mle").lifetimes.round(3)  # 1 / ln 2
     array([1.443])
     """
     spec = ModelSpec(
+        misgrading=misgrading,
+        hidden_repairs=hidden_repairs,
+        uneven_repairs=uneven_repairs,
+        partial_repairs=partial_repairs,
+        two_phase=two_phase,
+        periods=periods,
         mixture=mixture,
+        late_entry=late_entry,
         ageing=ageing,
         covariates=covariates,
         shared=shared,
@@ -60,70 +69,59 @@ def fit(
         fixed=fixed or {},
         penalty=penalty,
     )
+    settings = Settings(method, checkpoint, seed)
     records = as_records(source, spec, by, reading)
-    if by is None:
-        return fit_records(records, spec, method, checkpoint, seed)
-    return fit_groups(records, spec, method, checkpoint, seed)
+    return (fit_records if by is None else fit_groups)(records, spec, settings, select=select)
 
 
-def fit_records(records: Records, spec: ModelSpec, method: Method, checkpoint: str | Path | None, seed: int) -> Fit:
-    with naming(records.sources):
-        [found] = fit_pairs(records.pairs, spec, method, checkpoint, seed, by_group=False)
-    return replace(found, dropped=records.dropped, warnings=records.warnings + found.warnings)
+def fit_records(records: Records, spec: ModelSpec, settings: Settings, *, select: bool = False) -> Fit:
+    [found] = _fit_sets(records, spec, settings, select, by_group=False)
+    found.dropped = records.dropped
+    return found
 
 
-def fit_groups(
-    records: Records, spec: ModelSpec, method: Method, checkpoint: str | Path | None, seed: int
-) -> dict[str, Fit]:
+def fit_groups(records: Records, spec: ModelSpec, settings: Settings, *, select: bool = False) -> dict[str, Fit]:
+    """With `select`, all groups together choose one model."""
     assert records.pairs.group is not None
-    with naming(records.sources):
-        found = fit_pairs(records.pairs, spec, method, checkpoint, seed, by_group=True)
-    fits = dict(zip(records.pairs.group.names, found, strict=True))
-    for label, one in fits.items():
-        one.dropped.update(records.dropped_by_group.get(label, {}))
-        one.warnings[:0] = records.warnings
+    fits = dict(zip(records.pairs.group.names, _fit_sets(records, spec, settings, select, by_group=True), strict=True))
+    for label, dropped in records.dropped_by_group.items():
+        if label in fits:
+            fits[label].dropped = dict(dropped)
     return fits
 
 
-def fit_pairs(
-    pairs: Pairs, spec: ModelSpec, method: Method, checkpoint: str | Path | None, seed: int, *, by_group: bool
-) -> list[Fit]:
-    if method not in get_args(Method):
-        raise InputError(f"unknown method {method!r}; choose from {', '.join(get_args(Method))}")
-    if not pairs.n_pairs:
+def _fit_sets(records: Records, spec: ModelSpec, settings: Settings, select: bool, *, by_group: bool) -> list[Fit]:
+    spec, details = spec.for_grades(records.pairs.grades), {}
+    with naming(records.sources):
+        if select:
+            from infralife.fitting.selection import select as select_model
+
+            selection = select_model(records, spec, settings.seed)
+            spec, details = selection.spec, {"selected": selection.to_dict()}
+        fits = _by_family(records, spec, settings, by_group)
+    shared = warnings_of_records(records, spec)
+    for index, caution in wild_values(records, spec, by_group=by_group):
+        fits[index].warnings.insert(0, caution)
+    time_unit = records.time_unit
+    for one in fits:
+        one.warnings[:0] = shared
+        one.details |= details
+        one.time_unit = time_unit
+    return fits
+
+
+def _by_family(records: Records, spec: ModelSpec, settings: Settings, by_group: bool) -> list[Fit]:
+    """The richer families are imported only when asked for, since they load a compiler."""
+    pairs = records.pairs
+    if spec.is_hidden:
+        from infralife.fitting.hidden.run import fit_hidden
+
+        return fit_hidden(records, spec, settings, by_group=by_group)
+    if not len(pairs.start) or not pairs.weights.any():
         raise InputError("there are no usable pairs of inspections")
-    if method == "mle" and checkpoint is not None:
-        raise InputError("the method mle uses no network, so it takes no checkpoint")
-    if not spec.is_plain:
-        return _fit_extended(pairs, spec.for_grades(pairs.grades), method, checkpoint, seed, by_group)
-    if method == "mle":
-        return fit_mle(pairs, by_group=by_group)
-    surrogate = load_surrogate(checkpoint)
-    if method == "bayes":
-        return fit_bayes(pairs, surrogate.prior, by_group=by_group, seed=seed)
-    return (fit_auto if method == "auto" else fit_surrogate)(pairs, surrogate, by_group=by_group)
+    if spec.is_plain:
+        return fit_plain(pairs, settings, by_group=by_group)
+    from infralife.fitting.frailty.run import fit_frailty
 
-
-def _fit_extended(
-    pairs: Pairs, spec: ModelSpec, method: Method, checkpoint: str | Path | None, seed: int, by_group: bool
-) -> list[Fit]:
-    from infralife.fitting.extended import fit_extended
-
-    one = partial(fit_extended, spec=spec, method=method, seed=seed, checkpoint=checkpoint)
-    if not by_group:
-        return [one(pairs)]
-    groups = list(pairs_by_group(pairs))
-    results = list(parallel.map_tasks(partial(_fit_or_reason, one), groups, "Fitting groups"))
-    if not any(isinstance(result, Fit) for result in results):
-        raise InputError(f"no group could be fitted. The first: {results[0]}")
-    return [
-        no_fit(pairs.grades, f"This group has no fit: {result}.", group.n_pairs) if isinstance(result, str) else result
-        for group, result in zip(groups, results, strict=True)
-    ]
-
-
-def _fit_or_reason(one: partial[Fit], pairs: Pairs) -> Fit | str:
-    try:
-        return one(pairs) if pairs.n_pairs else "it has no usable pairs"
-    except InputError as error:
-        return str(error)
+    one = partial(fit_frailty, spec=spec, settings=settings)
+    return fit_each(one, list(pairs_by_group(pairs)), pairs.grades, spec) if by_group else [one(pairs)]

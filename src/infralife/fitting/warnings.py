@@ -4,8 +4,11 @@ import math
 import statistics
 from collections.abc import Sequence
 
+import numpy as np
+
 FEW_EXITS = 5
 REMEDIES = "Remedies: --prior GRADE=LOW:HIGH, --fix GRADE=YEARS or --penalty STRENGTH."
+NOT_CONVERGED = "The search for the best fit did not converge, so treat this estimate as rough."
 
 # The time unit is unknown, so "implausible" is judged against the typical interval and the other grades.
 _FAR_BEYOND_THE_RECORDS = 60
@@ -13,11 +16,16 @@ _BEYOND_THE_RECORDS = 25
 _UNLIKE_OTHER_GRADES = 8
 
 
+def is_beyond_doubt(lifetimes: np.ndarray, exits: np.ndarray, seen: np.ndarray, typical: np.ndarray) -> np.ndarray:
+    """The grades that cannot earn a warning, for many sets at once."""
+    return seen & (exits > FEW_EXITS) & (lifetimes <= _BEYOND_THE_RECORDS * typical)
+
+
 def grade_warnings(
     grades: Sequence[str],
-    lifetimes: Sequence[float],
-    exits: Sequence[float],
-    seen: Sequence[bool],
+    lifetimes: Sequence[float] | np.ndarray,
+    exits: Sequence[float] | np.ndarray,
+    seen: Sequence[bool] | np.ndarray,
     typical_interval: float,
     *,
     has_prior: bool,

@@ -36,7 +36,7 @@ class Estimate:
 
     @classmethod
     def from_weighted(cls, weighted: WeightedDraws, seed: int) -> "Estimate":
-        draws = weighted.resample(_KEPT_DRAWS, seed)[None]
+        draws = as_chains(weighted.resample(_KEPT_DRAWS, seed))
         median = weighted.quantiles([0.5])[:, 0]
         return cls(median, weighted.covariance, draws, Diagnostics.of_weights(weighted), weighted)
 
@@ -62,6 +62,11 @@ class Estimate:
         covariance = slopes.T @ self.covariance @ slopes
         errors = np.sqrt(np.maximum(covariance.diagonal(), 0))
         return results[0, :, None] + errors[:, None] * (0, -Z_95, Z_95), (covariance + covariance.T) / 2
+
+
+def as_chains(draws: np.ndarray) -> np.ndarray:
+    """Independent draws as four chains, which tools made for chains expect."""
+    return draws.reshape(4, -1, *draws.shape[1:])
 
 
 def _covariance(draws: np.ndarray) -> np.ndarray:

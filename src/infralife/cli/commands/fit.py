@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from infralife import parallel
-from infralife.cli.options.common import AsJson, Checkpoint, CsvPath, ReportPath, Scheduler, Seed, output_option
+from infralife.cli.options.common import AsJson, Checkpoint, CsvPath, Scheduler, Seed, output_option
 from infralife.cli.options.model import ModelOptions
+from infralife.cli.options.pages import PageOptions
 from infralife.cli.options.records import RecordOptions
 from infralife.cli.show import show
 from infralife.errors import InputError
@@ -23,14 +24,15 @@ def command(
     *,
     method: Annotated[
         Literal["auto", "surrogate", "mle", "bayes"],
-        typer.Option(help="auto: the network, checked and if need be refined by the exact likelihood."),
+        typer.Option(help="auto: the surrogate, checked and if need be refined by the exact likelihood."),
     ] = "auto",
     by: Annotated[str | None, typer.Option(metavar="COLUMN", help="Fit each value of this column apart.")] = None,
+    select: Annotated[bool, typer.Option("--select", help="Let the records choose the model, and say why.")] = False,
     model: ModelOptions,
     reading: RecordOptions,
     save: Annotated[Path | None, output_option("--save", "Write the model as JSON, for forecasts.")] = None,
     csv: CsvPath = None,
-    report: ReportPath = None,
+    pages: PageOptions,
     as_json: AsJson = False,
     checkpoint: Checkpoint = None,
     seed: Seed = 0,
@@ -38,26 +40,30 @@ def command(
 ) -> None:
     """Estimate how long each condition grade lasts, from inspection records."""
     from infralife.fitting.run import fit_groups, fit_records
+    from infralife.fitting.settings import Settings
     from infralife.reports.fit.document import fit_document, groups_document, write_lifetimes
 
-    spec = model.spec()
+    spec = model.spec(tries_mixture=select)
+    settings = Settings(method, checkpoint, seed)
     if by is not None and model.watch is not None:
         raise InputError("--watch ranks the assets of one fit, so it cannot go with --by")
     records = reading.read(files, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing)
 
     def exact_fit() -> "Fit | None":
         try:
-            return fit if fit.method == "mle" else fit_records(records, spec, "mle", None, seed)
+            return fit if fit.method == "mle" else fit_records(records, fit.spec, Settings("mle"))
         except InputError:
             # A posterior can exist where maximum likelihood has no answer; the page says so.
             return None
 
     with parallel.cluster(scheduler):
         if by is None:
-            fit = fit_records(records, spec, method, checkpoint, seed)
-            fits, document, payload = {"": fit}, fit_document(fit, records, exact_fit), fit.to_dict()
+            fit = fit_records(records, spec, settings, select=select)
+            fits = {"": fit}
+            document = fit_document(fit, records, exact_fit)
+            payload = fit.to_dict() | {"notes": records.notes} if as_json else {}
         else:
-            fits = fit_groups(records, spec, method, checkpoint, seed)
+            fits = fit_groups(records, spec, settings, select=select)
             document = groups_document(fits, records, by)
             payload = {"groups": {label: one.to_dict() for label, one in fits.items() if as_json}}
     if save is not None:
@@ -70,4 +76,5 @@ def command(
         from infralife.reports.fit.effects import write_watch_list
 
         write_watch_list(model.watch, fit)
-    show(document, payload | {"notes": records.notes} if by is None else payload, as_json=as_json, report=report)
+    pages.write(document)
+    show(document, payload, as_json=as_json)

@@ -14,7 +14,29 @@ from infralife.errors import InputError
 
 @dataclass(frozen=True)
 class ModelOptions:
+    misgrading: Annotated[bool, typer.Option("--misgrading", help="Let a reading be one grade off.")] = False
+    hidden_repairs: Annotated[
+        bool, typer.Option("--hidden-repairs", help="Allow for repairs that nobody recorded.")
+    ] = False
+    uneven_repairs: Annotated[
+        bool, typer.Option("--uneven-repairs", help="Hidden repairs, at a rate that differs between assets.")
+    ] = False
+    partial_repairs: Annotated[
+        bool, typer.Option("--partial-repairs", help="Hidden repairs that may lead to any better grade.")
+    ] = False
+    periods: Annotated[
+        bool, typer.Option("--periods", help="Hidden repairs, at a rate that changes over the years.")
+    ] = False
+    two_phase: Annotated[bool, typer.Option("--two-phase", help="Make very short stays in a grade rare.")] = False
     mixture: Annotated[bool, typer.Option("--mixture", help="Let assets differ in speed (gamma mixture).")] = False
+    late_entry: Annotated[
+        bool | None,
+        typer.Option(
+            "--late-entry/--no-late-entry",
+            help="With --mixture, judge an asset's speed also by its first grade and age.",
+            show_default="where that fits better",
+        ),
+    ] = None
     ageing: Annotated[bool, typer.Option("--ageing", help="Let rates change with the asset's age.")] = False
     covariates: Annotated[
         str | None, typer.Option("--covariates", metavar="A,B", help="Columns that act on each grade's rate.")
@@ -41,7 +63,14 @@ class ModelOptions:
         priors = _by_grade(self.prior, "--prior", "GRADE=LOW:HIGH, such as 4=20:60", numbers=2)
         fixed = _by_grade(self.fix, "--fix", "GRADE=YEARS, such as 4=30", numbers=1)
         return ModelSpec(
+            misgrading=self.misgrading,
+            hidden_repairs=self.hidden_repairs,
+            uneven_repairs=self.uneven_repairs,
+            partial_repairs=self.partial_repairs,
+            periods=self.periods,
+            two_phase=self.two_phase,
             mixture=self.mixture,
+            late_entry=self.late_entry,
             ageing=self.ageing,
             covariates=comma_list(self.covariates),
             shared=comma_list(self.shared),

@@ -1,4 +1,4 @@
-"""What every method hands back, before it is put into the user's units."""
+"""An estimate of the frailty model, before it is put into the user's units."""
 
 import math
 from dataclasses import dataclass
@@ -6,27 +6,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
-from infralife.deterioration.plain.prior import Z_95
+from infralife.inference import estimate
+from infralife.inference.density import Z_95
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    parameters: np.ndarray
-    """As the likelihood takes them. ln shape is infinite without a mixture, or without a sign of one."""
-    covariance: np.ndarray
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrailtyEstimate(estimate.Estimate):
+    """Of the likelihood's parameters. ln shape is infinite without a mixture, or without a sign of one."""
+
     shape_interval: tuple[float, float] | None = None
     log_likelihood: float | None = None
-    draws: np.ndarray | None = None
-    """(draws, parameters), from a posterior"""
+    rival: "FrailtyEstimate | None" = None
+    """Another mode that fits almost as well."""
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.point
 
     @property
     def is_usable(self) -> bool:
-        finite = all(map(math.isfinite, [*self.parameters[:SHAPE].tolist(), self.parameters[EXPONENT]]))
+        finite = all(map(math.isfinite, [*self.point[:SHAPE].tolist(), self.point[EXPONENT]]))
         return bool(finite and np.isfinite(self.covariance).all() and self.covariance.diagonal().min() >= 0)
 
 
+class Estimate(FrailtyEstimate):
+    def __init__(self, parameters: np.ndarray, covariance: np.ndarray, interval: tuple[float, float] | None) -> None:
+        super().__init__(parameters, covariance, shape_interval=interval)
+
+
 def shape_interval(variance: float, standard_error: float, n_assets: float) -> tuple[float, float]:
-    """The shape's 95 % interval, from the estimate of eps's variance, 1 / shape.
+    """The shape's 95 % interval, from the estimate of the frailty's variance, 1 / shape.
 
     That estimate is close to a scaled chi-square less the noise within assets, so the interval is symmetric in
     ln(variance + noise): like ln shape for a few large groups, and like the variance for many small assets.

@@ -1,12 +1,17 @@
-"""Records whose very layout cannot tell a model's parameters apart. These checks need no likelihood."""
+"""Records that cannot tell a model's parameters apart."""
 
 import numpy as np
 
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.spec import ModelSpec
+from infralife.errors import InputError
+from infralife.inference.newton import FLAT_STANDARD_ERROR, Mode
 
 
-def why_unidentified(histories: Histories, spec: ModelSpec) -> str | None:
+def why_unidentified(histories: PairHistories, spec: ModelSpec) -> str | None:
+    """From the layout of the records alone, with no likelihood."""
     if not (spec.mixture or spec.ageing):
         return None
     if histories.end.min() == histories.n_rates:
@@ -24,6 +29,46 @@ def why_unidentified(histories: Histories, spec: ModelSpec) -> str | None:
             "any shape fits as well as any other"
         )
     return None
+
+
+def refuse_flat(posterior: FrailtyPosterior, mode: Mode) -> None:
+    histories = posterior.histories
+    flat = posterior.basis @ np.diag(mode.covariance) > FLAT_STANDARD_ERROR**2
+    parameters = posterior.parameters(mode.point)
+    if flat[SHAPE] and flat[EXPONENT]:
+        raise InputError(
+            "mixture and ageing cannot be identified together: in these records either one mimics the other; "
+            "fit one at a time, or add repeated inspections of the same assets"
+        )
+    if flat[EXPONENT] or abs(parameters[EXPONENT]) > 3:
+        raise InputError(
+            "the ageing exponent cannot be identified: the records need changes of grade at several different "
+            "ages or intervals; leave out --ageing, or use --method bayes"
+        )
+    if flat[SHAPE] or parameters[SHAPE] < -6:
+        raise unidentified_mixture()
+    loose = flat[histories.n_rates : SHAPE].reshape(-1, histories.n_rates) & histories.seen
+    for row, grade in np.argwhere(loose)[:1]:
+        term = histories.design.terms[row]
+        cause = "the pairs that left the grade, and those that stayed, do not overlap in it"
+        if term.level is not None:
+            cause = f"no pair, or every pair, of level {term.level!r} or {term.reference!r} left the grade"
+        raise InputError(
+            f"the effect of {term.name!r} on grade {histories.grades[grade]} cannot be identified ({cause}); "
+            f"use --shared {term.covariate}, --penalty or --method bayes, or leave it out"
+        )
+    if not mode.converged:
+        raise InputError(
+            "the model cannot be identified: the likelihood keeps rising without a peak; "
+            "use a simpler model, --prior, --penalty or --method bayes"
+        )
+
+
+def unidentified_mixture() -> InputError:
+    return InputError(
+        "the mixture cannot be identified: these records fit any shape alike, or only a shape of 0; "
+        "it needs repeated inspections of the same assets, or several different intervals"
+    )
 
 
 def _is_constant(values: np.ndarray) -> bool:

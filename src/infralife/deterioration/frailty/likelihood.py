@@ -1,69 +1,166 @@
-"""The log-likelihood with its gradient and Hessian.
+"""The log-likelihood of pairs whose rates share a gamma frailty within each asset, with its score and information.
 
-Parameters are in the histories' own units: ln theta, the coefficients term by term, ln shape and ln exponent.
-A mixture's derivatives follow Louis (1982): the posterior mean of those at known eps, plus the score's covariance.
+    L = prod over assets of  integral of  prod over its pairs of P(frailty * x)  d Gamma(frailty; shape, mean 1)
+
+Under late entry the product also holds the asset's way from new to its first inspection, and L is divided by the chance
+of that alone. Parameters are in the histories' own units: ln theta, the coefficients term by term, ln shape and ln
+exponent. Derivatives follow Louis (1982): the posterior mean of those at known frailty, plus the score's covariance.
 """
 
 import math
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, zeta
 
-from infralife.deterioration.frailty.histories import Histories
-from infralife.deterioration.frailty.quadrature import (
-    MAX_NODES,
-    kernel,
-    log_integrand,
-    passage,
-    place_nodes,
-    totals,
-    workspace,
-)
-from infralife.records.pairs import MAX_GRADES
+from infralife import parallel
+from infralife.compiling import njit
+from infralife.deterioration.frailty import kernels
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.inference.density import Evaluation
 
 SHAPE, EXPONENT = -2, -1
 
-
-class Evaluation(NamedTuple):
-    value: float
-    gradient: np.ndarray
-    hessian: np.ndarray
+_USUAL_NODES = 40
+_STIRLING_FROM = 1e3
 
 
-def log_likelihood(histories: Histories, parameters: np.ndarray, derivatives: bool = True) -> Evaluation:
-    """An infinite ln shape means no mixture. Without `derivatives`, the gradient and the Hessian are 0."""
-    records, clock = hazards(histories, parameters)
-    shape = math.exp(parameters[SHAPE])
-    gradient, hessian = np.zeros(len(parameters)), np.zeros((len(parameters), len(parameters)))
-    value = _accumulate(
-        records,
-        histories.columns,
-        clock,
-        histories.bounds,
-        histories.copies,
-        shape,
-        _gamma_constant(shape) if shape < math.inf else (0.0, 0.0, 0.0),
-        derivatives,
-        gradient,
-        hessian,
-    )
-    return Evaluation(value, gradient, hessian)
+class Quadrature(NamedTuple):
+    """Each history's posterior of its frailty, on nodes of its own."""
+
+    bounds: np.ndarray
+    """History h has the nodes bounds[h]:bounds[h + 1]."""
+    log_frailty: np.ndarray
+    probability: np.ndarray
+    log_likelihood: np.ndarray
+    """(histories,)"""
 
 
-def hazards(histories: Histories, parameters: np.ndarray) -> tuple[tuple, np.ndarray]:
-    """The records as the kernels take them, and two derivatives of ln(operational time) by ln exponent."""
-    time, clock = operational_time(histories.age, histories.interval, math.exp(parameters[EXPONENT]))
+def log_likelihood(histories: PairHistories, parameters: np.ndarray, derivatives: bool = True) -> Evaluation:
+    """An infinite ln shape means no mixture. Without `derivatives`, the score and the information are 0."""
+    of_chunk = partial(_of_chunk, parameters, derivatives)
+    found = reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.chunks))
+    if histories.entries is None:
+        return found
+    condition = reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.entries.chunks))
+    return Evaluation(*(joint - given for joint, given in zip(found, condition, strict=True)))
+
+
+def integrate(histories: PairHistories, x: np.ndarray, shape: float, fineness: float = 1.0) -> Quadrature:
+    """`x` is from `hazards`."""
+    n_histories = len(histories.copies)
+    bounds = np.zeros(n_histories + 1, np.int64)
+    given = ((x, histories.start, histories.end, histories.weight), histories.bounds, shape, _gamma_constant(shape)[0])
+    nodes = np.empty((2, int(_USUAL_NODES * fineness * n_histories)))
+    while not kernels.place_nodes(*given, fineness, nodes, bounds, np.empty(kernels.MAX_NODES), kernels.workspace()):
+        nodes = np.empty((2, 4 * nodes.shape[1]))
+    log_frailty, log_terms = nodes[:, : bounds[-1]]
+    first, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
+    highest = np.maximum.reduceat(log_terms, first)
+    terms = np.exp(log_terms - highest.repeat(sizes))
+    sums = np.add.reduceat(terms, first)
+    return Quadrature(bounds, log_frailty, terms / sums.repeat(sizes), highest + np.log(sums))
+
+
+def hazards(histories: PairHistories, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """Rate times operational time, (records, grades); and under ageing, the clock's derivatives."""
+    time, clock = histories.interval, None
+    if histories.ageing:
+        time, clock = ageing_clock(histories.age, histories.interval, math.exp(parameters[EXPONENT]))
     slopes = parameters[:SHAPE].reshape(-1, histories.n_rates)
     log_rates = histories.columns @ slopes if len(slopes) > 1 else slopes
     x = np.zeros((len(time), histories.n_rates + 1))
     x[:, :-1] = np.clip(np.exp(np.minimum(log_rates, 200)) * time[:, None], 1e-22, 1e22)
-    return (x, histories.start, histories.end, histories.weight), clock
+    return x, clock
 
 
-@kernel
+def ageing_clock(age: np.ndarray, interval: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
+    """(age + interval)^m - age^m without cancellation; and (2, records), two derivatives of its logarithm by ln m."""
+    power = exponent * np.log(age + interval)
+    with np.errstate(divide="ignore", over="ignore"):
+        gap = np.minimum(exponent * np.log1p(interval / age), 700.0)
+        kept = -np.expm1(-gap)
+        extra = gap * (1 - kept) / kept
+        slope = power + extra
+        return np.exp(power) * kept, np.array([slope, power + extra * (1 - gap / kept)])
+
+
+def _of_chunk(parameters: np.ndarray, derivatives: bool, histories: PairHistories) -> Evaluation:
+    x, clock = hazards(histories, parameters)
+    shape = math.exp(parameters[SHAPE])
+    quadrature = integrate(histories, x, shape)
+    value = float(histories.copies @ quadrature.log_likelihood)
+    if not derivatives:
+        return Evaluation.impossible(len(parameters))._replace(value=value)
+
+    # ln exponent acts like one more covariate, the clock's slope, with one coefficient for all grades.
+    columns = histories.columns if clock is None else np.column_stack([histories.columns, clock[0]])
+    record_scores, score, hessian = _by_coefficient(histories, x, columns, shape, quadrature)
+    n_slopes = len(parameters) + SHAPE
+    gather = np.zeros((len(score), len(parameters)))
+    gather[:n_slopes, :n_slopes] = np.eye(n_slopes)
+    gather[n_slopes:-1, EXPONENT] = gather[-1, SHAPE] = 1
+    information = -gather.T @ hessian @ gather
+    if clock is not None:
+        information[EXPONENT, EXPONENT] -= (clock[1] @ record_scores).sum()
+    return Evaluation(value, score @ gather, information)
+
+
+def _by_coefficient(
+    histories: PairHistories, x: np.ndarray, columns: np.ndarray, shape: float, quadrature: Quadrature
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The score by each record's ln x; then the score and Hessian by each (column, grade), with ln shape last."""
+    bounds, log_frailty, probability, _ = quadrature
+    frailty, copies = np.exp(log_frailty), histories.copies
+    size = columns.shape[1] * histories.n_rates + 1
+    record_scores = np.zeros((len(x), histories.n_rates))
+    node_scores = np.zeros((size, len(frailty)))
+    stayed_slopes = np.zeros((size, len(copies)))
+    hessian = np.zeros((size, size))
+    records = (x, histories.start, histories.end, histories.weight)
+    outputs = (record_scores, node_scores, stayed_slopes, hessian, kernels.workspace())
+    kernels.add_derivatives(records, columns, histories.bounds, copies, bounds, frailty, probability, *outputs)
+    score = np.append(columns.T @ record_scores, 0.0)
+    if shape == math.inf:
+        return record_scores, score, hessian
+
+    _, constant_slope, constant_bend = _gamma_constant(shape)
+    sizes = bounds[1:] - bounds[:-1]
+    node_scores -= frailty * stayed_slopes.repeat(sizes, axis=1)
+    node_scores[-1] = shape * (log_frailty - np.expm1(log_frailty)) + constant_slope
+    weighted = node_scores * probability
+    means = np.add.reduceat(weighted, bounds[:-1], axis=1)
+    hessian += (weighted * copies.repeat(sizes)) @ node_scores.T - (means * copies) @ means.T
+    moved = sizes > 1
+    score[-1] = copies[moved] @ means[-1, moved]
+    hessian[-1, -1] += score[-1] + copies[moved].sum() * constant_bend
+
+    # An asset that never moved has ln L = -shape ln(1 + hazard / shape), and one node at shape / (shape + hazard).
+    log_mean = log_frailty[bounds[:-1][~moved]]
+    mean, share = np.exp(log_mean), -np.expm1(log_mean)
+    slopes = stayed_slopes[:, ~moved] * mean
+    slopes[-1] = -shape * share
+    shape_score = shape * copies[~moved] @ (share + log_mean)
+    score[-1] += shape_score
+    hessian += (slopes * copies[~moved]) @ slopes.T / shape
+    hessian[-1, -1] += shape_score
+    return record_scores, score, hessian
+
+
+def _gamma_constant(shape: float) -> tuple[float, float, float]:
+    """The part of ln(density of ln frailty) that the kernels leave out, and what it adds to two derivatives."""
+    if shape > _STIRLING_FROM:
+        rest = 1 / (12 * shape)
+        return 0.5 * math.log(shape / (2 * math.pi)) - rest, 0.5 + rest, -0.5 - 2 * rest
+    slope = shape * (math.log(shape) - float(digamma(shape)))
+    value = shape * (math.log(shape) - 1) - math.lgamma(shape)
+    return value, slope, shape - shape * shape * float(zeta(2, shape))
+
+
+@njit(no_cfunc_wrapper=True, error_model="numpy")
 def operational_time(age: np.ndarray, interval: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """(age + interval)^m - age^m without cancellation, and the first two derivatives of its logarithm by ln m."""
+    """`ageing_clock`, for the compiled mixture surrogate."""
     time, clock = np.empty(len(age)), np.empty((len(age), 2))
     for record in range(len(age)):
         power = exponent * math.log(age[record] + interval[record])
@@ -77,161 +174,3 @@ def operational_time(age: np.ndarray, interval: np.ndarray, exponent: float) -> 
             clock[record, 0] += extra
             clock[record, 1] += extra * (1 - gap / kept)
     return time, clock
-
-
-def _gamma_constant(shape: float) -> tuple[float, float, float]:
-    """The part of ln(density of ln eps) that `log_integrand` leaves out, and two derivatives by ln shape."""
-    slope = shape * (math.log(shape) - float(digamma(shape)))
-    value = shape * (math.log(shape) - 1) - math.lgamma(shape)
-    return value, slope, shape - shape * shape * float(zeta(2, shape))
-
-
-@kernel
-def _accumulate(
-    records: tuple,
-    columns: np.ndarray,
-    clock: np.ndarray,
-    bounds: np.ndarray,
-    copies: np.ndarray,
-    shape: float,
-    constant: tuple[float, float, float],
-    derivatives: bool,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-) -> float:
-    size = len(gradient)
-    work, nodes = workspace(), np.empty((2, MAX_NODES))
-    scores, local = np.empty((MAX_NODES, size)), np.empty((MAX_GRADES + 1, MAX_GRADES))
-    hazard_slope, mean_score = np.empty(size), np.empty(size)
-    value = 0.0
-    for history in range(len(copies)):
-        begin, stop, count = bounds[history], bounds[history + 1], copies[history]
-        exits, stayed, _ = totals(records, begin, stop)
-        low, high = 0, 0
-        if shape == math.inf:
-            high, nodes[0, 0], nodes[1, 0] = 1, 0.0, 1.0
-            value += count * log_integrand(records, begin, stop, stayed, 0.0, 0.0, work)
-        elif exits == 0:
-            value -= count * shape * math.log1p(stayed / shape)
-        else:
-            low, high, log_integral = place_nodes(records, begin, stop, shape, 1.0, nodes, work)
-            value += count * (log_integral + constant[0])
-        if not derivatives:
-            continue
-
-        mean_eps = 0.0 if high else shape / (shape + stayed)
-        for node in range(low, high):
-            u = nodes[0, node]
-            nodes[0, node] = math.exp(u)
-            mean_eps += nodes[1, node] * nodes[0, node]
-            for i in range(size):
-                scores[node, i] = 0.0
-            if shape < math.inf:
-                scores[node, SHAPE] = shape * (u - nodes[0, node] + 1) + constant[1]
-        for i in range(size):
-            hazard_slope[i] = mean_score[i] = 0.0
-        _add_records(
-            records, columns, clock, begin, stop, count, nodes, low, high, mean_eps,
-            work, local, scores, hazard_slope, gradient, hessian,
-        )  # fmt: skip
-
-        if not high:
-            _add_never_moved(shape, stayed, count, hazard_slope, gradient, hessian)
-        elif shape < math.inf:
-            for node in range(low, high):
-                for i in range(size):
-                    scores[node, i] -= nodes[0, node] * hazard_slope[i]
-                    mean_score[i] += nodes[1, node] * scores[node, i]
-            for node in range(low, high):
-                for i in range(size):
-                    deviation = count * nodes[1, node] * (scores[node, i] - mean_score[i])
-                    for j in range(size):
-                        hessian[i, j] += deviation * (scores[node, j] - mean_score[j])
-            gradient[SHAPE] += count * mean_score[SHAPE]
-            hessian[SHAPE, SHAPE] += count * (mean_score[SHAPE] + constant[2])
-    return value
-
-
-@kernel
-def _add_records(
-    records: tuple,
-    columns: np.ndarray,
-    clock: np.ndarray,
-    begin: int,
-    stop: int,
-    count: float,
-    nodes: np.ndarray,
-    low: int,
-    high: int,
-    mean_eps: float,
-    work: np.ndarray,
-    local: np.ndarray,
-    scores: np.ndarray,
-    hazard_slope: np.ndarray,
-    gradient: np.ndarray,
-    hessian: np.ndarray,
-) -> None:
-    """Add one history's derivatives at known eps, averaged over the nodes (eps, probability).
-
-    Also fills the score at each node of the records that moved, and the slope of the hazard of those that stayed.
-    `local` holds a record's Hessian by ln x, and in its last row the gradient.
-    """
-    x, start, end, weight = records
-    n_rates, n_columns = x.shape[1] - 1, columns.shape[1]
-    for record in range(begin, stop):
-        first, last, slope = start[record], end[record], clock[record, 0]
-        span = min(last + 1, n_rates) - first
-        if first == last:
-            local[0, 0] = local[-1, 0] = -mean_eps * x[record, first]
-            hazard_slope[EXPONENT] += weight[record] * x[record, first] * slope
-            for p in range(n_columns):
-                hazard_slope[p * n_rates + first] += weight[record] * x[record, first] * columns[record, p]
-        else:
-            for k in range(span):
-                local[-1, k] = 0.0
-                for other in range(span):
-                    local[k, other] = 0.0
-            for node in range(low, high):
-                passage(x, record, first, last, nodes[0, node], work, np.bool_(True))
-                for k in range(span):
-                    score = (first + k < last) - work[2, -1, k]
-                    local[-1, k] += nodes[1, node] * score
-                    local[k, k] -= nodes[1, node] * work[2, -1, k]
-                    for other in range(span):
-                        local[k, other] += nodes[1, node] * work[2, k, other]
-                    scores[node, EXPONENT] += weight[record] * score * slope
-                    for p in range(n_columns):
-                        scores[node, p * n_rates + first + k] += weight[record] * score * columns[record, p]
-
-        total = count * weight[record]
-        for k in range(span):
-            row_sum = 0.0
-            for other in range(span):
-                row_sum += local[k, other]
-            gradient[EXPONENT] += total * local[-1, k] * slope
-            hessian[EXPONENT, EXPONENT] += total * (row_sum * slope * slope + local[-1, k] * clock[record, 1])
-            for p in range(n_columns):
-                i, scaled = p * n_rates + first + k, total * columns[record, p]
-                gradient[i] += scaled * local[-1, k]
-                hessian[i, EXPONENT] += scaled * row_sum * slope
-                hessian[EXPONENT, i] += scaled * row_sum * slope
-                for q in range(n_columns):
-                    for other in range(span):
-                        hessian[i, q * n_rates + first + other] += scaled * columns[record, q] * local[k, other]
-
-
-@kernel
-def _add_never_moved(
-    shape: float, hazard: float, count: float, hazard_slope: np.ndarray, gradient: np.ndarray, hessian: np.ndarray
-) -> None:
-    """The remaining derivatives of -shape * ln(1 + hazard / shape), the closed form for an asset that never moved."""
-    share = hazard / (shape + hazard)
-    score = shape * (share - math.log1p(hazard / shape))
-    gradient[SHAPE] += count * score
-    hessian[SHAPE, SHAPE] += count * (score + shape * share * share)
-    for i in range(len(gradient)):
-        scaled = count * (1 - share) * hazard_slope[i]
-        hessian[i, SHAPE] -= scaled * share
-        hessian[SHAPE, i] -= scaled * share
-        for j in range(len(gradient)):
-            hessian[i, j] += scaled * hazard_slope[j] / (shape + hazard)

@@ -1,117 +1,171 @@
-"""The posterior by Markov chains.
+"""The log posterior: the likelihood with priors and penalty, over the parameters that are free.
 
-Each step proposes from a Student t fitted to the posterior, which is all that a nearly normal posterior needs. Where
-that fit is poor, as with thin grades or many coefficients, each step also makes a Hamiltonian move.
+A fit works with -ln(lifetime) in place of ln theta, so that fixed lifetimes and priors stay linear under ageing. The
+lifetime of a grade entered at age 0 is Gamma(1 + 1/m) theta^(-1/m), at frailty 1 and the mean covariates.
 """
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import digamma, gammaln, zeta
 
-from infralife import parallel
-from infralife.deterioration.frailty.estimate import Estimate
-from infralife.deterioration.frailty.maximum import maximize
-from infralife.deterioration.frailty.objective import Objective
-from infralife.inference.diagnostics import Diagnostics, diagnose
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
+from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.spec import ModelSpec
+from infralife.errors import InputError
+from infralife.inference.density import Z_95, Evaluation, NormalPrior
 
-_CHAINS = 4
-_WARM_UP = 50
-_FIRST_LENGTH = 600
-_MAX_DOUBLINGS = 3
-_PILOT_DRAWS = 400
-_GOOD_EFFICIENCY = 0.35
+DefaultPriors = Literal["none", "unleft grades", "all"]
+
+SHAPE_PRIOR = (0.1, 100.0)
+EXPONENT_PRIOR = (1 / 3, 3.0)
+COEFFICIENT_PRIOR_SD = 1.5
+_NEVER_LEFT = -1e3
 
 
 @dataclass(frozen=True, eq=False)
-class _Sampler:
-    """It moves in whitened coordinates z; the free parameters are `centre + root @ z`."""
+class FrailtyPosterior:
+    """The working parameters are `held + basis @ free`, and `prior` is theirs."""
 
-    objective: Objective
-    centre: np.ndarray
-    root: np.ndarray
-    hamiltonian: bool = False
+    histories: PairHistories
+    held: np.ndarray
+    basis: np.ndarray
+    prior: NormalPrior
 
-    def propose(self, rng: np.random.Generator) -> np.ndarray:
-        freedom = 4 + len(self.centre)
-        return rng.standard_normal(len(self.centre)) * math.sqrt(freedom / rng.chisquare(freedom))
+    @classmethod
+    def of(cls, histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors = "none") -> "FrailtyPosterior":
+        """`defaults` says which parameters get a weak prior where the user gave none."""
+        n_rates, terms = histories.n_rates, histories.design.terms
+        size = n_rates * (1 + len(terms)) + 2
+        fixed = {_grade_index(histories, grade, "--fix"): years for grade, years in spec.fixed.items()}
+        prior = _normal_prior(histories, spec, defaults, size)
+        held = np.zeros(size)
+        held[SHAPE] = 0.0 if spec.mixture else math.inf
+        fitted = []
+        for grade in range(n_rates):
+            if grade in fixed:
+                held[grade] = math.log(histories.unit / fixed[grade])
+            elif histories.exits[grade] > 0 or prior.precision[grade, grade] > 0:
+                fitted.append(grade)
+            else:
+                held[grade] = _NEVER_LEFT
 
-    def log_proposal(self, z: np.ndarray) -> float:
-        freedom = 4 + len(z)
-        return -0.5 * (freedom + len(z)) * math.log1p(z @ z / freedom)
+        groups = [[grade] for grade in fitted]
+        for row, term in enumerate(terms, start=1):
+            if term.covariate in spec.shared:
+                groups.append([row * n_rates + grade for grade in fitted])
+            else:
+                groups += [[row * n_rates + grade] for grade in fitted if histories.exits[grade] > 0]
+        groups += [[index] for index, present in ((SHAPE, spec.mixture), (EXPONENT, spec.ageing)) if present]
+        basis = np.zeros((size, len(groups)))
+        for column, group in enumerate(groups):
+            basis[group, column] = 1
+        return cls(histories, held, basis[:, basis.any(axis=0)], prior)
 
-    def log_density(self, z: np.ndarray) -> float:
-        value = self.objective.evaluate(self.centre + self.root @ z, derivatives=False)[0].value
-        return value if math.isfinite(value) else -math.inf
+    @property
+    def is_free(self) -> np.ndarray:
+        return self.basis.sum(axis=1) > 0
 
-    def leapfrog(self, z: np.ndarray, density: float, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        stride = rng.uniform(0.3, 1.2) * len(z) ** -0.25
-        momentum = rng.standard_normal(len(z))
-        energy, position, n_steps = momentum @ momentum / 2 - density, z, math.ceil(1.5 / stride)
-        for step in range(n_steps + 1):
-            position = position + stride * momentum * (step > 0)
-            evaluation, _ = self.objective.evaluate(self.centre + self.root @ position)
-            if not evaluation.value > density - 1000:
-                return z, density
-            momentum = momentum + stride * (evaluation.gradient @ self.root) * (1 if 0 < step < n_steps else 0.5)
-        if rng.exponential() > momentum @ momentum / 2 - evaluation.value - energy:
-            return position, evaluation.value
-        return z, density
+    @property
+    def never_left(self) -> np.ndarray:
+        """The grades whose rate is held at 0."""
+        return self.held[: self.histories.n_rates] == _NEVER_LEFT
+
+    def with_log_shape(self, log_shape: float) -> "FrailtyPosterior":
+        """Hold the shape there; infinity removes the mixture."""
+        held = self.held.copy()
+        held[SHAPE] = log_shape
+        return replace(self, held=held, basis=self.basis[:, self.basis[SHAPE] == 0])
+
+    def free_part(self, parameters: np.ndarray) -> np.ndarray:
+        """The free values that come closest to these parameters of the likelihood."""
+        working = np.where(self.is_free, parameters, 0.0)
+        exponent, n_rates = math.exp(working[EXPONENT]), self.histories.n_rates
+        working[:n_rates] = working[:n_rates] / exponent - math.lgamma(1 + 1 / exponent)
+        return working @ self.basis / self.basis.sum(axis=0)
+
+    def parameters(self, free: np.ndarray) -> np.ndarray:
+        """The likelihood's parameters, for free values of shape (..., free)."""
+        values = self.held + free @ self.basis.T
+        exponent, n_rates = np.exp(values[..., EXPONENT, None]), self.histories.n_rates
+        values[..., :n_rates] = exponent * (values[..., :n_rates] + gammaln(1 + 1 / exponent))
+        return values
+
+    def jacobian(self, parameters: np.ndarray) -> np.ndarray:
+        """Of the likelihood's parameters by the free ones."""
+        exponent, n_rates = math.exp(parameters[EXPONENT]), self.histories.n_rates
+        jacobian = self.basis.copy()
+        jacobian[:n_rates] *= exponent
+        jacobian[:n_rates] += np.outer(parameters[:n_rates] - digamma(1 + 1 / exponent), self.basis[EXPONENT])
+        return jacobian
+
+    def log_likelihood(self, free: np.ndarray, log_posterior: float) -> float:
+        """Where the log posterior is known already."""
+        return log_posterior - float(self.prior.log_density(self._working(free)))
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return np.array([self.evaluate(point, derivatives=0).value for point in points])
+
+    def evaluate(self, point: np.ndarray, derivatives: int = 2) -> Evaluation:
+        """At these free values; impossible where the shape or the exponent is absurd."""
+        working = self._working(point)
+        if not (abs(working[EXPONENT]) < 3.5 and -7 < working[SHAPE] < 16):
+            return Evaluation.impossible(len(point))
+        parameters = self.parameters(point)
+        likelihood = log_likelihood(self.histories, parameters, derivatives > 0)
+        prior = self.prior.evaluate(working)
+        if not derivatives:
+            return likelihood._replace(value=likelihood.value + prior.value)
+
+        # ln theta is not linear in the exponent, which bends the posterior.
+        jacobian, n_rates = self.jacobian(parameters), self.histories.n_rates
+        exponent, rate_score = math.exp(parameters[EXPONENT]), likelihood.score[:n_rates]
+        bend = np.zeros(prior.information.shape)
+        bend[:n_rates, EXPONENT] = bend[EXPONENT, :n_rates] = exponent * rate_score
+        bend[EXPONENT, EXPONENT] = rate_score @ (
+            parameters[:n_rates] - digamma(1 + 1 / exponent) + zeta(2, 1 + 1 / exponent) / exponent
+        )
+        return Evaluation(
+            likelihood.value + prior.value,
+            likelihood.score @ jacobian + prior.score @ self.basis,
+            jacobian.T @ likelihood.information @ jacobian + self.basis.T @ (prior.information - bend) @ self.basis,
+        )
+
+    def _working(self, free: np.ndarray) -> np.ndarray:
+        return np.where(self.held == math.inf, 0.0, self.held) + self.basis @ free
 
 
-def sample(objective: Objective, seed: int) -> tuple[Estimate, Diagnostics]:
-    """The posterior median with its draws. Chains double in length until they pass the diagnostics, up to a limit."""
-    mode = maximize(objective)
-    seeds = np.random.SeedSequence(seed)
-    sampler = _adapt(objective, mode, np.random.default_rng(seeds.spawn(1)[0]))
-    chains = np.empty((_CHAINS, 0, len(sampler.centre)))
-    for _ in range(1 + _MAX_DOUBLINGS):
-        length = chains.shape[1] or _FIRST_LENGTH
-        tasks = [(sampler, chain[-1:], length, own) for chain, own in zip(chains, seeds.spawn(_CHAINS), strict=True)]
-        chains = np.hstack([chains, list(parallel.map_tasks(_run_chain, tasks, "Sampling the posterior"))])
-        free = sampler.centre + chains @ sampler.root.T
-        diagnostics = diagnose(free)
-        if diagnostics.converged:
-            break
-    free = np.concatenate(list(free))
-    median = np.median(free, axis=0)
-    draws = objective.parameters(free)
-    covariance = np.cov(np.nan_to_num(draws, posinf=0.0).T)
-    log_likelihood = objective.evaluate(median, derivatives=False)[1]
-    return Estimate(objective.parameters(median), covariance, mode.shape_interval, log_likelihood, draws), diagnostics
+def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors, size: int) -> NormalPrior:
+    n_rates, weak = histories.n_rates, LifetimePrior()
+    lifetimes = {
+        grade: (weak.low * histories.typical_interval, weak.high * histories.typical_interval)
+        for grade in range(n_rates)
+        if defaults == "all" or (defaults == "unleft grades" and histories.exits[grade] == 0)
+    }
+    lifetimes |= {_grade_index(histories, grade, "--prior"): ends for grade, ends in spec.priors.items()}
+    ranges = {grade: (histories.unit / high, histories.unit / low) for grade, (low, high) in lifetimes.items()}
+    mean, precision = np.zeros(size), np.zeros((size, size))
+    coefficients = np.arange(n_rates, size + SHAPE)
+    if defaults == "all":
+        ranges |= {SHAPE: SHAPE_PRIOR, EXPONENT: EXPONENT_PRIOR}
+        precision[coefficients, coefficients] = COEFFICIENT_PRIOR_SD**-2
+    for index, (low, high) in ranges.items():
+        precision[index, index] = (2 * Z_95 / math.log(high / low)) ** 2
+        mean[index] = math.log(low * high) / 2
+    if spec.penalty is not None:
+        score_at_zero = precision @ mean
+        differences = np.diff(np.eye(n_rates), axis=0)
+        precision[:n_rates, :n_rates] += spec.penalty * differences.T @ differences
+        precision[coefficients, coefficients] += spec.penalty
+        mean = np.linalg.lstsq(precision, score_at_zero, rcond=None)[0]
+    return NormalPrior(mean, precision)
 
 
-def _adapt(objective: Objective, mode: Estimate, rng: np.random.Generator) -> _Sampler:
-    """Start from the curvature at the mode, and move towards the moments of importance samples."""
-    inverse = np.linalg.pinv(objective.jacobian(mode.parameters))
-    covariance = inverse @ mode.covariance @ inverse.T
-    sampler = _Sampler(objective, objective.free_part(mode.parameters), np.linalg.cholesky(covariance))
-    for _ in range(3):
-        points = np.array([sampler.propose(rng) for _ in range(_PILOT_DRAWS)])
-        weights = softmax([sampler.log_density(z) - sampler.log_proposal(z) for z in points])
-        effective = 1 / (weights @ weights)
-        if effective > 2 * _GOOD_EFFICIENCY * _PILOT_DRAWS:
-            break
-        trust, mean = effective / (effective + 5 * len(covariance)), weights @ points
-        spread = trust * (points - mean).T * weights @ (points - mean) + (1 - trust) * np.eye(len(mean))
-        centre, root = sampler.centre + trust * sampler.root @ mean, sampler.root @ np.linalg.cholesky(spread)
-        sampler = _Sampler(objective, centre, root)
-    return replace(sampler, hamiltonian=effective < _GOOD_EFFICIENCY * _PILOT_DRAWS)
-
-
-def _run_chain(task: tuple[_Sampler, np.ndarray, int, np.random.SeedSequence]) -> np.ndarray:
-    """Continue from the last draw given, or from a scattered start if there is none."""
-    sampler, last, length, seed = task
-    rng = np.random.default_rng(seed)
-    z, warm_up = (last[0], 0) if len(last) else (2 * sampler.propose(rng), _WARM_UP)
-    density, draws = sampler.log_density(z), []
-    for _ in range(warm_up + length):
-        other = sampler.propose(rng)
-        other_density = sampler.log_density(other)
-        if rng.exponential() + other_density - sampler.log_proposal(other) > density - sampler.log_proposal(z):
-            z, density = other, other_density
-        if sampler.hamiltonian:
-            z, density = sampler.leapfrog(z, density, rng)
-        draws.append(z)
-    return np.array(draws[warm_up:])
+def _grade_index(histories: PairHistories, grade: str, flag: str) -> int:
+    if grade not in histories.grades[:-1]:
+        cause = "the last grade, which has no lifetime" if grade in histories.grades else "not a grade of these records"
+        raise InputError(f"{flag}: {grade!r} is {cause}; choose from {', '.join(histories.grades[:-1])}")
+    return histories.grades.index(grade)

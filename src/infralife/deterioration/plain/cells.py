@@ -126,7 +126,7 @@ class Cells:
         """(sets, grades - 1), the pairs that left each grade."""
         return (self.started - self.arrived).cumsum(axis=1).round(6)
 
-    @property
+    @cached_property
     def seen(self) -> np.ndarray:
         """(sets, grades - 1), whether any inspection found the grade."""
         return self.stayed + self.started + self.arrived > 0

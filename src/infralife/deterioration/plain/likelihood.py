@@ -4,35 +4,15 @@ Log rates are per typical interval of their set, as in `Cells`.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from infralife.deterioration.plain.cells import Cells
-from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.transition import passage
+from infralife.inference.density import Evaluation
 
 # The contour's arrays for this many (cell, grade) entries fit in the processor's cache.
 _BLOCK = 3000
-
-
-class Evaluation(NamedTuple):
-    value: np.ndarray
-    """(sets,)"""
-    gradient: np.ndarray
-    """(sets, grades - 1)"""
-    information: np.ndarray
-    """(sets, grades - 1, grades - 1), minus the Hessian"""
-
-    def with_prior(self, log_rates: np.ndarray, prior: LifetimePrior | None) -> "Evaluation":
-        if prior is None:
-            return self
-        precision = prior.log_rate_sd**-2
-        return Evaluation(
-            self.value + prior.log_density(log_rates),
-            self.gradient - precision * (log_rates - prior.log_rate_mean),
-            self.information + precision * np.eye(log_rates.shape[1]),
-        )
 
 
 def evaluate(cells: Cells, log_rates: np.ndarray) -> Evaluation:

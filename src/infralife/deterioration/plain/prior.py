@@ -1,11 +1,11 @@
-"""The prior that the shipped network is trained under, and that `bayes` and `auto` share."""
+"""The prior that the shipped surrogate is trained under, and that `bayes` and `auto` share."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-Z_95 = 1.959963984540054
+from infralife.inference.density import Z_95, NormalPrior
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,9 @@ class LifetimePrior:
     def log_rate_sd(self) -> float:
         return math.log(self.high / self.low) / (2 * Z_95)
 
-    def log_density(self, log_rates: np.ndarray) -> np.ndarray:
-        """Up to a constant, summed over the last axis."""
-        return -0.5 * (((log_rates - self.log_rate_mean) / self.log_rate_sd) ** 2).sum(axis=-1)
+    def normal(self, n_rates: int) -> NormalPrior:
+        """Of the log rates."""
+        return NormalPrior(np.full(n_rates, self.log_rate_mean), np.eye(n_rates) / self.log_rate_sd**2)
 
     def describe(self, typical_interval: float) -> str:
         low, high = (float(f"{bound * typical_interval:.3g}") for bound in (self.low, self.high))

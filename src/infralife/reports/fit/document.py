@@ -7,13 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from infralife.files.output import write_csv
+from infralife.fitting.cautions import misfit_of_pairs, warnings_of_records
 from infralife.fitting.result import Fit
 from infralife.records.result import Records
-from infralife.reports.document import Document, between, number
+from infralife.reports.document import Document
+from infralife.reports.fit.answer import answer_for_groups, answer_of
+from infralife.reports.fit.effects import add_model_tables, lifetime_text, span
+from infralife.reports.fit.sheets import add_sheets, lifetime_columns
 
 _METHODS = {
-    "surrogate": "the network",
-    "refined": "the network, refined by exact steps",
+    "surrogate": "the trained estimator",
+    "refined": "the surrogate, refined by exact steps",
     "mle": "exact maximum likelihood",
     "bayes": "the exact posterior's median",
     "none": "no fit",
@@ -23,27 +27,20 @@ _MOST_GROUP_WARNINGS = 20
 
 def fit_document(fit: Fit, records: Records, exact_fit: Callable[[], Fit | None]) -> Document:
     """`exact_fit` runs only for a page, where it is drawn beside the answer."""
-    document = _begin(records, list(fit.warnings))
+    document = _begin(fit, records, list(fit.warnings))
+    document.answer(*answer_of(fit))
     document.heading("Lifetimes")
-    document.text(f"Method: {fit.method} ({_METHODS[fit.method]}).")
-    if fit.check is not None:
-        document.text(f"Check: {fit.check.explanation}")
-    document.text(f"Prior: {fit.prior or 'none'}.")
     document.table(
         ["grade", "lifetime", "95 % interval", "rate", "exits"],
         [
-            [grade, _lifetime(lifetime), _interval(*ends), rate, round(exits)]
+            [grade, lifetime_text(lifetime), span(ends, 4), rate, round(exits)]
             for grade, lifetime, ends, rate, exits in zip(
                 fit.grades, fit.lifetimes, fit.lifetime_intervals, fit.rates, fit.exits, strict=False
             )
         ],
     )
-    deviance = "" if fit.minus2loglik is None else f" -2 ln L = {fit.minus2loglik:,.2f}."
-    document.text(f"A lifetime is the mean stay in a grade, in the unit of the intervals.{deviance}")
-    if fit.extension is not None:
-        from infralife.reports.fit.effects import add_model_tables
-
-        add_model_tables(document, fit)
+    document.text(_meaning_of_lifetime(records))
+    add_model_tables(document, fit)
 
     def page_only(page: Document) -> None:
         from infralife.reports.fit.page import add_fit_details
@@ -51,80 +48,106 @@ def fit_document(fit: Fit, records: Records, exact_fit: Callable[[], Fit | None]
         add_fit_details(page, fit, records, exact_fit())
 
     document.details(page_only)
+    _add_method(document, fit)
+    add_reading(document, records)
+    add_sheets(document, {"": fit})
     return document
 
 
 def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> Document:
-    own = [
-        f"{column} {label}: {warning}"
-        for label, fit in fits.items()
-        for warning in fit.warnings[len(records.warnings) :]
-    ]
+    first = next(fit for fit in fits.values() if fit.method != "none")
+    shared = warnings_of_records(records, first.spec)
+    own = [f"{column} {label}: {warning}" for label, fit in fits.items() for warning in fit.warnings[len(shared) :]]
     if len(own) > _MOST_GROUP_WARNINGS:
         own[_MOST_GROUP_WARNINGS:] = [f"{len(own) - _MOST_GROUP_WARNINGS:,} more warnings are in --json and --csv."]
-    document = _begin(records, records.warnings + own)
-    document.heading(f"Lifetimes by {column}, with 95 % intervals")
-    for method, count in Counter(fit.method for fit in fits.values()).items():
-        document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
-    checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
-    if distances := [check.distance for check in checks if check.distance is not None]:
-        bound = max(0.01, math.ceil(100 * max(distances)) / 100)
-        document.text(f"Check: those from the network are within {bound:.2f} standard errors of the exact ones.")
-    if example := next((label for label, fit in fits.items() if fit.prior), None):
-        document.text(f"Prior, as for {example}: {fits[example].prior}.")
-    document.table(
-        [column, "pairs", "method", *(f"grade {grade}" for grade in records.pairs.grades[:-1])],
-        [[label, fit.n_pairs, fit.method, *_with_intervals(fit)] for label, fit in fits.items()],
-    )
+    document = _begin(first, records, shared + own)
+    document.keep([column, *fits])
+    document.answer(*answer_for_groups(fits, column))
 
     def draw() -> Any:
         from infralife.reports.fit.figures import lifetimes_by_group
 
         return lifetimes_by_group(fits)
 
-    document.figure(draw, "Mean time in each grade, with its 95 % interval.")
+    document.figure(draw, "Mean time in each grade, with its 95 % interval.", lead=True)
+    document.heading(f"Lifetimes by {column}, with 95 % intervals")
+    document.table(
+        [column, "pairs", "method", *(f"grade {grade}" for grade in records.pairs.grades[:-1])],
+        [[label, fit.n_pairs, fit.method, *_with_intervals(fit)] for label, fit in fits.items()],
+    )
+    document.text(_meaning_of_lifetime(records))
+
+    document.heading("Method", folded=True)
+    _add_model(document, first)
+    for method, count in Counter(fit.method for fit in fits.values()).items():
+        document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
+    checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
+    if distances := [check.distance for check in checks if check.distance is not None]:
+        bound = max(0.01, math.ceil(100 * max(distances)) / 100)
+        document.text(f"Check: those from the surrogate are within {bound:.2f} standard errors of the exact ones.")
+    if example := next((label for label, fit in fits.items() if fit.prior), None):
+        document.text(f"Prior, as for {example}: {fits[example].prior}.")
+    add_reading(document, records)
+    add_sheets(document, fits)
     return document
 
 
 def write_lifetimes(path: str | Path, fits: Mapping[str, Fit]) -> None:
-    header = ["group", "grade", "lifetime", "low", "high", "exits", "pairs", "method", "warnings"]
-    rows = (
-        [label, grade, lifetime, *ends, exits, fit.n_pairs, fit.method, " ".join(fit.warnings)]
-        for label, fit in fits.items()
-        for grade, lifetime, ends, exits in zip(
-            fit.grades, fit.lifetimes.tolist(), fit.lifetime_intervals.tolist(), fit.exits.tolist(), strict=False
-        )
-    )
-    write_csv(path, header, rows)
-
-
-def _begin(records: Records, warnings: list[str]) -> Document:
-    document = Document(f"Deterioration of {', '.join(Path(source).name for source in records.sources)}", warnings)
-    add_reading(document, records)
-    return document
+    columns = lifetime_columns(fits)
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def add_reading(document: Document, records: Records) -> None:
-    document.heading("What was read")
+    document.heading("What was read", folded=True)
     for note in records.notes:
         document.text(note)
     dropped = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in records.dropped.items() if count)
     used = records.pairs.n_pairs
-    document.text(f"Used {used:,} pair{'s' * (used != 1)}. Left out: {dropped or 'none'}.")
+    document.text(f"Used {used:,} {'pair' if used == 1 else 'pairs'}. Left out: {dropped or 'none'}.")
+
+
+def _begin(fit: Fit, records: Records, warnings: list[str]) -> Document:
+    names = ", ".join(Path(source).name for source in records.sources)
+    document = Document(f"Deterioration of {names}", warnings, sources=records.sources)
+    document.keep(fit.grades)
+    if misfit := misfit_of_pairs(records, fit.spec):
+        document.answer(misfit[0], misfit[-1])
+    return document
+
+
+def _meaning_of_lifetime(records: Records) -> str:
+    return f"A lifetime is the mean stay in a grade, in {records.time_unit or 'the unit of the intervals'}."
+
+
+def _add_model(document: Document, fit: Fit) -> None:
+    document.text(f"Model: {fit.spec.name}.")
+    if fit.selected is not None:
+        document.text(fit.selected["why"])
+
+
+def _add_method(document: Document, fit: Fit) -> None:
+    document.heading("Method", folded=True)
+    _add_model(document, fit)
+    document.text(f"Method: {fit.method} ({_METHODS[fit.method]}).")
+    if fit.check is not None:
+        document.text(f"Check: {fit.check.explanation}")
+    elif fit.method == "mle" and (fit.spec.covariates or fit.spec.has_remedy or fit.spec.late_entry):
+        document.text("No surrogate covers covariates, late entry or remedies for thin grades, so this fit is exact.")
+    document.text(f"Prior: {fit.prior or 'none'}.")
+    if fit.minus2loglik is not None:
+        document.text(f"-2 ln L = {fit.minus2loglik:,.2f}.")
+    if (found := fit.diagnostics) is None:
+        return
+    if found.r_hat is None:
+        document.text(f"Importance sampling: {found.draws:,} draws, worth {found.effective_draws:,.0f} exact ones.")
+    else:
+        document.text(
+            f"{found.chains} chains, {found.draws:,} draws: largest R-hat {found.r_hat:.3f}, "
+            f"fewest effective draws {found.effective_draws:,.0f}. "
+            f"The chains {'have' if found.converged else 'have not'} converged."
+        )
 
 
 def _with_intervals(fit: Fit) -> Iterator[str]:
-    for lifetime, (low, high) in zip(fit.lifetimes, fit.lifetime_intervals, strict=True):
-        yield _lifetime(lifetime) + ("" if math.isnan(lifetime) else f" ({_interval(low, high, digits=3)})")
-
-
-def _lifetime(value: float) -> str:
-    return "unknown" if math.isnan(value) else "unbounded" if math.isinf(value) else number(value)
-
-
-def _interval(low: float, high: float, digits: int = 4) -> str:
-    if math.isnan(low):
-        return "-"
-    if low == high:
-        return "fixed"
-    return between(low, high, digits)
+    for lifetime, ends in zip(fit.lifetimes, fit.lifetime_intervals, strict=True):
+        yield lifetime_text(lifetime) + ("" if math.isnan(lifetime) else f" ({span(ends)})")

@@ -1,4 +1,4 @@
-"""The tables that a mixture, ageing or covariates add to a fit, and the watch list."""
+"""The tables that each part of a model adds to a fit, and the watch list."""
 
 import math
 from itertools import islice
@@ -9,44 +9,37 @@ import numpy as np
 from infralife.deterioration.model import AssetEffects
 from infralife.errors import InputError
 from infralife.files.output import write_csv
-from infralife.fitting.extended_result import Extension, watch_rows
-from infralife.fitting.extended_wording import NO_NETWORK
-from infralife.fitting.result import Fit
+from infralife.fitting.result import Fit, watch_rows
 from infralife.reports.document import Document, between, number
+from infralife.reports.fit.sheets import labelled_rows
 
 _WATCHED = 10
+_SHOWN_ELSEWHERE = ("rates", "lifetimes", "typical_lifetimes", "shape", "exponent", "coefficients")
 
 
 def add_model_tables(document: Document, fit: Fit) -> None:
-    if (extension := fit.extension) is None:
-        return
-    spec = extension.spec
+    spec = fit.spec
     conditions = {
-        "of standard speed (eps = 1)": spec.mixture,
+        "of standard speed": spec.mixture,
         "with covariates 0": spec.covariates,
         "that is new on entering the grade": spec.ageing,
+        "that is never repaired": spec.is_hidden,
     }
     if held := [text for text, present in conditions.items() if present]:
         document.text(f"These lifetimes are for an asset {', '.join(held)}.")
-    if spec.covariates or spec.has_remedy:
-        document.text(f"{NO_NETWORK}, so this fit is exact.")
-    if fit.exponent is not None and extension.exponent_interval is not None:
+    for key in fit.quantities:
+        if key not in _SHOWN_ELSEWHERE:
+            document.heading(key.replace("_", " ").capitalize())
+            rows = [[name, number(value, 3), span(ends)] for name, value, *ends in labelled_rows(fit, key)]
+            document.table(["", "estimate", "95 % interval"], rows)
+    if fit.exponent is not None:
         document.heading("Ageing")
-        document.text(f"Exponent {number(fit.exponent)} (95 %: {span(extension.exponent_interval)}).")
-        document.text(ageing_verdict(extension.exponent_interval))
-        if spec.mixture:
-            document.text("Where the records begin after the assets have worn, this exponent tends to be too low.")
+        document.text(f"Exponent {number(fit.exponent)} (95 %: {span(fit.exponent_interval)}).")
+        document.text(ageing_verdict(fit.exponent_interval))
     if fit.model.terms:
-        _add_covariates(document, fit, extension)
-    if fit.shape is not None and extension.shape_interval is not None and fit.model.effects is not None:
-        _add_mixture(document, fit.shape, extension.shape_interval, fit.model.effects)
-    if (diagnostics := extension.diagnostics) is not None:
-        document.heading("Convergence")
-        document.text(
-            f"{diagnostics.chains} chains, {diagnostics.draws:,} draws: largest R-hat {diagnostics.r_hat:.3f}, "
-            f"fewest effective draws {diagnostics.effective_draws:,.0f}. "
-            f"The chains {'have' if diagnostics.converged else 'have not'} converged."
-        )
+        _add_covariates(document, fit)
+    if fit.shape is not None:
+        _add_mixture(document, fit, fit.shape, fit.model.effects)
 
 
 def write_watch_list(path: str | Path, fit: Fit) -> None:
@@ -63,24 +56,27 @@ def ageing_verdict(interval: np.ndarray) -> str:
     return "The interval includes 1: there is no evidence of ageing."
 
 
+def lifetime_text(value: float) -> str:
+    return "unknown" if math.isnan(value) else "unbounded" if math.isinf(value) else number(value)
+
+
 def span(ends: np.ndarray | list[float], digits: int = 3) -> str:
     low, high = ends
     if math.isnan(low):
-        return "not fitted"
-    return between(low, high, digits)
+        return "-"
+    return "fixed" if low == high else between(low, high, digits)
 
 
-def _add_covariates(document: Document, fit: Fit, extension: Extension) -> None:
+def _add_covariates(document: Document, fit: Fit) -> None:
     document.heading("Covariates")
     document.text("One unit of a covariate multiplies the rate by exp(coefficient); above 0 is faster.")
+    document.keep(term.name for term in fit.model.terms)
     rows = []
-    for term, values, intervals in zip(
-        fit.model.terms, fit.model.coefficients, extension.coefficient_intervals, strict=True
-    ):
+    for term, values, intervals in zip(fit.model.terms, fit.model.coefficients, fit.coefficient_intervals, strict=True):
         name = term.name if term.level is None else f"{term.name} (against {term.reference})"
         cells = [(grade, value, span(ends)) for grade, value, ends in zip(fit.grades, values, intervals, strict=False)]
         fitted = np.flatnonzero(np.isfinite(intervals[:, 0]))
-        if term.covariate in extension.spec.shared and len(fitted):
+        if term.covariate in fit.spec.shared and len(fitted):
             grades = "all" if len(fitted) == len(values) else ", ".join(fit.grades[index] for index in fitted)
             cells = [(grades, values[fitted[0]], span(intervals[fitted[0]]))]
         rows += [[name, *cell] for cell in cells]
@@ -89,27 +85,33 @@ def _add_covariates(document: Document, fit: Fit, extension: Extension) -> None:
     document.table(
         ["grade", "lifetime", "95 % interval"],
         [
-            [grade, "unbounded" if math.isinf(years) else years, "fixed" if ends[0] == ends[1] else span(ends, 4)]
+            [grade, lifetime_text(years), span(ends, 4)]
             for grade, years, ends in zip(
-                fit.grades, extension.typical_lifetimes, extension.typical_lifetime_intervals, strict=False
+                fit.grades, fit.typical_lifetimes, fit.typical_lifetime_intervals, strict=False
             )
         ],
     )
 
 
-def _add_mixture(document: Document, shape: float, interval: np.ndarray, effects: AssetEffects) -> None:
+def _add_mixture(document: Document, fit: Fit, shape: float, effects: AssetEffects | None) -> None:
     document.heading("Assets that differ")
+    interval = span(fit.shape_interval)
     if math.isinf(shape):
-        document.text(f"There is no evidence that assets differ: the shape runs to infinity (95 %: {span(interval)}).")
+        document.text(f"There is no evidence that assets differ: the shape runs to infinity (95 %: {interval}).")
         return
     document.text(
-        f"Shape {number(shape)} (95 %: {span(interval)}): an asset's speed, eps, has mean 1 and standard deviation "
-        f"{number(shape**-0.5, 2)}."
+        f"Shape {number(shape)} (95 %: {interval}): an asset's frailty, which is its speed, has mean 1 and standard "
+        f"deviation {number(shape**-0.5, 2)}."
     )
+    if fit.spec.late_entry:
+        document.text("The records begin after construction, so an asset's first grade and age also tell its speed.")
+    if effects is None:
+        return
     n_assets, faster = len(effects.assets), int((effects.interval[:, 0] > 1).sum())
     document.text(f"{faster:,} of {n_assets:,} assets have an interval above 1. The fastest (--watch writes all):")
+    document.keep(effects.assets[:_WATCHED])
     rows = islice(watch_rows(effects), _WATCHED)
     document.table(
-        ["rank", "asset", "eps", "95 % interval"],
-        [[rank, asset, number(eps, 3), span(ends)] for rank, asset, eps, *ends in rows],
+        ["rank", "asset", "frailty", "95 % interval"],
+        [[rank, asset, number(frailty, 3), span(ends)] for rank, asset, frailty, *ends in rows],
     )

@@ -1,6 +1,6 @@
 """The parts of a fit's report that only the page has: figures, forecasts and a check against the records."""
 
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -12,10 +12,8 @@ from infralife.forecasting.result import Forecast
 from infralife.forecasting.run import forecast
 from infralife.records.pairs import Pairs, Stock
 from infralife.reports.document import Document, number
+from infralife.reports.fit.figures import lifetime_intervals
 from infralife.reports.forecast import document as blocks
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FittedRecords(Protocol):
@@ -28,12 +26,9 @@ class FittedRecords(Protocol):
 
 def add_fit_details(document: Document, fit: Fit, records: FittedRecords, exact: Fit | None) -> None:
     """`exact` is the maximum-likelihood fit of the same model, drawn beside the answer."""
-    if fit.extension is not None:
-        document.heading("Lifetimes at a glance")
-    document.figure(
-        lambda: _lifetimes_figure(fit, None if exact is fit or fit.method == "mle" else exact),
-        "Mean time in each grade, with its 95 % interval.",
-    )
+    beside = None if fit.method == "mle" else exact
+    caption = "Mean time in each grade, with its 95 % interval."
+    document.figure(lambda: lifetime_intervals(fit, beside), caption, lead=True)
     if exact is None:
         document.text("Maximum likelihood has no answer for this model on these records, so it is not drawn.")
     new = _add_forecast(document, fit, exact, None)
@@ -43,13 +38,8 @@ def add_fit_details(document: Document, fit: Fit, records: FittedRecords, exact:
         stock = _add_forecast(document, fit, exact, records.stock)
         if stock is not None:
             blocks.add_first_assets(document, stock)
-    _add_agreement(document, fit, agreement(fit.model, records.pairs))
-
-
-def _lifetimes_figure(fit: Fit, exact: Fit | None) -> "Figure":
-    from infralife.reports.forecast.figures import lifetime_intervals
-
-    return lifetime_intervals(fit, exact)
+    if not fit.spec.is_hidden:
+        _add_agreement(document, fit, agreement(fit.model, records.pairs))
 
 
 def _add_forecast(document: Document, fit: Fit, exact: Fit | None, stock: Stock | None) -> Forecast | None:
@@ -103,7 +93,7 @@ def _add_agreement(document: Document, fit: Fit, found: Agreement) -> None:
     by_interval = len(found.class_pairs) > 1
     if by_interval:
         document.table(
-            ["years between inspections", "pairs", "ended in a worse grade"],
+            ["time between inspections", "pairs", "ended in a worse grade"],
             [
                 [_span(found, index), f"{pairs:,.0f}", _cell(found.worsened, index)]
                 for index, pairs in enumerate(found.class_pairs)
@@ -116,18 +106,16 @@ def _add_agreement(document: Document, fit: Fit, found: Agreement) -> None:
     ]
     if by_interval:
         remarks += [
-            _remark(found.worsened, (k,), f"got worse over {_span(found, k)} years")
+            _remark(found.worsened, (k,), f"got worse over intervals of {_span(found, k)}")
             for (k,) in _largest_gaps(found.worsened)
         ]
     if not remarks:
         document.text("No gap is both too large for chance and large enough to matter.")
         return
     document.text(f"The model and the records disagree. {' '.join(remarks)}")
-    untried = [flag for flag, value in (("--mixture", fit.model.shape), ("--ageing", fit.model.exponent)) if not value]
     document.text(
         "Such gaps arise where assets differ or age, where repairs went unrecorded, or where inspectors grade "
-        "differently. Treat the forecast as rougher than its bands suggest"
-        + (f", and try {' and '.join(untried)}." if untried else ".")
+        "differently. Treat the forecast as rougher than its bands suggest, and try --select, --mixture or --ageing."
     )
 
 
@@ -142,7 +130,8 @@ def _remark(counts: Counts, place: tuple[int, ...], what: str) -> str:
 
 
 def _cell(counts: Counts, place: int | tuple[int, ...]) -> str:
-    return f"{counts.observed[place]:,.0f} ({counts.expected[place]:,.1f})" + " *" * bool(counts.disagrees[place])
+    star = " *" if counts.disagrees[place] else ""
+    return f"{counts.observed[place]:,.0f} ({counts.expected[place]:,.1f}){star}"
 
 
 def _span(found: Agreement, index: int) -> str:

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.frailty.histories import Histories
-from infralife.deterioration.frailty.maximum import maximize
-from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.mode import find_mode
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 
@@ -38,12 +38,12 @@ def test_a_remedy_answers_and_says_what_it_rests_on():
 @pytest.mark.parametrize("seed", range(12))
 def test_a_ridge_does_not_pass_for_a_peak(seed):
     spec = ModelSpec(ageing=True)
-    histories = Histories.from_pairs(infralife.read_records(one_look(seed)).pairs, spec)
+    histories = PairHistories.from_pairs(infralife.read_records(one_look(seed)).pairs, spec)
     with pytest.raises(InputError, match="exponent cannot be identified"):
-        maximize(Objective.of(histories, spec))
+        find_mode(FrailtyPosterior.of(histories, spec))
 
 
-def test_the_network_owns_up_to_a_grade_that_no_pair_ended_in():
+def test_the_surrogate_owns_up_to_a_grade_that_no_pair_ended_in():
     columns = one_look()
     columns |= {"to": np.where(columns["to"] == 2, 3, columns["to"]), "age": columns["asset"] % 20}
     fit = infralife.fit(columns, ageing=True, method="surrogate")
@@ -55,7 +55,7 @@ def test_a_covariate_fits_on_any_scale_that_numbers_can_hold():
 
     def interval(scale):
         fit = infralife.fit(columns | {"load": load * scale}, covariates=["load"])
-        return fit.extension.coefficient_intervals * scale
+        return fit.coefficient_intervals * scale
 
     for scale in (1e-110, 1e110):
         assert interval(scale) == pytest.approx(interval(1.0), rel=1e-6)

@@ -4,28 +4,22 @@ import math
 
 import numpy as np
 
-from infralife.deterioration.frailty.estimate import Estimate
-from infralife.deterioration.frailty.histories import Histories
-from infralife.deterioration.frailty.likelihood import SHAPE
-from infralife.deterioration.frailty.objective import (
-    COEFFICIENT_PRIOR_SD,
-    EXPONENT_PRIOR,
-    SHAPE_PRIOR,
-    DefaultPriors,
-)
+from infralife.deterioration.frailty.estimate import FrailtyEstimate
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.posterior import COEFFICIENT_PRIOR_SD, EXPONENT_PRIOR, SHAPE_PRIOR, DefaultPriors
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.spec import ModelSpec
-from infralife.fitting.extended_result import Extension
+from infralife.fitting.result import Fit
 from infralife.fitting.warnings import FEW_EXITS, grade_warnings
 from infralife.inference.diagnostics import MAX_R_HAT, MIN_EFFECTIVE_DRAWS
 
-NO_NETWORK = "No network covers covariates, priors, fixed lifetimes or a penalty"
 _FEW_ASSETS = 20
 _FAR_FROM_ZERO = 6
 """In standard deviations of the covariate."""
 
 
-def describe_prior(histories: Histories, spec: ModelSpec, defaults: DefaultPriors) -> str | None:
+def describe_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors) -> str | None:
     parts = [f"grade {grade} lasts {low:g} to {high:g} (95 %)" for grade, (low, high) in spec.priors.items()]
     parts += [f"grade {grade} is fixed at {years:g}" for grade, years in spec.fixed.items()]
     if spec.penalty is not None:
@@ -46,18 +40,18 @@ def describe_prior(histories: Histories, spec: ModelSpec, defaults: DefaultPrior
     return "; ".join(parts) or None
 
 
-def model_warnings(
-    histories: Histories, extension: Extension, estimate: Estimate, defaults: DefaultPriors
-) -> list[str]:
-    warnings = _grade_warnings(histories, extension, defaults)
+def model_warnings(histories: PairHistories, fit: Fit, estimate: FrailtyEstimate, defaults: DefaultPriors) -> list[str]:
+    warnings = _grade_warnings(histories, fit, defaults)
     scaled_terms = zip(histories.design.terms, histories.design.scales, strict=True)
     if distant := [term.name for term, scale in scaled_terms if abs(term.mean) > _FAR_FROM_ZERO * scale]:
         warnings.append(
             f"The records lie far from 0 in {', '.join(distant)}, so rates and lifetimes at covariates 0 are an "
             "extrapolation. Read the lifetimes at the mean covariates (typical_lifetimes) instead."
         )
-    if estimate.shape_interval is not None:
-        if estimate.parameters[SHAPE] == math.inf:
+    if estimate.rival is not None:
+        warnings.append(_two_peaks(estimate, estimate.rival))
+    elif estimate.shape_interval is not None:
+        if estimate.point[SHAPE] == math.inf:
             warnings.append(
                 "There is no evidence that assets differ: the shape runs to infinity, "
                 "so the result is that of the model without a mixture."
@@ -69,7 +63,7 @@ def model_warnings(
             )
         elif (n_assets := round(histories.copies.sum())) < _FEW_ASSETS:
             warnings.append(f"The shape rests on only {n_assets} assets, so intervals may be too narrow.")
-    if (diagnostics := extension.diagnostics) is not None and not diagnostics.converged:
+    if (diagnostics := fit.diagnostics) is not None and not diagnostics.converged:
         warnings.append(
             f"The posterior's chains have not converged: R-hat is {diagnostics.r_hat:.3f} (wanted: {MAX_R_HAT} or "
             f"less) with {diagnostics.effective_draws:.0f} effective draws (wanted: {MIN_EFFECTIVE_DRAWS}). "
@@ -78,29 +72,41 @@ def model_warnings(
     return warnings
 
 
-def unfounded_lifetimes(histories: Histories) -> tuple[str, ...]:
-    """The network answers with a number even where the exact fit would let a lifetime run to 0."""
+def unfounded_lifetimes(histories: PairHistories) -> list[str]:
+    """The surrogate answers with a number even where the exact fit would let a lifetime run to 0."""
     endings = np.bincount(histories.end, minlength=len(histories.grades)).tolist()
-    return tuple(
-        f"No pair ended in grade {grade}, so the network's lifetime for it is a guess; use --method auto."
+    return [
+        f"No pair ended in grade {grade}, so the surrogate's lifetime for it is a guess; use --method auto."
         for grade, exits, ended in zip(histories.grades, histories.exits.tolist(), endings, strict=False)
         if exits and not ended
+    ]
+
+
+def _two_peaks(best: FrailtyEstimate, rival: FrailtyEstimate) -> str:
+    def place(mode: FrailtyEstimate) -> str:
+        shape = "an infinite shape" if mode.point[SHAPE] == math.inf else f"shape {math.exp(mode.point[SHAPE]):.3g}"
+        return f"{shape} with exponent {math.exp(mode.point[EXPONENT]):.3g}"
+
+    return (
+        f"The likelihood has two peaks of almost equal height: {place(best)}, and {place(rival)}. These records "
+        "cannot tell assets that differ from assets that slow down with age. The intervals are widened to cover "
+        "both, and forecasts follow the first. More inspections of each asset would settle it."
     )
 
 
-def _grade_warnings(histories: Histories, extension: Extension, defaults: DefaultPriors) -> list[str]:
-    spec, grades = extension.spec, histories.grades[:-1]
+def _grade_warnings(histories: PairHistories, fit: Fit, defaults: DefaultPriors) -> list[str]:
+    spec, grades = fit.spec, histories.grades[:-1]
     # A grade that has its remedy is not told to get one.
     bare = [index for index, grade in enumerate(grades) if grade not in spec.priors and grade not in spec.fixed]
     warnings = grade_warnings(
         [grades[index] for index in bare],
-        extension.typical_lifetimes[bare].tolist(),
+        fit.typical_lifetimes[bare].tolist(),
         histories.exits[bare].tolist(),
         histories.seen[bare].tolist(),
         histories.typical_interval,
         has_prior=defaults == "all" or spec.penalty is not None or (defaults != "none" and not histories.exits.all()),
     )
-    for grade, exits, lifetime in zip(grades, histories.exits, extension.typical_lifetimes, strict=True):
+    for grade, exits, lifetime in zip(grades, histories.exits, fit.typical_lifetimes, strict=True):
         if grade not in spec.priors:
             continue
         if not spec.priors[grade][0] <= lifetime <= spec.priors[grade][1]:

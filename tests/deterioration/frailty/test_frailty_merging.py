@@ -2,10 +2,8 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from infralife.deterioration.frailty.effects import gamma_effects
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.spec import ModelSpec
 from infralife.records.pairs import Labels, Pairs
 
@@ -19,7 +17,7 @@ def test_merged_histories_hold_exactly_each_assets_records(seed):
     codes = 2 * rng.integers(500, size=900).astype(np.uint32)
     asset = Labels(codes, tuple(map(str, range(1000))))
     pairs = Pairs(("a", "b", "c"), start, end, interval, count=count, asset=asset, age=age)
-    histories = Histories.from_pairs(pairs, ModelSpec(mixture=True, ageing=True))
+    histories = PairHistories.from_pairs(pairs, ModelSpec(mixture=True, ageing=True))
 
     expected = {}
     for code, weight, *record in zip(codes, count, start, end, interval, age, strict=True):
@@ -33,10 +31,3 @@ def test_merged_histories_hold_exactly_each_assets_records(seed):
     assert found == expected
     assert sorted(histories.copies) == sorted(Counter(frozenset(one.items()) for one in expected.values()).values())
     assert histories.exits.tolist() == [count[(start <= grade) & (end > grade)].sum() for grade in (0, 1)]
-
-
-def test_gamma_effects_match_scipy_at_any_shape():
-    shape = np.geomspace(0.02, 1e8, 2000)
-    posterior = stats.gamma(shape, scale=3 / shape)
-    expected = np.column_stack([posterior.mean(), posterior.std(), *posterior.interval(0.95)])
-    assert gamma_effects(np.full(len(shape), 3.0), shape) == pytest.approx(expected, rel=1e-9, abs=0)

@@ -27,7 +27,7 @@ def ordinary(size=2000, n_grades=4, seed=0):
 
 
 @pytest.mark.parametrize("name", ["sewer_jp", "deck_jp", "pavement_vn", "nbi_md_deck", "ontario_bci"])
-def test_the_network_alone_on_real_records(cli, shared, name):
+def test_the_surrogate_alone_on_real_records(cli, shared, name):
     expected = json.loads((shared / "inspections/expected.json").read_text())[name]
     found = cli("fit", shared / f"inspections/{name}.csv", "--method", "surrogate", "--json").json
     errors = np.diff(np.log(expected["lifetime_intervals"])).ravel() / 3.92
@@ -36,11 +36,11 @@ def test_the_network_alone_on_real_records(cli, shared, name):
 
 
 @pytest.mark.parametrize("n_grades", [2, 5, 10])
-def test_the_network_is_near_the_exact_estimate_at_5000_records(n_grades):
+def test_the_surrogate_is_near_the_exact_estimate_at_5000_records(n_grades):
     assert summarize([assess(load_surrogate(), n_grades, 5000, 40, seed=7)])["median_distance_in_standard_errors"] < 0.1
 
 
-def test_the_network_is_calibrated_and_beats_mle_at_50_records():
+def test_the_surrogate_is_calibrated_and_beats_mle_at_50_records():
     found = summarize([assess(load_surrogate(), n_grades, 50, 300, seed=7) for n_grades in (2, 4, 7)])
     assert 0.93 <= found["coverage"] <= 0.97
     assert found["lifetime_error"] < found["lifetime_error_of_mle"]
@@ -71,7 +71,7 @@ def test_auto_lets_a_good_answer_stand():
 
 
 @pytest.mark.parametrize(("tensor", "fault"), [("rho.3.2.weight", "too far"), ("spread.2.bias", "width")])
-def test_auto_repairs_a_poor_network(tmp_path, tensor, fault):
+def test_auto_repairs_a_poor_surrogate(tmp_path, tensor, fault):
     shipped = load_surrogate().checkpoint
     weights = shipped.weights | {tensor: shipped.weights[tensor] + 1}
     if fault == "too far":

@@ -9,10 +9,9 @@ from scipy import integrate, stats
 from scipy.linalg import expm
 
 from infralife.deterioration.frailty.effects import exact_effects
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import log_likelihood
-from infralife.deterioration.frailty.objective import Objective
-from infralife.deterioration.frailty.quadrature import passage, workspace
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import gamma_eps, inspect
 from infralife.deterioration.spec import ModelSpec
 from infralife.deterioration.transition import passage as reference_passage
@@ -28,23 +27,25 @@ def small_set(n_assets, seed=0):
     return replace(pairs, covariates={name: rng.normal(size=len(pairs.start)) for name in "xz"})
 
 
-def test_compiled_passage_equals_the_reference_at_any_rates():
-    rng, work = np.random.default_rng(0), workspace()
+def test_the_compiled_passage_equals_the_reference_at_any_rates():
+    rng = np.random.default_rng(0)
     for _ in range(300):
-        span = rng.integers(2, 13)
+        span, absorbed = rng.integers(2, 12), rng.integers(2)
         x = np.exp(rng.uniform(-10, 6) + rng.normal(0, rng.choice([0, 1e-6, 0.01, 2]), span))
-        x[-1] *= rng.integers(2)
+        x[-1] *= 1 - absorbed
+        n_rates = span - absorbed
+        pairs = Pairs(tuple(map(str, range(n_rates + 1))), np.array([0]), np.array([span - 1]), np.ones(1))
+        found = log_likelihood(PairHistories.from_pairs(pairs, ModelSpec()), np.log([*x[:n_rates], np.inf, 1]))
         expected = reference_passage(x[:, None], 2)
-        assert passage(x[None], 0, 0, span - 1, 1.0, work, True) == pytest.approx(expected.log_probability[0], abs=1e-7)
-        stay = work[2, -1, :span]
-        assert (np.arange(span) < span - 1) - stay == pytest.approx(expected.gradient[:, 0], rel=1e-6, abs=1e-6)
-        hessian = work[2, :span, :span] - np.diag(stay)
-        assert hessian == pytest.approx(expected.hessian[..., 0], rel=1e-4, abs=1e-5 * (1 + x.max()))
+        assert found.value == pytest.approx(expected.log_probability[0], abs=1e-7)
+        assert found.score[:-2] == pytest.approx(expected.gradient[:n_rates, 0], rel=1e-6, abs=1e-6)
+        hessian = expected.hessian[:n_rates, :n_rates, 0]
+        assert -found.information[:-2, :-2] == pytest.approx(hessian, rel=1e-4, abs=1e-5 * (1 + x.max()))
 
 
 @pytest.mark.parametrize("shape", [0.2, 3.0, 300.0])
 def test_likelihood_and_eps_equal_brute_force(shape):
-    histories, rates, exponent = Histories.from_pairs(small_set(6), BOTH), np.array([1.5, 2.5, 1.0]), 1.4
+    histories, rates, exponent = PairHistories.from_pairs(small_set(6), BOTH), np.array([1.5, 2.5, 1.0]), 1.4
     generator = np.diag([*-rates, 0]) + np.diag(rates, 1)
     time = (histories.age + histories.interval) ** exponent - histories.age**exponent
     parameters = np.log([*rates, shape, exponent])
@@ -80,28 +81,37 @@ def test_a_group_of_a_million_records_is_a_spike_that_the_quadrature_finds():
             lambda e, top=peak: math.exp(log_density(e) - log_density(top)), 0.96 * peak, 1.04 * peak
         )
         expected += log_density(peak) + math.log(area)
-    histories = Histories.from_pairs(pairs, ModelSpec(mixture=True))
+    histories = PairHistories.from_pairs(pairs, ModelSpec(mixture=True))
     assert log_likelihood(histories, np.log([1, shape, 1])).value == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("mixture", [False, True])
-def test_derivatives_equal_differences(mixture):
-    spec = ModelSpec(
-        mixture=mixture, ageing=True, covariates=["x"], shared=["z"], priors={"1": (2, 9)}, fixed={"3": 5}, penalty=2
-    )
-    objective = Objective.of(Histories.from_pairs(small_set(30), spec), spec, "all")
-    point = np.random.default_rng(1).normal(0, 0.3, objective.basis.shape[1])
-    here, _ = objective.evaluate(point)
+@pytest.mark.parametrize("parts", [{}, {"mixture": True}, {"mixture": True, "late_entry": True}])
+def test_derivatives_equal_differences(parts):
+    remedies = {"priors": {"1": (2, 9)}, "fixed": {"3": 5}, "penalty": 2}
+    spec = ModelSpec(**parts, **remedies, ageing=True, covariates=["x"], shared=["z"])
+    posterior = FrailtyPosterior.of(PairHistories.from_pairs(small_set(60), spec), spec, "all")
+    point = np.random.default_rng(1).normal(0, 0.3, posterior.basis.shape[1])
+    here = posterior.evaluate(point)
     for index, nudge in enumerate(1e-4 * np.eye(len(point))):
-        above, below = objective.evaluate(point + nudge)[0], objective.evaluate(point - nudge)[0]
-        assert here.gradient[index] == pytest.approx((above.value - below.value) / 2e-4, rel=1e-4, abs=1e-3)
-        assert here.hessian[index] == pytest.approx((above.gradient - below.gradient) / 2e-4, rel=1e-4, abs=1e-2)
+        above, below = posterior.evaluate(point + nudge), posterior.evaluate(point - nudge)
+        assert here.score[index] == pytest.approx((above.value - below.value) / 2e-4, rel=1e-4, abs=1e-3)
+        assert here.information[index] == pytest.approx((below.score - above.score) / 2e-4, rel=1e-4, abs=1e-2)
+
+
+def test_late_entry_has_a_closed_form_with_two_grades():
+    # Still in the best grade at age A, an asset's frailty is gamma with rate shape + q A.
+    age, end, rate, shape = np.array([0.0, 10.0, 30.0]), np.array([1, 0, 1]), 0.1, 0.7
+    pairs = Pairs(("1", "2"), np.zeros(3, int), end, np.ones(3), asset=Labels(np.arange(3), tuple("abc")), age=age)
+    histories = PairHistories.from_pairs(pairs, ModelSpec(mixture=True, late_entry=True))
+    stays = (1 + rate / (shape + rate * age)) ** -shape
+    expected = np.log(np.where(end, 1 - stays, stays)).sum()
+    assert log_likelihood(histories, np.log([rate, shape, 1])).value == pytest.approx(expected, abs=1e-6)
 
 
 def test_equal_assets_merge_whatever_the_order_of_rows():
     asset = Labels(np.array([0, 1, 2, 2, 1, 0, 2]), ("a", "b", "c"))
     pairs = Pairs(("1", "2"), np.zeros(7, int), np.array([0, 1, 0, 1, 0, 1, 0]), np.ones(7), asset=asset)
-    histories = Histories.from_pairs(pairs, ModelSpec(mixture=True))
+    histories = PairHistories.from_pairs(pairs, ModelSpec(mixture=True))
     first, second, third = histories.asset_history
     assert first == second != third
     assert (histories.copies[first], histories.copies[third], histories.exits[0]) == (2, 1, 3)

@@ -1,0 +1,171 @@
+"""The frailty model's highest mode, with no starting values.
+
+An infinite shape is a mode of its own, on the boundary. With ageing there can be another: assets that differ much and
+speed up look like assets that are alike and slow down.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from infralife.deterioration.frailty.estimate import FrailtyEstimate, shape_interval
+from infralife.deterioration.frailty.identification import refuse_flat, unidentified_mixture
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
+from infralife.inference.density import Z_95
+from infralife.inference.newton import CLEAR_STANDARD_ERROR, FLAT_STANDARD_ERROR, NO_GAIN, Mode, maximize, newton_step
+
+_MILD_LOG_SHAPE = 1.0
+_STRONG_LOG_SHAPE = -1.5
+_PILOT_ASSETS = 3000
+_GOOD_PILOT_ERROR = 0.5
+_RIVAL_WITHIN = 3.0
+"""In ln L: the 95 % level for the shape and the exponent together."""
+_DECISIVE_GAIN = 2.0
+# A yearly rate moves by ln(age) times a change in the exponent. A bound keeps the verdict free of the time unit.
+_LOG_OLDEST_AGE = math.log(100)
+
+
+class _Candidate(NamedTuple):
+    posterior: FrailtyPosterior
+    mode: Mode
+
+    @property
+    def parameters(self) -> np.ndarray:
+        return self.posterior.parameters(self.mode.point)
+
+
+def find_mode(posterior: FrailtyPosterior) -> FrailtyEstimate:
+    """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
+    best, *others = _local_modes(posterior)
+    estimate = _estimate(*best)
+    if posterior.is_free[SHAPE] and not best.posterior.is_free[SHAPE]:
+        estimate = replace(estimate, shape_interval=(_lowest_shape(posterior, best), math.inf))
+    for other in others:
+        if other.mode.value > best.mode.value - _RIVAL_WITHIN and _is_clear(other.mode) and _are_apart(best, other):
+            return replace(estimate, rival=_estimate(*other))
+    return estimate
+
+
+def polish(posterior: FrailtyPosterior, parameters: np.ndarray) -> FrailtyEstimate:
+    """The mode, from parameters that are known to be close to it."""
+    return _estimate(*_from(posterior, parameters))
+
+
+def entry_matters(posterior: FrailtyPosterior) -> bool:
+    """Whether the entry records in these histories make the later pairs clearly likelier. They add no parameter."""
+    late = _pilot(posterior) or posterior
+    plain = replace(late, histories=late.histories.only(~late.histories.is_entry))
+    return bool(_local_modes(late)[0].mode.value > _local_modes(plain)[0].mode.value + _DECISIVE_GAIN)
+
+
+class Verdict(NamedTuple):
+    """A proposed estimate, and the Newton step from it."""
+
+    estimate: FrailtyEstimate
+    """With the exact information."""
+    distance: float
+    """In standard errors, along the worst combination of the parameters."""
+    relative_change: float
+    """The largest in a lifetime, a rate, the shape or the exponent."""
+
+
+def judge(posterior: FrailtyPosterior, parameters: np.ndarray) -> Verdict | None:
+    """None where the posterior has no clear mode nearby."""
+    point = posterior.free_part(parameters)
+    value, score, information = posterior.evaluate(point)
+    if not np.isfinite(value + information.sum()) or np.linalg.eigvalsh(information)[0] < CLEAR_STANDARD_ERROR**-2:
+        return None
+    step, covariance = newton_step(score, information)
+    estimate = _estimate(posterior, Mode(point, covariance, value, converged=True))
+    change = np.abs(posterior.jacobian(parameters) @ step)
+    of_rates = change[:SHAPE].max() + _LOG_OLDEST_AGE * math.exp(parameters[EXPONENT]) * change[EXPONENT]
+    return Verdict(estimate, math.sqrt(step @ score), max(float(np.abs(step).max()), of_rates))
+
+
+def _local_modes(posterior: FrailtyPosterior) -> list[_Candidate]:
+    """The highest first."""
+    guess = np.zeros(len(posterior.held))
+    guess[: posterior.histories.n_rates] = posterior.histories.guess
+    if not posterior.is_free[SHAPE]:
+        return [_from(posterior, guess)]
+
+    # The fit without a mixture needs no quadrature, and is both the best start and the limit of an infinite shape.
+    limit = _from(posterior.with_log_shape(math.inf), guess)
+    mild = limit.parameters if _is_clear(limit.mode) else guess.copy()
+    mild[SHAPE] = _MILD_LOG_SHAPE
+    guess[SHAPE] = _STRONG_LOG_SHAPE
+    starts = _piloted(posterior, [mild, guess] if posterior.is_free[EXPONENT] else [mild])
+    # A shape that runs to infinity gains less at every step, so it is not followed far.
+    found = [_from(posterior, start, tolerance=NO_GAIN / 2) for start in starts]
+    found.sort(key=lambda one: -one.mode.value)
+    if posterior.prior.precision[SHAPE, SHAPE] == 0 and found[0].mode.value < limit.mode.value + NO_GAIN:
+        return [limit, *found]
+    others = [limit if one.mode.value < limit.mode.value and not _is_clear(one.mode) else one for one in found[1:]]
+    return [_from(posterior, found[0].parameters), *others]
+
+
+def _from(posterior: FrailtyPosterior, parameters: np.ndarray, tolerance: float = 1e-7) -> _Candidate:
+    return _Candidate(posterior, maximize(posterior, posterior.free_part(parameters), tolerance=tolerance))
+
+
+def _pilot(posterior: FrailtyPosterior) -> FrailtyPosterior | None:
+    if len(posterior.histories.copies) < 2 * _PILOT_ASSETS:
+        return None
+    return replace(posterior, histories=posterior.histories.thinned(_PILOT_ASSETS))
+
+
+def _piloted(posterior: FrailtyPosterior, starts: list[np.ndarray]) -> list[np.ndarray]:
+    """On a large fleet, a sample of the assets takes the first steps. Starts that it brings together become one."""
+    if (pilot := _pilot(posterior)) is None:
+        return starts
+    moved: list[np.ndarray] = []
+    for start in starts:
+        found = _from(pilot, start, tolerance=NO_GAIN)
+        if found.mode.converged and found.mode.standard_errors.max() < _GOOD_PILOT_ERROR:
+            start = found.parameters
+        if not any(np.allclose(start, other, atol=0.05) for other in moved):
+            moved.append(start)
+    return moved
+
+
+def _is_clear(mode: Mode) -> bool:
+    return bool(mode.converged and mode.standard_errors.max(initial=0) < FLAT_STANDARD_ERROR)
+
+
+def _are_apart(best: _Candidate, other: _Candidate) -> bool:
+    """Whether the other's exponent, the last free parameter, is outside the best one's interval."""
+    return bool(abs(other.mode.point[-1] - best.mode.point[-1]) > Z_95 * best.mode.standard_errors[-1])
+
+
+def _estimate(posterior: FrailtyPosterior, mode: Mode) -> FrailtyEstimate:
+    refuse_flat(posterior, mode)
+    parameters = posterior.parameters(mode.point)
+    jacobian = posterior.jacobian(parameters)
+    covariance = jacobian @ mode.covariance @ jacobian.T
+    interval = None
+    if posterior.is_free[SHAPE]:
+        variance = math.exp(-parameters[SHAPE])
+        error = variance * math.sqrt(covariance[SHAPE, SHAPE])
+        interval = shape_interval(variance, error, posterior.histories.copies.sum())
+    log_likelihood = posterior.log_likelihood(mode.point, mode.value)
+    return FrailtyEstimate(parameters, covariance, shape_interval=interval, log_likelihood=log_likelihood)
+
+
+def _lowest_shape(posterior: FrailtyPosterior, limit: _Candidate) -> float:
+    """Where the profile likelihood has fallen to the 95 % level, when its mode is at an infinite shape."""
+    log_shape, lowest = 2.0, -4.0
+    profile = limit
+    for _ in range(12):
+        profile = _from(posterior.with_log_shape(log_shape), profile.parameters, tolerance=NO_GAIN / 10)
+        fall = 2 * (limit.mode.value - profile.mode.value)
+        if log_shape <= 0 and fall < NO_GAIN:
+            raise unidentified_mixture()
+        # The fall grows with a power of the variance between 1 and 2.
+        move = float(np.clip(math.log(max(fall, 1e-9) / Z_95**2) / 1.5, -2, 2))
+        log_shape += move
+        if abs(move) < 0.02 or log_shape < lowest:
+            break
+    return math.exp(log_shape) if log_shape >= lowest else 0.0

@@ -1,0 +1,1 @@
+"""Frailty, ageing, covariates and remedies for thin grades, fitted to pairs."""

@@ -1,0 +1,192 @@
+"""The plain model by each method, for a whole batch of sets at once."""
+
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from infralife import parallel
+from infralife.deterioration.model import DeteriorationModel
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.likelihood import evaluate
+from infralife.deterioration.plain.mle import highest_log_rates, maximize
+from infralife.deterioration.plain.posterior import WANTED_EFFECTIVE_DRAWS, sample_posterior
+from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.spec import ModelSpec
+from infralife.fitting.result import TOLERATED_DISTANCE, Check, Fit, Quantity
+from infralife.fitting.settings import Settings
+from infralife.fitting.warnings import NOT_CONVERGED, grade_warnings, is_beyond_doubt
+from infralife.inference.density import Z_95
+from infralife.inference.diagnostics import Diagnostics
+from infralife.inference.estimate import as_chains
+from infralife.inference.newton import newton_step
+from infralife.records.pairs import Pairs
+from infralife.surrogates.lifetimes.features import BIN_WIDTH
+from infralife.surrogates.lifetimes.surrogate import LifetimeSurrogate, load_surrogate
+
+_PLAIN = ModelSpec()
+_MLE_CELLS_PER_TASK = 20_000
+_BAYES_CELLS_PER_TASK = 200
+_DRAWS_OF_A_GROUP = 400
+# Below this standard error the posterior is close to normal, so the interval's width can be checked too.
+_NORMAL_BELOW = 0.15
+_TOLERATED_WIDTH_RATIO = 1.2
+
+
+@dataclass
+class _Batch:
+    """What a method found. Log rates are per typical interval: -inf for an unbounded lifetime, NaN for an unknown."""
+
+    method: str
+    cells: Cells
+    log_rates: np.ndarray
+    """(sets, grades - 1)"""
+    intervals: np.ndarray
+    """(sets, grades - 1, 2)"""
+    covariance: np.ndarray
+    log_likelihood: np.ndarray | None = None
+    prior: LifetimePrior | None = None
+    # The rest are by set.
+    warnings: dict[int, str] = field(default_factory=dict)
+    checks: list[Check] = field(default_factory=list)
+    posteriors: list[tuple[np.ndarray, Diagnostics]] = field(default_factory=list)
+
+
+def fit_plain(pairs: Pairs, settings: Settings, *, by_group: bool) -> list[Fit]:
+    if settings.method == "surrogate":
+        cells = Cells.from_pairs(pairs, by_group=by_group, bin_width=BIN_WIDTH)
+        return _fits(_surrogate_alone(load_surrogate(settings.checkpoint), cells), pairs.grades)
+    cells = Cells.from_pairs(pairs, by_group=by_group)
+    if settings.method == "auto":
+        return _fits(_checked_surrogate(load_surrogate(settings.checkpoint), cells), pairs.grades)
+    if settings.method == "mle":
+        batches = parallel.map_tasks(_mle, list(cells.chunks(_MLE_CELLS_PER_TASK)), "Fitting")
+    else:
+        sample = partial(_bayes, load_surrogate(settings.checkpoint).prior, settings.seed, by_group)
+        batches = parallel.map_tasks(sample, list(cells.chunks(_BAYES_CELLS_PER_TASK)), "Sampling posteriors")
+    return [fit for batch in batches for fit in _fits(batch, pairs.grades)]
+
+
+def _mle(cells: Cells) -> _Batch:
+    optimum = maximize(cells)
+    estimable, unbounded = optimum.estimable(cells), cells.seen & (cells.exits == 0)
+    log_rates = np.where(estimable, optimum.log_rates, np.where(unbounded, -np.inf, np.nan))
+    intervals = _normal_intervals(log_rates, optimum.standard_errors)
+    if unbounded.any():
+        intervals[unbounded, 1] = highest_log_rates(cells, optimum.log_rates, unbounded)
+    covariance = np.where(estimable[:, None] & estimable[..., None], optimum.covariance, np.nan)
+    warnings = dict.fromkeys(np.flatnonzero(~optimum.converged).tolist(), NOT_CONVERGED)
+    return _Batch("mle", cells, log_rates, intervals, covariance, optimum.log_likelihood, warnings=warnings)
+
+
+def _bayes(prior: LifetimePrior, seed: int, by_group: bool, cells: Cells) -> _Batch:
+    optimum = maximize(cells, prior)
+    batch = _Batch(
+        "bayes", cells, optimum.log_rates, np.empty((*cells.stayed.shape, 2)), optimum.covariance, prior=prior
+    )
+    for index, (mode, covariance) in enumerate(zip(optimum.log_rates, optimum.covariance, strict=True)):
+        weighted = sample_posterior(cells.select(np.array([index])), prior, mode, covariance, seed)
+        quantiles = weighted.quantiles([0.025, 0.5, 0.975])
+        batch.log_rates[index] = quantiles[:, 1]
+        batch.intervals[index] = quantiles[:, ::2]
+        batch.covariance[index] = weighted.covariance
+        draws = weighted.resample(_DRAWS_OF_A_GROUP if by_group else WANTED_EFFECTIVE_DRAWS, seed)
+        batch.posteriors.append((as_chains(draws), Diagnostics.of_weights(weighted)))
+        if (effective := weighted.effective_draws) < WANTED_EFFECTIVE_DRAWS / 4:
+            batch.warnings[index] = (
+                f"The posterior has only {effective:.0f} effective draws, so its intervals are rough."
+            )
+    batch.log_likelihood = evaluate(cells, batch.log_rates).value
+    return batch
+
+
+def _surrogate_alone(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
+    log_rates, intervals = surrogate.predict(cells)
+    # The surrogate gives no correlations.
+    covariance = (_standard_errors(intervals) ** 2)[..., None] * np.eye(cells.n_grades - 1)
+    warnings = {
+        index: f"This set is outside the surrogate's trained range ({reason}); --method auto would refine the answer."
+        for index, reason in surrogate.outside_range(cells, log_rates).items()
+    }
+    return _Batch("surrogate", cells, log_rates, intervals, covariance, prior=surrogate.prior, warnings=warnings)
+
+
+def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
+    """One Newton step of the exact posterior tells how far the surrogate is from its mode."""
+    prior = surrogate.prior
+    answer, intervals = surrogate.predict(cells.merged(BIN_WIDTH))
+    likelihood = evaluate(cells, answer)
+    posterior = likelihood.plus(prior.normal(cells.n_grades - 1).evaluate(answer))
+    step, covariance = newton_step(posterior.score, posterior.information)
+    errors = np.sqrt(np.einsum("skk->sk", covariance))
+    distance = np.abs(step / errors).max(axis=1)
+    width_ratio = np.exp(np.abs(np.log(_standard_errors(intervals) / errors)))
+    wrong_width = ((errors < _NORMAL_BELOW) & (width_ratio > _TOLERATED_WIDTH_RATIO)).any(axis=1)
+    at_a_mode = np.linalg.eigvalsh(posterior.information)[:, 0] > 0
+
+    faults = dict.fromkeys(np.flatnonzero(wrong_width).tolist(), "the width of an interval was off")
+    faults |= dict.fromkeys(np.flatnonzero((distance > TOLERATED_DISTANCE) | ~at_a_mode).tolist(), "that is too far")
+    for index, reason in surrogate.outside_range(cells, answer).items():
+        faults[index] = f"the set is outside its trained range ({reason})"
+
+    batch = _Batch("surrogate", cells, answer.copy(), intervals, covariance, likelihood.value, prior)
+    if faults:
+        sets = np.array(sorted(faults))
+        # From its own start, so that a poor surrogate cannot steer the exact answer.
+        optimum = maximize(cells.select(sets), prior)
+        batch.log_rates[sets] = optimum.log_rates
+        batch.covariance[sets] = optimum.covariance
+        batch.intervals[sets] = _normal_intervals(optimum.log_rates, optimum.standard_errors)
+        likelihood.value[sets] = optimum.log_likelihood
+        distance[sets] = np.abs((optimum.log_rates - answer[sets]) / optimum.standard_errors).max(axis=1)
+        batch.warnings = dict.fromkeys(sets[~optimum.converged].tolist(), NOT_CONVERGED)
+    batch.checks = [Check.found(gap, faults.get(index)) for index, gap in enumerate(distance.tolist())]
+    return batch
+
+
+def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
+    """In the user's units."""
+    cells, typical = batch.cells, batch.cells.typical_interval
+    with np.errstate(over="ignore", divide="ignore"):
+        rates = np.exp(batch.log_rates) / typical[:, None]
+        rate_intervals = np.exp(batch.intervals) / typical[:, None, None]
+        lifetimes, lifetime_intervals = 1 / rates, 1 / rate_intervals[..., ::-1]
+    sound = is_beyond_doubt(lifetimes, cells.exits, cells.seen, typical[:, None]).all(axis=1).tolist()
+    n_parameters = (cells.seen | (cells.exits > 0)).sum(axis=1).tolist()
+    fits = []
+    for index, (n_pairs, unit) in enumerate(zip(cells.n_pairs.tolist(), typical.tolist(), strict=True)):
+        if not n_pairs:
+            fits.append(Fit.empty(grades, _PLAIN, "There are no usable pairs, so the lifetimes are unknown."))
+            continue
+        model = DeteriorationModel(grades, rates[index], batch.covariance[index])
+        quantities = {
+            "rates": Quantity(model.rates, rate_intervals[index]),
+            "lifetimes": Quantity(lifetimes[index], lifetime_intervals[index]),
+        }
+        fit = Fit(batch.method, model, _PLAIN, quantities, round(n_pairs), cells.exits[index], n_parameters[index])
+        if not sound[index]:
+            fit.warnings = grade_warnings(
+                grades, fit.lifetimes, fit.exits, cells.seen[index], unit, has_prior=batch.prior is not None
+            )
+        if index in batch.warnings:
+            fit.warnings.append(batch.warnings[index])
+        if batch.log_likelihood is not None:
+            fit.minus2loglik = -2 * float(batch.log_likelihood[index])
+        if batch.prior is not None:
+            fit.prior = batch.prior.describe(unit)
+        if batch.checks:
+            fit.check = batch.checks[index]
+            fit.method = "refined" if fit.check.refined else "surrogate"
+        if batch.posteriors:
+            log_rates, fit.diagnostics = batch.posteriors[index]
+            fit.draws = {"rates": np.exp(log_rates) / unit, "lifetimes": unit * np.exp(-log_rates)}
+        fits.append(fit)
+    return fits
+
+
+def _normal_intervals(log_rates: np.ndarray, standard_errors: np.ndarray) -> np.ndarray:
+    return log_rates[..., None] + standard_errors[..., None] * (-Z_95, Z_95)
+
+
+def _standard_errors(intervals: np.ndarray) -> np.ndarray:
+    return (intervals[..., 1] - intervals[..., 0]) / (2 * Z_95)
