@@ -25,11 +25,12 @@ class Ageing:
     grade: int
     age: float
     capacity_factors: tuple[float, ...]
+    as_maintained: bool = False
 
     def chances(self, year: float) -> np.ndarray:
         from infralife.forecasting import grade_probabilities
 
-        return grade_probabilities(self.model, self.grade, year, age=self.age)
+        return grade_probabilities(self.model, self.grade, year, age=self.age, as_maintained=self.as_maintained)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,9 +95,8 @@ class AgeingReader:
             raise InputError(f"the grade {given.grade!r} is not one of those in {path} ({', '.join(model.grades)})")
         if model.exponent is not None and given.age is None:
             raise InputError(f"rates change with age in {path}, so it needs an `age`")
-        return Ageing(
-            model, model.grades.index(given.grade), given.age or 0.0, self._factors(given, model.grades, path)
-        )
+        factors = self._factors(given, model.grades, path)
+        return Ageing(model, model.grades.index(given.grade), given.age or 0.0, factors, self.defaults.as_maintained)
 
     def _factors(self, given: Component, grades: Sequence[str], source: str) -> tuple[float, ...]:
         factors: CapacityFactors | None = given.capacity_factors or self.defaults.capacity_factors

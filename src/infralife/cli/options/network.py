@@ -12,7 +12,9 @@ from infralife.errors import InputError
 if TYPE_CHECKING:
     from infralife.network.model import Network
 
-NetworkPath = Annotated[Path, typer.Argument(help="A network: YAML, JSON or GeoJSON.", show_default=False)]
+NetworkPath = Annotated[
+    Path, typer.Argument(help="A network: YAML, JSON, GeoJSON, GraphML or a GeoPackage.", show_default=False)
+]
 Method = Annotated[
     Literal["auto", "exact", "sampling", "surrogate"],
     typer.Option(help="auto takes the quickest method that meets the tolerance."),
@@ -29,7 +31,15 @@ class ScenarioOptions:
     ] = None
     alpha_factor: Annotated[float | None, typer.Option(help="What retrofit multiplies alpha by.")] = None
     beta_factor: Annotated[float | None, typer.Option(help="What retrofit multiplies beta by.")] = None
-    year: Annotated[float | None, typer.Option(help="Years from now, for nodes that have a grade.")] = None
+    year: Annotated[float | None, typer.Option(help="Years from now, for components that have a grade.")] = None
+    forecast: Annotated[
+        Path | None, typer.Option(help="Future grades by asset and year, as `budget --grades-csv` writes them.")
+    ] = None
+    loss: Annotated[Literal["connection", "unserved", "flow"] | None, typer.Option(help="Instead of the file's.")] = (
+        None
+    )
+    source: Annotated[str | None, typer.Option(metavar="ID,ID", help="Instead of the file's.")] = None
+    sink: Annotated[str | None, typer.Option(metavar="ID,ID", help="Instead of the file's.")] = None
 
     def load(self, path: Path) -> "Network":
         from infralife.network.io.reading import load_network
@@ -37,7 +47,9 @@ class ScenarioOptions:
         epicenter = None if self.epicenter is None else number_list(self.epicenter, "--epicenter")
         if epicenter is not None and len(epicenter) != 2:
             raise InputError(f"--epicenter takes two numbers, like 20,-4, not {self.epicenter!r}")
-        return load_network(path, **vars(self) | {"epicenter": epicenter})
+        terminals = {key: ids.split(",") for key, ids in (("source", self.source), ("sink", self.sink)) if ids}
+        given = {key: value for key, value in vars(self).items() if value is not None}
+        return load_network(path, **given | terminals | {"epicenter": epicenter})
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from infralife.network.io.building import build_network
 from infralife.network.io.entries import Reading
 from infralife.network.io.parts import WHOLE_FORMATS, read_entries, read_whole
 from infralife.network.io.plausibility import doubts_about_scenario
-from infralife.network.io.schema import FILE_KEYS, FORMAT_VERSION, NetworkFile, PartFile
+from infralife.network.io.schema import FILE_KEYS, FORMAT_VERSION, NetworkFile, PartFile, TableFile
 from infralife.network.io.sheets import Parts
 from infralife.network.model import Network
 
@@ -25,9 +25,10 @@ def load_network(network: Any, /, **changes: Any) -> Network:
 
     The file is YAML or JSON, or one that holds a whole network: GeoJSON, GraphML, a GeoPackage or EPANET's .inp.
     `changes` are arguments of `Network.with_scenario`, or top-level keys of the file such as `source` and `hazard`.
+    `forecast` is the path of a table of future grades, in place of the one under `deterioration`.
     """
     scenario = {key: changes.pop(key) for key in _SCENARIO_KEYS if key in changes}
-    if unknown := [key for key in changes if key not in FILE_KEYS]:
+    if unknown := [key for key in changes if key not in (*FILE_KEYS, "forecast")]:
         hint = suggest(unknown[0], _SCENARIO_KEYS) or "; see this function's help"
         raise InputError(f"unknown argument {unknown[0]!r}{hint}")
     if isinstance(getattr(network, "network", None), Network):
@@ -39,11 +40,16 @@ def load_network(network: Any, /, **changes: Any) -> Network:
     warnings: list[str] = []
     name, folder, document, whole = _open(network, warnings)
     check_format_version(document, FORMAT_VERSION, name)
+    forecast = changes.pop("forecast", None)
     document = _singular_terminals(document) | _singular_terminals(changes)
     loss = scenario.get("loss")
     if isinstance(loss, str):
         document["loss"] = loss
-    reading = Reading(validate(NetworkFile, document, name), name, folder, warnings)
+    file = validate(NetworkFile, document, name)
+    if forecast:
+        table = TableFile(path=os.fspath(Path(forecast).absolute()))
+        file = file.model_copy(update={"deterioration": file.deterioration.model_copy(update={"forecast": table})})
+    reading = Reading(file, name, folder, warnings)
     nodes, edges = read_entries(reading, whole)
     built = build_network(nodes, edges, reading, loss if callable(loss) else None).with_scenario(**scenario)
     return replace(built, warnings=tuple(dict.fromkeys([*warnings, *doubts_about_scenario(built)])))

@@ -303,6 +303,7 @@ class Deterioration(Schema):
 
     model: str | None = None
     capacity_factors: CapacityFactors | None = None
+    as_maintained: bool = False
     forecast: TableFile | None = None
 
 
