@@ -235,3 +235,14 @@ def test_bad_runs(value, settings, message):
 def test_an_endless_range_needs_a_tail_for_bisect():
     with pytest.raises(InputError, match=r"events\.x: the bisect rule needs a finite range"):
         grow_tree(EventTree({"x": stats.norm()}, "x", tail=0), rule="bisect")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_change_the_tree(seed):
+    events = dict.fromkeys("xyz", {"distribution": "normal", "mean": 0, "sd": 1})
+
+    def grown(factor):
+        tree = EventTree(events, lambda x, y, z: (x + y + z > 2) * factor)
+        return grow_tree(tree, max_scenarios=400, seed=seed).values
+
+    assert np.array_equal(grown(1.0), grown(1 + 3e-15))

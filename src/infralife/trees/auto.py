@@ -20,6 +20,7 @@ from infralife.trees.partition import Leaves, count_roots
 from infralife.trees.screening import Screen
 from infralife.trees.stage import Evaluate, Stage, check_start
 from infralife.trees.terms import Basis, Term
+from infralife.trees.ties import coarse
 from infralife.trees.trend import Trend, fit_trend
 
 # Past these sizes the trend, and then the leaves' priorities, are handed down, which keeps the bookkeeping linear.
@@ -69,7 +70,7 @@ class _Grower:
         if not self.screen.dormant.any():
             return
         count = math.isqrt(len(leaves) // 16) + 1 if len(self.screen.awake) else max(2, self.screen.spent)
-        chosen = np.argsort(-self._priority, kind="stable")[np.arange(count) % len(leaves)]
+        chosen = np.argsort(-coarse(self._priority), kind="stable")[np.arange(count) % len(leaves)]
         self.screen.probe(leaves, self.stage.outputs[:, 0], chosen, self._budget - len(leaves))
 
     def split(self) -> None:
@@ -86,10 +87,10 @@ class _Grower:
         size = len(leaves)
         count = size if size < 8 else max(4, size // (5 if size < 2_048 else 2))
         divisible = leaves.halvings[:, awake] < _MOST_HALVINGS
-        chosen = np.argsort(-self._priority * divisible.any(axis=1), kind="stable")[:count]
+        chosen = np.argsort(-coarse(self._priority * divisible.any(axis=1)), kind="stable")[:count]
         lengths = spans(self.screen.awake, leaves.low[chosen], leaves.widths(chosen))
         scores = self._slopes(chosen) * lengths**2 * divisible[chosen]
-        return chosen, np.take(awake, scores.argmax(axis=1))
+        return chosen, np.take(awake, coarse(scores).argmax(axis=1))
 
     def _slopes(self, chosen: np.ndarray) -> np.ndarray:
         """Shares of the squared slope along the events that are awake: each leaf's own, steadied by those of all."""

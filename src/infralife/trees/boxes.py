@@ -10,6 +10,7 @@ from infralife.trees.events import Continuous, Event, values_at
 from infralife.trees.neighbours import comparable
 from infralife.trees.partition import Leaves
 from infralife.trees.trend import Trend, balance
+from infralife.trees.ties import coarse
 
 FEWEST_FOR_AN_ERROR = 16
 _STANDARD_ERRORS = 3
@@ -64,7 +65,7 @@ class BoxStage:
         masses, other = self.leaves.masses, self.nearest[:, 0]
         jumps = np.abs(quantity[other] - quantity)
         at_stake = jumps * np.minimum(20 * np.maximum(masses, masses[other]), 2 / len(masses))
-        worst = at_stake.argmax()
+        worst = coarse(at_stake).argmax()
         rare = at_stake[worst] / np.count_nonzero(jumps >= jumps[worst] / 2)
         return float(_STANDARD_ERRORS * math.sqrt(self.variance_of(quantity)) + rare)
 

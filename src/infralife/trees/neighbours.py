@@ -9,6 +9,7 @@ from infralife.trees.events import Continuous
 from infralife.trees.partition import Leaves
 
 _BETWEEN_ROOTS = 1e3
+_ROUNDING = 1e-16
 
 
 Axes = dict[int, Continuous]
@@ -66,7 +67,7 @@ class Neighbourhood:
         ridge = 0.05 * np.einsum("nii->n", gram) / len(self.unit) + 1e-12
         rises = np.einsum("nki,nk->ni", weighted, outcomes[others] - outcomes[others[:, :1]])
         slopes = np.linalg.solve(gram + ridge[:, None, None] * np.eye(len(self.unit)), rises[..., None])[..., 0] ** 2
-        return slopes / (slopes.sum(axis=1, keepdims=True) + 1e-300)
+        return slopes / (slopes.sum(axis=1, keepdims=True) + _ROUNDING * outcomes.var() + 1e-300)
 
     def _variance(self, outcomes: np.ndarray, others: np.ndarray) -> np.ndarray:
         weights, nearby = comparable(self._leaves, others, 2), outcomes[others]

@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 from infralife.trees.partition import Leaves
 from infralife.trees.terms import Basis, Term
+from infralife.trees.ties import coarse
 
 MAX_TERMS = 60
 _PATIENCE = 12
@@ -78,7 +79,7 @@ def fit_trend(
         gains[~seen & (gains < 0.999 * (residual @ residual))] = 0
         if not gains.any():
             break
-        tried.append(int(gains.argmax()))
+        tried.append(int(coarse(gains).argmax()))
         axis = design[tried[-1]]
         for _ in range(2):
             axis = axis - (axes[: len(tried)] @ axis) @ axes[: len(tried)]
