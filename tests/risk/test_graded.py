@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg
 
 from infralife import InputError
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
-from infralife.deterioration.storage.files import SavedModel
+from infralife.deterioration.storage.files import SavedModel, load_model
 from infralife.forecasting import grade_probabilities
 from infralife.records.pairs import Stock
 from infralife.risk.fleets.graded.fleet import Graded, GradedFleet
@@ -49,7 +51,7 @@ def test_mixture_ageing_and_covariates_are_honoured():
     assert shares(result.states[:, 0]) == pytest.approx(expected, abs=0.005)
 
 
-def test_a_stock_brings_its_dates_counts_and_own_eps():
+def test_a_stock_brings_its_dates_counts_and_own_frailty():
     effects = AssetEffects(("old", "new"), np.array([1.0, 2.0]), np.array([1e-6, 1e-6]), np.ones((2, 2)))
     stock = Stock(("old", "new"), np.array([0, 1]), count=np.array([400, 400]), year=np.array([2014.0, 2020.0]))
     grades = run(fleet(model(shape=2.0, effects=effects), stock), 1).states[:, 0]
@@ -75,9 +77,21 @@ def test_counts_follow_the_same_law_as_single_assets(budget):
     stock = Stock(("old", "new"), np.array([0, 2]), count=np.array([20, 10]), year=np.array([2014.0, 2020.0]))
     single = fleet(model(), stock, budget=budget, error=0.3, replace_from="c")
     assert single.quickest() is not single
-    one, other = (np.column_stack(run(each, 3, count=4000)[1:]) for each in (single, single.quickest()))
+    one, other = (run(each, 3, count=4000) for each in (single, single.quickest()))
+    one, other = (np.column_stack([step.loss, step.cost, step.readings]) for step in (one, other))
     assert (np.abs(one.mean(axis=0) - other.mean(axis=0)) <= 5 * one.std(axis=0) * np.sqrt(2 / 4000) + 1e-3).all()
     assert other[:, 0].std() == pytest.approx(one[:, 0].std(), rel=0.12)
+
+
+@pytest.mark.parametrize("alike", [True, False])
+def test_a_hidden_grade_model_starts_from_beliefs_and_makes_no_free_repairs(root, alike):
+    fitted = load_model(root / "tests/fixtures/formats/model_v2.json").model
+    fitted = replace(fitted, shape=None if alike else 2.0, exponent=None, effects=None)
+    simulator = fleet(fitted, assets={fitted.grades[1]: 500}).quickest()
+    expected = fitted.belief_by_reading[1] @ np.array(
+        [grade_probabilities(fitted.in_states(), state, 10) for state in range(fitted.chain.n_states)]
+    )
+    assert run(simulator, 2).loss.mean() / 500 == pytest.approx(expected[-1], abs=0.005)
 
 
 def test_unbounded_and_instant_lifetimes():

@@ -239,7 +239,7 @@ def test_an_endless_range_needs_a_tail_for_bisect():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_rounding_does_not_change_the_tree(seed):
-    events = dict.fromkeys("xyz", {"distribution": "normal", "mean": 0, "sd": 1})
+    events = {name: {"distribution": "normal", "mean": 0, "sd": 1} for name in "xyz"}
 
     def grown(factor):
         tree = EventTree(events, lambda x, y, z: (x + y + z > 2) * factor)

@@ -9,8 +9,8 @@ import numpy as np
 from infralife.trees.events import Continuous, Event, values_at
 from infralife.trees.neighbours import comparable
 from infralife.trees.partition import Leaves
-from infralife.trees.trend import Trend, balance
 from infralife.trees.ties import coarse
+from infralife.trees.trend import Trend, balance
 
 FEWEST_FOR_AN_ERROR = 16
 _STANDARD_ERRORS = 3

@@ -1,65 +1,61 @@
 """A graded fleet whose assets are alike, simulated as counts by grade. Its cost does not grow with the fleet."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.linalg import expm
 
+from infralife.deterioration.hidden.chain import reading_matrix
 from infralife.risk.fleets.simulator import Step
-from infralife.risk.fleets.strategies import Upkeep
+
+if TYPE_CHECKING:
+    from infralife.risk.fleets.graded.fleet import GradedFleet
 
 _FASTEST = 1e9
 
 
 class CountedFleet:
-    """A state holds the number of assets in each grade."""
+    """A state holds the number of assets in each state of the chain."""
 
     thread_safe = True
 
-    def __init__(
-        self,
-        rates: np.ndarray,
-        starts: np.ndarray,
-        counts: np.ndarray,
-        upkeep: Upkeep,
-        replace_from: int,
-        reading_names: tuple[str, ...],
-    ) -> None:
-        """`starts` has a row of grade and time unseen for each of the `counts`."""
-        self.upkeep = upkeep
-        self.actions = upkeep.actions
-        self.reading_names = reading_names
-        self._replace_from = replace_from
-        rates = np.minimum(rates, _FASTEST)
+    def __init__(self, fleet: "GradedFleet") -> None:
+        self.actions = fleet.actions
+        self.reading_names = fleet.reading_names
+        self._upkeep = fleet.upkeep
+        self._replace_from = fleet.replace_from
+        self._membership = fleet.chain.membership.astype(int)
+        rates = np.minimum(fleet.rates[0], _FASTEST)
         generator = np.diag([*-rates, 0]) + np.diag(rates, 1)
-        self._transition = expm(upkeep.period_years * generator).clip(0)
-        self._counts = counts
-        self._first_chances = np.array([expm(time * generator)[int(grade)] for grade, time in starts]).clip(0)
+        self._transition = expm(fleet.upkeep.period_years * generator).clip(0)
+        starts, self._counts = np.unique(np.column_stack([fleet.unseen, fleet.belief]), axis=0, return_counts=True)
+        caught_up = starts[:, None, 1:] @ expm(starts[:, 0, None, None] * generator)
+        self._first_chances = caught_up[:, 0].clip(0)
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return spread_out(np.tile(self._counts, (count, 1)), self._first_chances, rng).sum(axis=1)
+        states = np.zeros((count, len(self._transition)), int)
+        for size, chances in zip(self._counts, self._first_chances, strict=True):
+            states += rng.multinomial(size, chances / chances.sum(), count)
+        return states
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
-        budget, error = self.upkeep.budget_and_error(action)
+        budget, error = self._upkeep.budget_and_error(action)
         worn = spread_out(states, self._transition, rng).sum(axis=1)
-        read = spread_out(worn, _reading_chances(states.shape[1], error), rng)
+        misreading = reading_matrix(self._membership.shape[1], error / 2, error / 2)
+        read = spread_out(worn, self._membership @ misreading, rng)
         replaced = replace_worst(read, self._replace_from, budget, rng)
         read[:, 0, 0] += replaced
         states = read.sum(axis=2)
-        features = _summary(states)
-        return Step(
-            states, features[:, 2], self.upkeep.cost(action, replaced), features, _summary(read.sum(axis=1))[:, :2]
-        )
+        features = summary(states @ self._membership)
+        readings = summary(read.sum(axis=1))[:, :2]
+        return Step(states, features[:, 2], self._upkeep.cost(action, replaced), features, readings)
 
 
-def _summary(counts: np.ndarray) -> np.ndarray:
+def summary(counts: np.ndarray) -> np.ndarray:
     """The mean grade, and the counts in the two worst grades and in the worst."""
     n_grades = counts.shape[1]
     mean = 1 + counts @ np.arange(n_grades) / counts[0].sum()
     return np.column_stack([mean, counts[:, max(n_grades - 2, 1) :].sum(axis=1), counts[:, -1]])
-
-
-def _reading_chances(n_grades: int, error: float) -> np.ndarray:
-    misread = error / 2 * (np.eye(n_grades, k=1) + np.eye(n_grades, k=-1))
-    return misread + np.diag(1 - misread.sum(axis=1))
 
 
 def spread_out(counts: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:

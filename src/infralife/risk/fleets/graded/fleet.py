@@ -12,9 +12,10 @@ from infralife.files.documents import Schema
 from infralife.forecasting.cohort import Cohort, stock_cohort, typical_cohort
 from infralife.forecasting.covariates import design_row
 from infralife.forecasting.probabilities import operational_time
+from infralife.records.pairs import spelled_as_in
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.graded import kernels
-from infralife.risk.fleets.graded.counts import CountedFleet
+from infralife.risk.fleets.graded.counts import CountedFleet, summary
 from infralife.risk.fleets.simulator import Step
 from infralife.risk.fleets.strategies import MAX_ASSETS, Upkeep
 
@@ -36,7 +37,7 @@ class Graded(Schema):
 
 
 class GradedFleet:
-    """A state holds three rows over the assets: grade, eps and age."""
+    """A state holds three rows over the assets: state in the chain, frailty and age."""
 
     thread_safe = True
 
@@ -56,8 +57,14 @@ class GradedFleet:
         self.replace_from = _grade_index(self.grades, graded.replace_from or model.grades[-1], "replace_from")
         cohort = cohort.take(np.repeat(np.arange(len(counts)), counts))
         self.exponent = model.exponent or 1.0
-        self.rates, self.shapes = cohort.rates(model), np.minimum(cohort.shapes(model), _LARGEST_SHAPE)
-        self.first_state = np.array([cohort.grade, np.ones(self.size), cohort.age + cohort.lag], np.float32)
+        self.chain = model.chain
+        self.belief = cohort.states(model)
+        # The plan pays for every repair, so those that a hidden-grade model found are left out.
+        self.rates = cohort.rates(model.in_states())
+        self.shapes = np.minimum(cohort.shapes(model), _LARGEST_SHAPE)
+        self.first_state = np.array(
+            [self.belief.argmax(axis=1), np.ones(self.size), cohort.age + cohort.lag], np.float32
+        )
         self.unseen = operational_time(cohort.age, cohort.lag, model.exponent).astype(float)
         self.warnings = tuple(assumed) + tuple(
             f"The lifetime of grade {grade} is unbounded in the model, so no asset leaves it and the risk is "
@@ -68,15 +75,15 @@ class GradedFleet:
 
     def quickest(self) -> "GradedFleet | CountedFleet":
         """The same fleet as counts, where its assets are alike."""
-        starts, counts = np.unique(np.column_stack([self.first_state[0], self.unseen]), axis=0, return_counts=True)
         differ = self.exponent != 1 or (self.shapes < _LARGEST_SHAPE).any() or (self.rates != self.rates[0]).any()
-        if differ:
-            return self
-        return CountedFleet(self.rates[0], starts, counts, self.upkeep, self.replace_from, self.reading_names)
+        return self if differ else CountedFleet(self)
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Each asset draws its eps, and deteriorates from its last inspection to the plan's start."""
+        """Each asset draws its true state and frailty, and deteriorates from its last inspection to today."""
         states = np.repeat(self.first_state[None], count, axis=0)
+        if (self.belief.max(axis=1) < 1).any():
+            draws = rng.random((count, self.size), np.float32)
+            states[:, 0] = sum(draws > reached for reached in self.belief.cumsum(axis=1).T[:-1])
         if (self.shapes < _LARGEST_SHAPE).any():
             states[:, 1] = rng.standard_gamma(self.shapes, (count, self.size)) / self.shapes
         if self.unseen.any():
@@ -84,18 +91,25 @@ class GradedFleet:
         return states
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
-        results = np.empty((len(states), 6))
+        true_counts, read_counts = np.zeros((2, len(states), len(self.grades)), int)
+        replaced, pressure = np.zeros((2, len(states)))
         kernels.step(
             states,
             compiled.fleet_seeds(len(states), rng),
-            results,
+            true_counts,
+            read_counts,
+            replaced,
+            pressure,
             self.rates,
+            self.chain.grade,
             self.upkeep.period_years,
             self.exponent,
             self.replace_from,
             *self.upkeep.budget_and_error(action),
         )
-        return Step(states, results[:, 2], self.upkeep.cost(action, results[:, 5]), results[:, :3], results[:, 3:5])
+        features = np.column_stack([summary(true_counts), true_counts[:, -1] + pressure])
+        readings = summary(read_counts)[:, :2]
+        return Step(states, features[:, 2], self.upkeep.cost(action, replaced), features, readings)
 
 
 def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
@@ -107,16 +121,17 @@ def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
     if graded.assets is None:
         if stock is None:
             raise InputError("assets: is missing; the model was saved without a stock, so give a count for each grade")
-        cohort, assumed = stock_cohort(model, stock, graded.age, graded.covariates)
+        cohort, assumed = stock_cohort(model, stock, graded.age, graded.covariates, saved.inspection_interval)
         return cohort, [f"{cohort.weight[mask].sum():,.0f} of the assets: {what}." for what, mask in assumed.items()]
     grades = np.array([_grade_index(model.grades, label, "assets") for label in graded.assets], int)
     cohort = typical_cohort(grades, graded.age or 0.0, design_row(model, graded.covariates))
-    cohort = replace(cohort, weight=np.array(list(graded.assets.values())))
+    cohort = replace(cohort, weight=np.array(list(graded.assets.values())), belief=model.belief_by_reading[grades])
     averaged = dict.fromkeys(term.covariate for term in model.terms if term.covariate not in graded.covariates)
     return cohort, [f"Every asset takes the fitted records' average of {name}." for name in averaged]
 
 
 def _grade_index(grades: tuple[str, ...], label: str, key: str) -> int:
+    label = spelled_as_in(grades, label)
     if label not in grades:
         raise InputError(f"{key}: the model has no grade {label!r} (it has: {', '.join(grades)})")
     return grades.index(label)

@@ -9,70 +9,80 @@ from infralife.risk.fleets.compiled import inlined, kernel, move_largest_first, 
 
 
 @inlined
-def _deteriorate(grade: int, time: float, rates: np.ndarray, asset: int, seed: Any) -> int:
-    """Draw one exponential stay after another until the operational time, already multiplied by eps, is used up."""
-    while grade < rates.shape[1]:
-        u, hazard = uniform(seed, (2 + grade) * len(rates) + asset), rates[asset, grade] * time
+def _deteriorate(state: int, time: float, rates: np.ndarray, asset: int, seed: Any) -> int:
+    """Draw one exponential stay after another until the operational time, already times the frailty, is used up."""
+    while state < rates.shape[1]:
+        u = uniform(seed, (2 + state) * len(rates) + asset)
+        hazard = rates[asset, state] * time
         # -ln(1 - u) is at least u, so most assets need no logarithm.
         if not u < hazard or -math.log(1 - u) >= hazard:
             break
-        time += math.log(1 - u) / rates[asset, grade]
-        grade += 1
-    return grade
+        time += math.log(1 - u) / rates[asset, state]
+        state += 1
+    return state
 
 
 @kernel
 def catch_up(states: np.ndarray, seeds: np.ndarray, rates: np.ndarray, times: np.ndarray) -> None:
     for fleet in range(len(states)):
         for asset in range(len(rates)):
-            grade, eps = int(states[fleet, 0, asset]), states[fleet, 1, asset]
-            states[fleet, 0, asset] = _deteriorate(grade, eps * times[asset], rates, asset, seeds[fleet])
+            time = states[fleet, 1, asset] * times[asset]
+            states[fleet, 0, asset] = _deteriorate(int(states[fleet, 0, asset]), time, rates, asset, seeds[fleet])
 
 
 @kernel
 def step(
     states: np.ndarray,
     seeds: np.ndarray,
-    results: np.ndarray,
+    true_counts: np.ndarray,
+    read_counts: np.ndarray,
+    replaced: np.ndarray,
+    pressure: np.ndarray,
     rates: np.ndarray,
+    grade_of: np.ndarray,
     years: float,
     exponent: float,
     replace_from: int,
     budget: int,
     error: float,
 ) -> None:
-    """Deteriorate, inspect and replace, in place.
+    """Deteriorate, inspect and replace, in place, and add each fleet's assets to its counts by grade.
 
-    A row of results is the mean grade, the counts in the two worst grades and in the worst, the mean grade read, the
-    count read in the two worst grades, and the number replaced.
+    `pressure` gets roughly how many will enter the worst grade next, which counts cannot tell where assets differ.
     """
-    assets, worst = rates.shape
-    read, priority, order = np.empty(assets, np.int64), np.empty(assets), np.empty(assets, np.uint32)
+    assets, last_state = rates.shape
+    worst = grade_of[last_state]
+    read = np.empty(assets, np.int64)
+    priority = np.empty(assets)
+    time = np.empty(assets)
+    order = np.empty(assets, np.uint32)
     for fleet in range(len(states)):
-        seed, flagged = seeds[fleet], 0
+        seed = seeds[fleet]
+        flagged = 0
         for asset in range(assets):
             age = np.float64(states[fleet, 2, asset])
-            time = years if exponent == 1 else (age + years) ** exponent - age**exponent
-            grade = _deteriorate(int(states[fleet, 0, asset]), states[fleet, 1, asset] * time, rates, asset, seed)
-            states[fleet, 0, asset], states[fleet, 2, asset] = grade, age + years
+            time[asset] = states[fleet, 1, asset] * (
+                years if exponent == 1 else (age + years) ** exponent - age**exponent
+            )
+            state = _deteriorate(int(states[fleet, 0, asset]), time[asset], rates, asset, seed)
+            states[fleet, 0, asset] = state
+            states[fleet, 2, asset] = age + years
             u = uniform(seed, asset)
-            read[asset] = min(max(grade - (u < error / 2) + (u > 1 - error / 2), 0), worst)
-            order[flagged] = asset
-            flagged += read[asset] >= replace_from
+            slip = -1 if u < error / 2 else 1 if u > 1 - error / 2 else 0
+            read[asset] = min(max(grade_of[state] + slip, 0), worst)
+            if read[asset] >= replace_from:
+                order[flagged] = asset
+                flagged += 1
         for asset in order[:flagged]:
             # Lots are drawn among assets that read alike.
             priority[asset] = read[asset] + uniform(seed, assets + asset)
         move_largest_first(priority, order, flagged, budget)
+        replaced[fleet] = min(flagged, budget)
         for asset in order[: min(flagged, budget)]:
             states[fleet, 0, asset] = states[fleet, 2, asset] = read[asset] = 0
-        total = bad = failed = total_read = bad_read = 0
         for asset in range(assets):
-            grade = int(states[fleet, 0, asset])
-            total, bad, failed = total + grade, bad + (grade >= max(worst - 1, 1)), failed + (grade == worst)
-            total_read, bad_read = total_read + read[asset], bad_read + (read[asset] >= max(worst - 1, 1))
-        results[fleet, 0], results[fleet, 1], results[fleet, 2] = 1 + total / assets, bad, failed
-        results[fleet, 3], results[fleet, 4], results[fleet, 5] = (
-            1 + total_read / assets,
-            bad_read,
-            min(flagged, budget),
-        )
+            state = int(states[fleet, 0, asset])
+            true_counts[fleet, grade_of[state]] += 1
+            read_counts[fleet, read[asset]] += 1
+            if state == last_state - 1:
+                pressure[fleet] += 1 - 1 / (1 + rates[asset, state] * time[asset])
