@@ -1,7 +1,7 @@
 """Components that lose capacity as their condition grade worsens."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -28,9 +28,19 @@ class Ageing:
     as_maintained: bool = False
 
     def chances(self, year: float) -> np.ndarray:
-        from infralife.forecasting import grade_probabilities
+        """Of the true grades. A model with hidden grades takes the present one as a reading, which may be wrong."""
+        model = self.model
+        if model.hidden is None:
+            from infralife.forecasting import grade_probabilities
 
-        return grade_probabilities(self.model, self.grade, year, age=self.age, as_maintained=self.as_maintained)
+            return grade_probabilities(model, self.grade, year, age=self.age)
+        from infralife.forecasting.cohort import typical_cohort
+        from infralife.forecasting.covariates import design_row
+        from infralife.forecasting.states import state_chances
+
+        cohort = typical_cohort([self.grade], self.age, design_row(model, {}))
+        cohort = replace(cohort, belief=model.belief_by_reading[[self.grade]])
+        return state_chances(model, cohort, np.array([year]), self.as_maintained)[0, 0] @ model.chain.membership
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +100,11 @@ class AgeingReader:
             raise InputError("a grade needs `model` and `capacity_factors`, beside it or under `deterioration`")
         if path not in self._models:
             self._models[path] = load_model(self.folder / path).model
+            if self.defaults.as_maintained:
+                from infralife.forecasting.probabilities import require_repairs
+
+                with located(path):
+                    require_repairs(self._models[path])
         model = self._models[path]
         if given.grade not in model.grades:
             raise InputError(f"the grade {given.grade!r} is not one of those in {path} ({', '.join(model.grades)})")

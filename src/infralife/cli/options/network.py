@@ -1,5 +1,6 @@
 """Options that the network commands share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -16,7 +17,7 @@ NetworkPath = Annotated[
     Path, typer.Argument(help="A network: YAML, JSON, GeoJSON, GraphML or a GeoPackage.", show_default=False)
 ]
 Method = Annotated[
-    Literal["auto", "exact", "sampling", "surrogate"],
+    Literal["auto", "exact", "sampling", "surrogate", "learn"],
     typer.Option(help="auto takes the quickest method that meets the tolerance."),
 ]
 MaxSamples = Annotated[int | None, typer.Option(min=1, help="Stop sampling here even if the tolerance is not met.")]
@@ -41,7 +42,8 @@ class ScenarioOptions:
     source: Annotated[str | None, typer.Option(metavar="ID,ID", help="Instead of the file's.")] = None
     sink: Annotated[str | None, typer.Option(metavar="ID,ID", help="Instead of the file's.")] = None
 
-    def load(self, path: Path) -> "Network":
+    def load(self, path: Path, function: Callable[..., float] | None = None) -> "Network":
+        """`function` is the user's own loss."""
         from infralife.network.io.reading import load_network
 
         epicenter = None if self.epicenter is None else number_list(self.epicenter, "--epicenter")
@@ -49,7 +51,9 @@ class ScenarioOptions:
             raise InputError(f"--epicenter takes two numbers, like 20,-4, not {self.epicenter!r}")
         terminals = {key: ids.split(",") for key, ids in (("source", self.source), ("sink", self.sink)) if ids}
         given = {key: value for key, value in vars(self).items() if value is not None}
-        return load_network(path, **given | terminals | {"epicenter": epicenter})
+        if function and self.loss:
+            raise InputError("give --loss or --simulator, not both")
+        return load_network(path, **given | terminals | {"epicenter": epicenter, "loss": function or self.loss})
 
 
 @dataclass(frozen=True)

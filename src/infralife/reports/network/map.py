@@ -96,7 +96,7 @@ class _Plan:
         if values is not None:
             unnamed = np.where(network.is_link | (network.n_nodes > _MAX_LABELLED), np.abs(shown), 0.0)
             self._name_largest(axes, unnamed)
-            drop = "P_sys" if network.loss == "connection" else "the loss"
+            drop = "P_sys" if network.loss == "connection" else "the mean loss"
             axes.figure.colorbar(scale, ax=axes, label=f"Shapley value: drop in {drop}", shrink=0.8)
 
     def draw_customers(self, axes: Axes, cut_off: np.ndarray) -> None:
