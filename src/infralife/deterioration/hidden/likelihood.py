@@ -285,7 +285,7 @@ def _layout(gaps: Gaps, spec: ModelSpec, aged_entry: bool) -> Layout:
         "exponent": 1 if spec.ageing else 0,
         "coefficients": int(is_new.sum()),
         "repair_frailty": 1 if spec.uneven_repairs else 0,
-        "landing": steps if getattr(spec, "partial_repairs", False) and steps > 1 else 0,
+        "landing": steps if spec.partial_repairs and steps > 1 else 0,
         "periods": len(gaps.period_edges),
         "outcomes": steps * len(gaps.kinds),
     }

@@ -1,0 +1,1 @@
+"""Fits of the hidden-grade model."""
