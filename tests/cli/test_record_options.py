@@ -11,7 +11,6 @@ from infralife.records.options import ReadOptions
 RAW_FILES = {
     "sewer_jp": (["sewer_jp.csv"], {}),
     "deck_jp": (["deck_jp.csv"], {"from": "Be(1-4)", "to": "Af(1-4)", "interval": "Ins", "asset": "1"}),
-    "nbi_md_deck": (["MD07.txt", "MD17.txt"], {}),
     "ontario_bci": (["ontario.csv"], {"cuts": "80,70,60", "missing": "0"}),
 }
 

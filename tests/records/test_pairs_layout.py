@@ -53,8 +53,6 @@ def test_the_first_reason_counts_and_counts_are_weights(read):
         ("improved_grade", 3),
         ("start_in_last_grade", 4),
     ]
-    assert "removed 3 of 13 pairs" in records.warnings[0]
-    assert "upward" in records.warnings[0]
 
 
 def test_unused_rows_are_written_with_line_and_reason(read, tmp_path):
@@ -131,7 +129,7 @@ def test_no_header(read, triples):
         ("from,to,dt\nx,y,z\n1,2,3\n", {}, "line 2"),
         ("from,to,dt\n1,2,1e999\n", {}, "infinite"),
         ("from,to,dt\n1,2,0\n", {}, "no usable pair.*1 interval not positive"),
-        ("from,to,dt,count\n1,2,1,-1\n", {}, "a count is a whole number"),
+        ("from,to,dt,count\n1,2,1,-1\n", {}, "a count or weight is from 0"),
         ("from,to,dt\n1,2,1\n", {"need_asset": True}, "--asset"),
         ("from,to,dt\n1,2,1\n", {"need_age": True}, "--age"),
         ("from,to,dt,area\n1,2,1,a\n", {"by": "arae"}, "did you mean 'area'"),

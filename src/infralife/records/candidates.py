@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -79,12 +80,14 @@ class Candidates(ABC):
     later: np.ndarray | None = None
     """The rows of the two inspections; None where each row is one pair."""
     count: np.ndarray | None = None
+    """By row."""
     age: np.ndarray | None = None
     repairs: Repairs | None = None
     """By pair, not by reading, and dated in years."""
     time_unit: str | None = None
     from_new: bool = False
     unused: list[Unused] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     used: np.ndarray = field(init=False)
     """Which pairs passed the screening."""
@@ -101,7 +104,15 @@ class Candidates(ABC):
 
     def eligible(self) -> np.ndarray:
         """The pairs that are either used or accounted for."""
-        return np.ones(len(self.start), dtype=bool) if self.count is None else self.count != 0
+        return self.weights != 0
+
+    def at_earlier(self, column: Any) -> Any:
+        """By pair, from a column that is by row."""
+        return column if column is None or self.earlier is None else column[self.earlier]
+
+    @property
+    def weights(self) -> np.ndarray:
+        return np.broadcast_to(1.0, len(self.start)) if self.count is None else self.at_earlier(self.count)
 
     @property
     def per_year(self) -> float:

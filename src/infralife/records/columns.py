@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from infralife.errors import InputError
-from infralife.files.tables.read import Table
+from infralife.files.tables.table import Table, is_pattern
 from infralife.records.options import ColumnNames, ReadOptions, flag, listed
 from infralife.records.parsing.names import fullest_date, roles
 
@@ -39,6 +39,10 @@ class Plan:
     named_assets: bool = False
     """Whether assets are told apart by name, which two of them may share."""
     nbi: bool = False
+    rival_grades: list[int] | None = None
+    """The other columns that are named like grades; None if the user chose."""
+    other_ids: list[int] = field(default_factory=list)
+    """Columns named like ids, beside the one that the user gave."""
 
     def one(self, role: str) -> int | None:
         return self.columns[role][0] if self.columns.get(role) else None
@@ -70,6 +74,10 @@ class Chooser:
     def every(self, role: str) -> list[int]:
         """The columns given for the role, or all the free ones that may be it."""
         return self.given.get(role, [at for at in self._ranks[role] if at not in self._taken])
+
+    def free(self, *roles: str) -> list[int]:
+        """The columns named for any of these roles that have not been taken."""
+        return [at for role in roles for at in self._ranks[role] if at not in self._taken]
 
     def best(self, role: str) -> list[int]:
         found = self.every(role)
@@ -104,6 +112,6 @@ class Chooser:
 
 def find_columns(table: Table, names: ColumnNames) -> list[int]:
     """Commas separate names, unless a column has just that name."""
-    if isinstance(names, str) and (whole := table.find(names)) is not None:
-        return [whole]
-    return [table.index(name) for name in listed(names)]
+    if isinstance(names, str) and (names in table.names or not is_pattern(names)) and table.find(names) is not None:
+        return table.indices(names)
+    return [at for name in listed(names) for at in table.indices(name)]

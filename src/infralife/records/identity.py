@@ -1,13 +1,15 @@
-"""Signs that rows belong to one asset although their ids do not say so."""
+"""Signs that rows do or do not belong to one asset, whatever their ids say."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from infralife.files.tables.read import Table
+from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.table import Table
 from infralife.records.columns import Plan
+from infralife.records.options import ReadOptions
 from infralife.records.pairs import Labels
-from infralife.records.parsing.labels import join_labels, read_ids
+from infralife.records.parsing.labels import is_nested, join_labels, read_ids
 from infralife.records.rows import Rows
 
 # Ids stand near the left edge, and reading more of a large table for a hint would be slow.
@@ -50,26 +52,42 @@ def likely_id(plans: Sequence[Plan], times: np.ndarray, built: np.ndarray | None
     return None
 
 
-def warn_of_lost_zeros(rows: Rows) -> list[str]:
-    """Excel drops leading zeros on saving, so that one year's 007 is the next year's 7."""
-    if rows.asset is None or len(rows.sources) == 1:
-        return []
-    names = rows.asset.names
-    padded = [code for code, name in enumerate(names) if name.startswith("0")]
-    if not padded:
-        return []
-    code_of = {name: code for code, name in enumerate(names)}
-    twins = np.array([(code, code_of[bare]) for code in padded if (bare := names[code].lstrip("0")) in code_of])
-    if not len(twins):
-        return []
-    for codes in np.split(rows.asset.codes, rows.starts[1:]):
-        twins = twins[~np.isin(twins, codes).all(axis=1)]
-    if not len(twins):
-        return []
-    return [
-        f"{len(twins):,} ids differ between the files only in leading zeros, as {names[twins[0, 0]]!r} and"
-        f" {names[twins[0, 1]]!r}, and were taken as different assets. If they are the same, spell them alike."
-    ]
+def with_finer_ids(plans: Sequence[Plan], rows: Rows, times: np.ndarray, options: ReadOptions) -> Rows:
+    """Where --asset names a group such as a district, pairing its rows by date would chain different assets."""
+    first = plans[0]
+    if rows.asset is None or options.asset is None or options.follow is not None:
+        return rows
+    used = {at for columns in first.columns.values() for at in columns}
+    leftmost = [0] if 0 not in used and len(rows) <= _SEARCHED_ROWS else []
+    for name in (first.table.names[at] for at in dict.fromkeys([*first.other_ids, *leftmost])):
+        if not all(name in plan.table.names for plan in plans):
+            continue
+        parts = join_labels([_column_as_ids(plan.table, name) for plan in plans])
+        if len(parts.names) <= len(rows.asset.names) or not is_nested(parts, rows.asset):
+            continue
+        order = np.flatnonzero((parts.codes >= 0) & (rows.asset.codes >= 0) & ~np.isnan(times))
+        order = order[np.lexsort([parts.codes[order], times[order], rows.asset.codes[order]])]
+        switches = (np.diff(rows.asset.codes[order]) == 0) & (np.diff(parts.codes[order]) != 0)
+        # An asset that was renumbered never goes back to its old number.
+        n_returns = switches.sum() - (len(parts.names) - len(rows.asset.names))
+        if n_returns <= max(1, len(order) / 10):
+            continue
+        together = np.mean(np.diff(times[order])[switches] == 0) >= _NEARLY_ALL
+        if together and not options.need_asset:
+            return rows  # These are parts of one asset, and the worst of them stands.
+        given = first.table.names[first.columns["asset"][0]]
+        first.table.account.weigh(
+            Guess(
+                "finer ids",
+                Support.WEAK if not options.need_asset else Support.FAIR if together else Support.STRONG,
+                f"{first.table.source}: each {given!r} holds several of {name!r}, which have histories of their own",
+                f"Inspections were paired by {name!r}, and those of one {given!r} share a speed.",
+                f"To pair them by {given!r} all the same, give --follow none.",
+                f"To pair them by {name!r}, give --follow {name!r}.",
+            )
+        )
+        return rows.following(parts)
+    return rows
 
 
 def _column_as_ids(table: Table, name: str) -> Labels:

@@ -8,14 +8,18 @@ from typing import Any
 from infralife.errors import InputError
 
 ColumnName = str | int
-"""A name, or a position counted from 1. "none" turns off a column that would be recognised."""
+"""A name, a pattern, or a position counted from 1. "none" turns off a column that would be recognised."""
 ColumnNames = ColumnName | Sequence[ColumnName]
 
+_UNITS = ("years", "months", "weeks", "days")
 CHOICES = {
     "layout": ("pairs", "inspections", "wide", "survey"),
-    "component": ("deck", "superstructure", "substructure", "culvert"),
+    "component": ("deck", "superstructure", "substructure", "culvert", "lowest"),
     "best": ("low", "high"),
-    "date_format": ("dmy", "mdy", "ymd", "mmyy", "elapsed"),
+    "date_format": ("dmy", "mdy", "ymd", "my", "ym", "mmyy", "elapsed", "gaps"),
+    "time_unit": _UNITS,
+    "age_unit": _UNITS,
+    "ids": ("exact", "loose"),
     "decimal": ("point", "comma"),
 }
 
@@ -38,9 +42,11 @@ class ReadOptions:
     age: ColumnName | None = None
     built: ColumnName | None = None
     asset: ColumnNames | None = None
+    follow: ColumnNames | None = None
     date: ColumnNames | None = None
     grade: ColumnNames | None = None
     repair: ColumnNames | None = None
+    size: ColumnName | None = None
     dates: str | float | Sequence[Any] | None = None
     component: str | None = None
 
@@ -49,6 +55,10 @@ class ReadOptions:
     best: str | None = None
     missing: str | float | Sequence[Any] = ()
     date_format: str | None = None
+    time_unit: str | None = None
+    age_unit: str | None = None
+    ids: str | None = None
+    skip_unreadable: bool = False
 
     sheet: ColumnNames | None = None
     encoding: str | None = None
@@ -64,6 +74,11 @@ class ReadOptions:
     @property
     def missing_marks(self) -> list[str]:
         return listed(self.missing)
+
+    @property
+    def marks_but_zero(self) -> set[str]:
+        """0 may stand for no grade, but it is an ordinary age, interval or covariate."""
+        return set(self.missing_marks) - {"0"}
 
 
 def flag(option: str) -> str:

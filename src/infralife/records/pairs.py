@@ -51,7 +51,7 @@ class Pairs:
     end: np.ndarray
     interval: np.ndarray
     count: np.ndarray | None = None
-    """How many pairs a row stands for; None means one each."""
+    """How many pairs a row stands for, which need not be whole; None means one each."""
     asset: Labels | None = None
     age: np.ndarray | None = None
     """Age at the earlier inspection, in the interval's unit."""
@@ -60,7 +60,7 @@ class Pairs:
 
     @property
     def n_pairs(self) -> int:
-        return len(self.start) if self.count is None else round(float(self.count.sum()))
+        return len(self.start) if self.count is None else max(round(float(self.count.sum())), min(1, len(self.count)))
 
     @property
     def weights(self) -> np.ndarray:
@@ -90,6 +90,8 @@ class Stock:
     size: np.ndarray | None = None
     """Each asset's area, length or the like; NaN where unknown."""
     size_name: str | None = None
+    from_pairs: bool = False
+    """Whether the entries are pairs that name no asset, so that one asset may be here several times."""
 
     def take(self, rows: np.ndarray) -> "Stock":
         """The entries that an index array or a mask selects."""

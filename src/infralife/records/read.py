@@ -1,23 +1,29 @@
 """The one way in: files, frames or arrays -> Records."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from infralife.errors import InputError
+from infralife.files.tables.guesses import warnings_of
+from infralife.files.tables.table import Table, Unreadable
 from infralife.records.candidates import Candidates
 from infralife.records.columns import Plan
-from infralife.records.identity import warn_of_lost_zeros
 from infralife.records.layouts.detect import make_plans
 from infralife.records.layouts.histories import from_inspections
-from infralife.records.layouts.nbi import is_nbi, with_nbi_defaults
+from infralife.records.layouts.nbi.defaults import with_nbi_defaults
+from infralife.records.layouts.nbi.items import is_nbi
 from infralife.records.layouts.pairs import from_pairs
 from infralife.records.options import ReadOptions
-from infralife.records.parsing.grades import read_grades
+from infralife.records.parsing.grades import Grading, read_grades
 from infralife.records.result import Records
+from infralife.records.rivals import stray_grades, weigh_direction, weigh_grade_column
 from infralife.records.rows import read_rows
-from infralife.records.screening import check_direction, count_dropped, screen
+from infralife.records.screening import Remark, count_dropped, screen
 from infralife.records.sources import open_tables
 
 _GRADE_ROLES = ("from_grade", "to_grade", "grade")
+_CELLS_SHOWN = 10
 
 
 def read_records(source: Any, **options: Any) -> Records:
@@ -31,69 +37,93 @@ def read_records(source: Any, **options: Any) -> Records:
     """
     chosen = ReadOptions(**options)
     tables, files = open_tables(source, chosen)
-    nbi = chosen.component is not None or (chosen.from_grade is None and any(map(is_nbi, tables)))
+    try:
+        return _from_tables(tables, files, chosen)
+    except Unreadable as error:
+        hint = ". --skip-unreadable lists such cells and goes on" if error.few else ""
+        raise InputError(f"{error}{hint}") from None
+
+
+def _from_tables(tables: list[Table], files: tuple[str, ...], options: ReadOptions) -> Records:
+    nbi = options.component is not None or (options.from_grade is None and any(map(is_nbi, tables)))
     if nbi:
-        chosen = with_nbi_defaults(tables, chosen)
-    plans = make_plans(tables, chosen, nbi)
-    places = [(plan.table, at) for plan in plans for role in _GRADE_ROLES for at in plan.columns.get(role, [])]
-    grading = read_grades(places, chosen)
-    build = from_pairs if plans[0].layout == "pairs" else from_inspections
-    rows = read_rows(plans, chosen)
-    found = build(plans, rows, grading, chosen)
-    if chosen.need_age and found.age is None:
-        raise InputError(
-            f"{tables[0].source}: this model needs an age column ('age'); {tables[0].listing()}. Name it with --age,"
-            " or name the construction year with --built if the inspections have dates"
-        )
+        options = with_nbi_defaults(tables, options)
+    first_plans = make_plans(tables, options, nbi)
+    plans, grading, found = _find_pairs(first_plans, options)
+    if strays := stray_grades(found, grading):
+        plans, grading, found = _find_pairs(first_plans, options, strays)
+    account = tables[0].account
+    for guess in filter(None, [weigh_grade_column(found, plans), weigh_direction(found, grading), *grading.guesses]):
+        account.weigh(guess)
+    _check_options_were_met(found, tables[0], options)
 
     for table in tables:
         table.cells.clear()  # The text of a large file takes more memory than its pairs.
-    pairs = screen(found, grading.labels, chosen)
+    pairs = screen(found, grading.labels, options)
     dropped, dropped_by_group = count_dropped(found)
-    doubts = check_direction(found, pairs, grading, dropped.get("improved_grade", 0))
     if not len(pairs.start):
         counts = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in dropped.items())
         raise InputError(
             f"{', '.join(found.rows.sources)}: no usable pair of inspections ({counts or 'every count is 0'})"
         )
 
-    notes = [note for table in tables for note in table.notes] + _describe(plans, found, grading.labels)
-    warnings = [warning for table in tables for warning in table.warnings] + grading.warnings + found.warnings + doubts
-    warnings += warn_of_lost_zeros(rows) + _warn_of_losses(found, dropped, pairs.n_pairs, chosen)
-    remarks = [(at, line, "not_a_record", text) for at, table in enumerate(tables) for line, text in table.skipped]
-    return Records(
-        pairs,
-        dropped,
-        dropped_by_group,
-        list(dict.fromkeys(notes)),
-        list(dict.fromkeys(warnings)),
-        files,
-        found,
-        chosen,
-        remarks,
-    )
+    notes = [note for table in tables for note in table.account.notes] + _describe(plans, found, grading.labels)
+    warnings = warnings_of(table.account for table in tables) + _warn_of_unreadable(tables) + found.warnings
+    warnings += _warn_of_ungrouped(found, options)
+    notes = list(dict.fromkeys(notes))
+    return Records(pairs, dropped, dropped_by_group, notes, warnings, files, found, options, _remarks(tables))
+
+
+def _find_pairs(
+    plans: list[Plan], options: ReadOptions, strays: Sequence[int] = ()
+) -> tuple[list[Plan], Grading, Candidates]:
+    """With copies of the plans, which lose the columns that turn out not to be used."""
+    plans = [replace(plan, columns=dict(plan.columns)) for plan in plans]
+    places = [(plan.table, at) for plan in plans for role in _GRADE_ROLES for at in plan.columns.get(role, [])]
+    grading = read_grades(places, options, strays)
+    build = from_pairs if plans[0].layout == "pairs" else from_inspections
+    return plans, grading, build(plans, read_rows(plans, options), grading, options)
+
+
+def _check_options_were_met(found: Candidates, table: Table, options: ReadOptions) -> None:
+    if options.need_age and found.age is None:
+        raise InputError(
+            f"{table.source}: this model needs an age column ('age'); {table.listing()}. Name it with --age,"
+            " or name the construction year with --built if the inspections have dates"
+        )
+    if options.time_unit not in (None, found.time_unit):
+        raise InputError(f"{table.source}: intervals that come from dates are in years; leave out --time-unit")
 
 
 def _describe(plans: list[Plan], found: Candidates, labels: tuple[str, ...]) -> list[str]:
-    return [
-        f"Layout: {found.layout}.",
-        *(plan.describe() for plan in plans),
-        f"Grades, best first: {', '.join(labels)}.",
-    ]
+    notes = [f"Layout: {found.layout}.", *dict.fromkeys(plan.describe() for plan in plans)]
+    if found.per_year != 1:
+        notes.append("The intervals are not in years. Lifetimes and a forecast's 'years' are in their unit.")
+    if found.count is not None and (found.count % 1 > 0).any():
+        notes.append(f"The pairs are weighted, and those used weigh {found.weights[found.used].sum():,.6g} in all.")
+    return [*notes, *found.notes, f"Grades, best first: {', '.join(labels)}."]
 
 
-def _warn_of_losses(found: Candidates, dropped: dict[str, int], n_used: int, options: ReadOptions) -> list[str]:
-    warnings = []
-    known, improved = dropped.get("known_repair", 0), dropped.get("improved_grade", 0)
-    if known or improved:
-        causes = [f"{known:,} with a recorded repair"] * bool(known) + [f"{improved:,} with an improved grade"] * bool(
-            improved
-        )
-        warnings.append(
-            f"Repairs removed {known + improved:,} of {known + improved + n_used:,} pairs ({' and '.join(causes)})."
-            " Assets that deteriorate quickly are the ones repaired, so this can bias lifetimes upward."
-        )
+def _remarks(tables: list[Table]) -> list[Remark]:
+    remarks = []
+    for at, table in enumerate(tables):
+        remarks += [(at, line, "not_a_record", text) for line, text in table.skipped]
+        for (row, column), text in (table.unreadable or {}).items():
+            remarks.append((at, int(table.lines[row]), "unreadable_cell", f"{table.names[column]}: {text[:80]}"))
+    return remarks
+
+
+def _warn_of_unreadable(tables: list[Table]) -> list[str]:
+    cells = [(table, place) for table in tables for place in sorted(table.unreadable or ())]
+    if not cells:
+        return []
+    shown = [f"{table.place(*at)}: {(table.unreadable or {})[at][:40]!r}" for table, at in cells[:_CELLS_SHOWN]]
+    rest = " --unused lists them all." if len(cells) > _CELLS_SHOWN else ""
+    return [f"{len(cells):,} cells could not be read and were taken as missing ({'; '.join(shown)}).{rest}"]
+
+
+def _warn_of_ungrouped(found: Candidates, options: ReadOptions) -> list[str]:
     group = found.rows.group
-    if group is not None and (ungrouped := int((group.codes < 0).sum())):
-        warnings.append(f"{ungrouped:,} rows have no value in {str(options.by)!r}, so they are in no group.")
-    return warnings
+    if group is None or not (ungrouped := int((group.codes < 0).sum())):
+        return []
+    return [f"{ungrouped:,} rows have no value in {str(options.by)!r}, so they are in no group."]

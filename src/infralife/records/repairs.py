@@ -1,9 +1,12 @@
 """Which pairs of inspections have a repair or a rebuilding between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infralife.files.tables.cells import any_number
+from infralife.files.tables.guesses import Account, Guess, Support
 from infralife.records.candidates import Inspections
 from infralife.records.histories import Repairs
 from infralife.records.pairs import Labels
@@ -11,7 +14,7 @@ from infralife.records.parsing.date_columns import Dates
 from infralife.records.parsing.labels import compact, join_labels
 
 REBUILT = "rebuilt"
-_STRAY_SHARE = 0.02
+_STRAY_SHARE, _FEWEST_STAYS = 0.02, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,14 @@ class Work:
     kind: Labels
     dates: Dates | None = None
     """None for marks, which say that there was a repair since the inspection before."""
+    mark: Labels | None = None
+    """What each mark says."""
+
+    @classmethod
+    def joined(cls, marks: Sequence["Work"]) -> "Work":
+        """One column's marks in several files."""
+        kind, mark = (join_labels([getattr(work, name) for work in marks]) for name in ("kind", "mark"))
+        return cls(np.concatenate([work.row for work in marks]), kind, mark=mark)
 
     @classmethod
     def dated(cls, dates: Dates, kind: str) -> "Work":
@@ -30,11 +41,43 @@ class Work:
         return cls(known, Labels(np.zeros(len(known), "i1"), (kind,)), dates[known])
 
     def __getitem__(self, which: np.ndarray) -> "Work":
-        return Work(self.row[which], self.kind[which], None if self.dates is None else self.dates[which])
+        dates = None if self.dates is None else self.dates[which]
+        return Work(self.row[which], self.kind[which], dates, None if self.mark is None else self.mark[which])
+
+    def beside(self, inspections: Dates) -> "Work":
+        return self if self.dates is None else replace(self, dates=self.dates.beside(inspections))
 
 
 Match = tuple[Work, np.ndarray]
 """Entries, and the pair that each falls in."""
+
+
+def only_changes(work: Work, assets: np.ndarray, every: Inspections, account: Account) -> Work:
+    """A mark that stays on all later rows, such as a count of rebuildings, shows a repair only where it changes."""
+    if work.mark is None:
+        return work
+    marks = np.full(len(assets), -1)
+    marks[work.row] = work.mark.codes
+    dated = every[~np.isnan(every.dates.time) & (assets[every.row] >= 0)]
+    rows = dated.row[np.lexsort([dated.dates.time, assets[dated.row]])]
+    follows = np.diff(assets[rows]) == 0
+    later = rows[1:][follows]
+    before, after = marks[rows[:-1][follows]], marks[later]
+    stays = (before >= 0) & (after == before)
+    n_lapses, n_changes = np.count_nonzero((before >= 0) & (after < 0)), np.count_nonzero(after != before)
+    counts = len(work.mark.names) > 1 and all(any_number(name) is not None for name in work.mark.names)
+    if n_lapses >= _STRAY_SHARE * stays.sum() or not (counts or (n_changes and stays.sum() >= _FEWEST_STAYS)):
+        return work
+    account.weigh(
+        Guess(
+            "lasting marks",
+            Support.STRONG if counts or stays.sum() >= 3 * _FEWEST_STAYS else Support.FAIR,
+            "A mark of repair stays on an asset's later rows",
+            "Only a change of it was taken as a repair.",
+            "If each mark is a repair of its own, write its date instead.",
+        )
+    )
+    return work[~np.isin(work.row, later[stays])]
 
 
 def repairs_in_rows(works: list[Work], begin: Dates | None, finish: Dates | None) -> Repairs | None:
@@ -42,6 +85,8 @@ def repairs_in_rows(works: list[Work], begin: Dates | None, finish: Dates | None
     matches = []
     for work in works:
         if work.dates is not None and begin is not None and finish is not None:
+            work = work.beside(finish)
+            assert work.dates is not None
             work = work[
                 (work.dates.latest >= begin[work.row].earliest) & (work.dates.earliest <= finish[work.row].latest)
             ]
@@ -56,6 +101,7 @@ def repairs_in_histories(
     every: Inspections,
     first: Inspections,
     second: Inspections,
+    yearly_files: bool,
 ) -> Repairs | None:
     """`owner` is each row's asset. `every` includes rows with no grade, which may record just a repair."""
     assets, begin, finish = owner[first.row], first.dates, second.dates
@@ -76,7 +122,8 @@ def repairs_in_histories(
                 owner[work.row], work.dates.earliest, work.dates.latest, assets, begin.earliest, finish.latest
             )
             matches.append((work[events], pairs))
-    matches = _without_old_news(matches, works, every, first, second, len(owner))
+    if len(every.row) <= len(owner) and _is_kept_up_to_date(works, every, first, second, len(owner), yearly_files):
+        matches = [_without_old_news(match, works, first, second) for match in matches]
     if built is not None:
         work = Work.dated(built, REBUILT)
         assert work.dates is not None
@@ -107,26 +154,32 @@ def repairs_in_inventories(
     return _latest_in_each(matches)
 
 
-def _without_old_news(
-    matches: list[Match], works: list[Work], every: Inspections, first: Inspections, second: Inspections, n_rows: int
-) -> list[Match]:
-    """Work that an inspection's row already shows was done before it, unless rows show work that was yet to come."""
-    if len(every.row) > n_rows:
-        return matches
+def _is_kept_up_to_date(
+    works: list[Work], every: Inspections, first: Inspections, second: Inspections, n_rows: int, yearly_files: bool
+) -> bool:
+    """Whether each row shows what was known at its inspection, rather than today's record of the asset."""
+    dated = [(work, work.dates) for work in works if work.dates is not None]
+    if not dated:
+        return False
     inspected = np.full(n_rows, np.inf)
     inspected[every.row] = every.dates.latest
-    ahead = [work.dates.earliest > inspected[work.row] for work in works if work.dates is not None]
-    if sum(map(np.count_nonzero, ahead)) > _STRAY_SHARE * sum(map(len, ahead)):
-        return matches
-    kept = []
-    for work, pairs in matches:
-        if work.dates is not None:
-            old = work.dates.earliest <= first.dates[pairs].latest
-            for side in (first, second):
-                old &= _is_on_row(works, side.row[pairs], work.dates.time)
-            work, pairs = work[~old], pairs[~old]
-        kept.append((work, pairs))
-    return kept
+    ahead = np.concatenate([dates.earliest > inspected[work.row] for work, dates in dated])
+    latest = np.zeros(n_rows)
+    for work, dates in dated:
+        latest[work.row] = np.maximum(latest[work.row], dates.time)
+    changes = yearly_files or bool((latest[second.row] > latest[first.row]).any())
+    return changes and bool(ahead.sum() <= _STRAY_SHARE * len(ahead))
+
+
+def _without_old_news(match: Match, works: list[Work], first: Inspections, second: Inspections) -> Match:
+    """Work that an inspection's row already shows was done before it."""
+    work, pairs = match
+    if work.dates is None:
+        return match
+    old = work.dates.earliest <= first.dates[pairs].latest
+    for side in (first, second):
+        old &= _is_on_row(works, side.row[pairs], work.dates.time)
+    return work[~old], pairs[~old]
 
 
 def _is_on_row(works: list[Work], rows: np.ndarray, times: np.ndarray) -> np.ndarray:

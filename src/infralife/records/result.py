@@ -13,8 +13,8 @@ from infralife.records.candidates import Candidates
 from infralife.records.histories import Histories
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Pairs, Stock
-from infralife.records.screening import UNUSED_HEADER, count_dropped, list_unused, screen
-from infralife.records.views import find_histories, find_stock
+from infralife.records.screening import UNUSED_HEADER, Remark, count_dropped, list_unused, screen
+from infralife.records.views import find_histories, find_stock, histories_of_stock
 from infralife.results import Result
 
 
@@ -42,7 +42,7 @@ class Records(Result):
     """File names; empty for frames and arrays."""
     _found: Candidates
     _options: ReadOptions
-    _remarks: list[tuple[int, int, str, str]] = field(default_factory=list)
+    _remarks: list[Remark] = field(default_factory=list)
 
     @cached_property
     def stock(self) -> Stock:
@@ -52,6 +52,11 @@ class Records(Result):
     def histories(self) -> Histories:
         """Every reading, with those that the pairs leave out: improvements, the worst grade, assets seen once."""
         return find_histories(self._found, self.pairs.grades)
+
+    @cached_property
+    def stock_histories(self) -> np.ndarray:
+        """For each entry of the stock, the history that it ends; -1 for one that has none, as it has no date."""
+        return histories_of_stock(self._found)
 
     @property
     def changes(self) -> Changes:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.tables.cells import is_missing, to_number
+from infralife.files.tables.cells import is_missing, name_key, to_number
 from infralife.files.tables.columns import NumberColumn
-from infralife.files.tables.read import Table
+from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.table import Table, Unreadable
 from infralife.records.columns import Plan, find_columns
 from infralife.records.options import ReadOptions, listed
 from infralife.records.pairs import Labels
-from infralife.records.parsing.labels import join_labels, read_categories, read_ids, with_own_names
+from infralife.records.parsing.labels import combine, is_nested, join_labels, read_categories, read_ids, with_own_names
 
 MAX_COUNT = 10**12
 
@@ -30,6 +31,10 @@ class Rows:
     asset: Labels | None
     group: Labels | None
     covariates: dict[str, np.ndarray | Labels]
+    size: np.ndarray | None = None
+    size_name: str | None = None
+    kin: Labels | None = None
+    """What shares a speed, where that is more than the asset that is followed."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,7 +57,16 @@ class Rows:
             return None if column is None else np.where(np.isnan(column), column[others], column)
 
         covariates = {name: fill(column) for name, column in self.covariates.items()}
-        return replace(self, asset=fill(self.asset), group=fill(self.group), covariates=covariates)
+        filled = {name: fill(getattr(self, name)) for name in ("asset", "group", "size", "kin")}
+        return replace(self, **filled, covariates=covariates)
+
+    def following(self, parts: Labels) -> "Rows":
+        """These become the assets, and the present ones their kin. A part's number may recur in other assets."""
+        if self.asset is None:
+            return replace(self, asset=parts)
+        return replace(
+            self, asset=parts if is_nested(parts, self.asset) else combine(self.asset, parts), kin=self.asset
+        )
 
     def naming_apart(self, apart: np.ndarray) -> "Rows":
         """The rows of this mask become assets of their own, named by their lines."""
@@ -71,6 +85,8 @@ def read_rows(plans: Sequence[Plan], options: ReadOptions) -> Rows:
     tables = [plan.table for plan in plans]
     asset = None
     if all(plan.columns["asset"] for plan in plans):
+        for plan in plans:
+            plan.table.check_labels(plan.columns["asset"][0], decisive=False)
         asset = join_labels([read_ids(plan.table, plan.columns["asset"], plan.named_assets) for plan in plans])
     group = None if options.by is None else read_categories([(table, table.index(str(options.by))) for table in tables])
 
@@ -82,7 +98,7 @@ def read_rows(plans: Sequence[Plan], options: ReadOptions) -> Rows:
             covariates[name] = read_categories(places)
         else:
             covariates[name] = joined([_read_covariate(*place, options) for place in places])
-    return Rows(
+    rows = Rows(
         tuple(table.source for table in tables),
         np.cumsum([0, *map(len, tables[:-1])]),
         joined([table.lines for table in tables]),
@@ -91,6 +107,13 @@ def read_rows(plans: Sequence[Plan], options: ReadOptions) -> Rows:
         group,
         covariates,
     )
+    if options.size not in (None, "none"):
+        name = tables[-1].names[tables[-1].index(str(options.size))]
+        rows = replace(rows, size=joined([_read_sizes(table, options) for table in tables]), size_name=name)
+    if options.follow not in (None, "none"):
+        ids = [read_ids(table, find_columns(table, options.follow), optional_after_first=False) for table in tables]
+        rows = rows.following(join_labels(ids))
+    return rows
 
 
 def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -108,39 +131,34 @@ def gather(
     )
 
 
-def read_counts(plans: Sequence[Plan]) -> np.ndarray | None:
+def read_counts(plans: Sequence[Plan], options: ReadOptions) -> np.ndarray | None:
     def read(table: Table, column: int) -> np.ndarray:
-        counts = table.numbers(column)
-        if (bad := (counts < 0) | (counts > MAX_COUNT) | (counts > np.floor(counts))).any():
+        counts, name = table.numbers(column), table.names[column]
+        if (bad := (counts < 0) | (counts > MAX_COUNT)).any():
             row = int(bad.argmax())
             raise InputError(
-                f"{table.place(row, column)}: a count is a whole number from 0 to {MAX_COUNT:.0e}, not {counts[row]:g}."
+                f"{table.place(row, column)}: a count or weight is from 0 to {MAX_COUNT:.0e}, not {counts[row]:g}."
                 " If this column does not count pairs, give --count none"
             )
+        if options.count is None and not name_key(name).startswith("count") and (broken := counts % 1 > 0).any():
+            evidence = f"{table.place(int(broken.argmax()), column)}: {counts[broken][0]:g} is not a whole number"
+            rival, confirm = (
+                "If this column does not count pairs, give --count none.",
+                f"For weights, --count {name!r}.",
+            )
+            table.account.weigh(Guess("count", Support.WEAK, evidence, "", rival, confirm))
         return counts
 
     return gather(plans, "count", read, absent=1.0)
 
 
-def read_ages(plans: Sequence[Plan], options: ReadOptions, *, needed: bool) -> np.ndarray | None:
-    def read(table: Table, column: int) -> np.ndarray:
-        try:
-            ages = table.numbers(column, missing=_marks_but_zero(options))
-        except InputError:
-            if needed:
-                raise
-            return np.full(len(table), np.nan)
-        if options.need_age and (negative := ages < 0).any():
-            row = int(negative.argmax())
-            raise InputError(f"{table.place(row, column)}: the age is negative ({ages[row]:g})")
-        return ages
-
-    return gather(plans, "age", read)
-
-
-def _marks_but_zero(options: ReadOptions) -> set[str]:
-    """0 may stand for no grade, but it is an ordinary age or covariate."""
-    return set(options.missing_marks) - {"0"}
+def _read_sizes(table: Table, options: ReadOptions) -> np.ndarray:
+    column = table.index(str(options.size))
+    sizes = table.numbers(column, missing=options.marks_but_zero)
+    if (negative := sizes < 0).any():
+        codes = np.unique(table.column(column).distinct.codes[negative]).tolist()
+        table.reject(column, codes, "is a negative size; if it means that there is none, give --missing")
+    return np.where(negative, np.nan, sizes)
 
 
 def _mostly_numbers(table: Table, column: int) -> bool:
@@ -152,6 +170,6 @@ def _mostly_numbers(table: Table, column: int) -> bool:
 
 def _read_covariate(table: Table, column: int, options: ReadOptions) -> np.ndarray:
     try:
-        return table.numbers(column, missing=_marks_but_zero(options))
-    except InputError as error:
-        raise InputError(f"{error}; if the column holds categories, name it in --categorical too") from None
+        return table.numbers(column, missing=options.marks_but_zero)
+    except Unreadable as error:
+        raise Unreadable(f"{error}; if the column holds categories, name it in --categorical too", error.few) from None

@@ -1,33 +1,29 @@
 """Keep the pairs that the model can use, and account for the others."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from infralife.errors import InputError
 from infralife.records.candidates import REASONS, Candidates, Unused
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Labels, Pairs
-from infralife.records.parsing.grades import Grading
 from infralife.records.parsing.labels import compact
 
 UNUSED_HEADER = ("file", "line", "reason", "detail", "asset", "earlier_inspection", "from", "to", "interval")
-_BEST_OPTION = "give --best high if the highest value is the best, or --best low if the lowest is"
+Remark = tuple[int, int, str, str]
+"""A table, a line, a reason and a text, for what is listed with the unused rows but is not a pair."""
 
 
 def screen(found: Candidates, labels: tuple[str, ...], options: ReadOptions) -> Pairs:
     """The usable pairs. The others join `found.unused`."""
-    rows = found.rows
-
-    def earlier(column: Any) -> Any:
-        return column if column is None or found.earlier is None else column[found.earlier]
-
-    asset, group = earlier(rows.asset), earlier(rows.group)
+    rows, earlier = found.rows, found.at_earlier
+    asset, group, count = earlier(rows.kin or rows.asset), earlier(rows.group), earlier(found.count)
     covariates = {name: earlier(column) for name, column in rows.covariates.items()}
     needed = {
         "interval or date": found.interval,
-        "count": found.count,
+        "count": count,
         "asset id": asset if options.need_asset else None,
         "age": found.age if options.need_age else None,
         str(options.by): group,
@@ -60,7 +56,7 @@ def screen(found: Candidates, labels: tuple[str, ...], options: ReadOptions) -> 
         found.start[kept].astype(np.intp),
         found.end[kept].astype(np.intp),
         found.interval[kept],
-        None if found.count is None else found.count[kept],
+        None if count is None else count[kept],
         None if asset is None else compact(asset[kept]),
         age if age is not None and (age >= 0).all() else None,
         None if group is None else group[kept],
@@ -77,35 +73,18 @@ def count_dropped(found: Candidates) -> tuple[dict[str, int], dict[str, dict[str
         if not len(unused.rows):
             continue
         weights = np.ones(len(unused.rows)) if found.count is None else np.nan_to_num(found.count[unused.rows], nan=1)
-        totals[unused.reason] = totals.get(unused.reason, 0) + int(weights.sum())
+        totals[unused.reason] = totals.get(unused.reason, 0) + math.ceil(weights.sum())
         if group is not None:
             rows = unused.rows if unused.pairs is None or found.earlier is None else found.earlier[unused.pairs]
             sums = np.bincount(group.codes[rows] + 1, weights)[1:]
             for code in np.flatnonzero(sums).tolist():
                 counts = by_group[group.names[code]]
-                counts[unused.reason] = counts.get(unused.reason, 0) + int(sums[code])
+                counts[unused.reason] = counts.get(unused.reason, 0) + math.ceil(sums[code])
     return totals, by_group
 
 
-def check_direction(found: Candidates, pairs: Pairs, grading: Grading, improved: int) -> list[str]:
-    """Assets get worse with time. Records that say otherwise have their scale upside down."""
-    reading = f"with {grading.labels[0]} as the best grade"
-    if found.from_new:
-        trend = _trend(pairs.interval, pairs.end, pairs.weights)
-        doubtful, wrong, finding = trend < -1.5, trend < -4, f"{reading}, older assets are in better condition"
-    else:
-        if not improved:
-            return []
-        worsened = int(pairs.weights[pairs.end > pairs.start].sum())
-        doubtful, wrong = improved > worsened, improved >= 5 and improved > 2 * worsened
-        finding = f"{reading}, {improved:,} pairs improve and {worsened:,} get worse"
-    if wrong and not grading.settled:
-        raise InputError(f"{found.rows.sources[0]}: the scale's direction is in doubt: {finding}; {_BEST_OPTION}")
-    return [f"Check the scale's direction: {finding}. --best or --grades sets it."] if doubtful else []
-
-
-def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[int, int, str, str]]) -> Iterator[tuple]:
-    """Rows for UNUSED_HEADER, in the order of the files. `notes` are further entries: table, line, reason and text."""
+def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[Remark]) -> Iterator[tuple]:
+    """Rows for UNUSED_HEADER, in the order of the files."""
     rows, names = found.rows, (*labels, "")
     entries: list[tuple] = [(*note, "", "", "", "", None) for note in notes]
     for unused in found.unused:
@@ -128,12 +107,3 @@ def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[tuple[in
 
 def _missing(column: np.ndarray | Labels) -> np.ndarray:
     return column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
-
-
-def _trend(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:
-    """The correlation, in standard errors."""
-    if not len(x):
-        return 0.0
-    x, y = x - np.average(x, weights=weights), y - np.average(y, weights=weights)
-    spread = np.sqrt((weights @ x**2) * (weights @ y**2) / weights.sum())
-    return float(weights @ (x * y) / spread) if spread > 1e-9 else 0.0

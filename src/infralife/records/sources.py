@@ -10,7 +10,9 @@ import numpy as np
 from infralife import progress
 from infralife.errors import InputError
 from infralife.files.tables.cells import name_key
-from infralife.files.tables.read import Table, read_table, table_of
+from infralife.files.tables.read import Reader
+from infralife.files.tables.table import Table, is_pattern, matches, table_of
+from infralife.records.layouts.nbi.defaults import read_special
 from infralife.records.options import ReadOptions, listed
 from infralife.records.parsing.names import name_roles
 
@@ -20,6 +22,13 @@ _NAMING_OPTIONS = ("from_grade", "to_grade", "interval", "asset", "date", "grade
 
 def open_tables(source: Any, options: ReadOptions) -> tuple[list[Table], tuple[str, ...]]:
     """The tables, and the names of the files that they came from."""
+    tables, files = _open(source, options)
+    for table in tables:
+        table.unreadable = {} if options.skip_unreadable else None
+    return tables, files
+
+
+def _open(source: Any, options: ReadOptions) -> tuple[list[Table], tuple[str, ...]]:
     if isinstance(source, str | os.PathLike):
         source = [source]
     if isinstance(source, list | tuple):
@@ -36,18 +45,17 @@ def _read_files(paths: list[Path], options: ReadOptions) -> list[Table]:
     if len({path.resolve() for path in paths}) < len(paths):
         twice = next(path for path in paths if sum(other.resolve() == path.resolve() for other in paths) > 1)
         raise InputError(f"{twice}: the file is given twice")
-    named = {name_key(name) for option in _NAMING_OPTIONS for name in listed(getattr(options, option))}
+    given = [name for option in _NAMING_OPTIONS for name in listed(getattr(options, option))]
+    named, patterns = set(map(name_key, given)), list(filter(is_pattern, given))
 
     def known(cell: str) -> bool:
-        return not cell.isdecimal() and len(cell) < 100 and (name_key(cell) in named or _is_recognised(cell))
+        if cell.isdecimal() or len(cell) >= 100:
+            return False
+        return name_key(cell) in named or _is_recognised(cell) or any(matches(pattern, cell) for pattern in patterns)
 
     decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
-    sheets: list[Any] = listed(options.sheet) or [None]
-    tables = {}
-    for path in progress.track(paths, "Reading files"):
-        for sheet in sheets:
-            table = read_table(path, sheet=sheet, encoding=options.encoding, decimal=decimal, known=known)
-            tables[table.source] = table
+    reader = Reader(tuple(listed(options.sheet)) or (None,), options.encoding, decimal, known, read_special)
+    tables = {table.source: table for path in progress.track(paths, "Reading files") for table in reader.read(path)}
     return list(tables.values())
 
 

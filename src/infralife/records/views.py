@@ -8,6 +8,7 @@ import numpy as np
 from infralife.records.candidates import Candidates
 from infralife.records.histories import Histories
 from infralife.records.pairs import Labels, Stock
+from infralife.records.rows import Rows
 
 
 def find_histories(found: Candidates, grades: tuple[str, ...]) -> Histories:
@@ -42,6 +43,9 @@ def find_stock(found: Candidates) -> Stock:
         assets = rows.places(last.rows)
     else:
         assets = [rows.asset.names[code] for code in rows.asset.codes[last.rows].tolist()]
+        shared = np.flatnonzero(np.bincount(codes := rows.asset.codes[last.rows])[codes] > 1)
+        for at, place in zip(shared.tolist(), rows.places(last.rows[shared]), strict=True):
+            assets[at] += f" ({place})"
 
     def latest(column: Any) -> Any:
         chosen = column[last.rows]
@@ -57,7 +61,27 @@ def find_stock(found: Candidates) -> Stock:
         _known_ages(last.age),
         None if rows.group is None else latest(rows.group),
         {name: latest(column) for name, column in rows.covariates.items()},
+        size=_last_sizes(rows, last.rows),
+        size_name=rows.size_name,
+        from_pairs=rows.asset is None and not found.from_new,
     )
+
+
+def histories_of_stock(found: Candidates) -> np.ndarray:
+    readings = found.readings()
+    history = np.full(len(found.rows), -1)
+    np.maximum.at(history, readings.row, np.cumsum(readings.is_first) - 1)
+    return history[found.last_seen().rows]
+
+
+def _last_sizes(rows: Rows, last: np.ndarray) -> np.ndarray | None:
+    """A size that is written on only some of an asset's rows holds for the others too."""
+    if rows.size is None or rows.asset is None:
+        return None if rows.size is None else rows.size[last]
+    written = np.flatnonzero(~np.isnan(rows.size))
+    by_asset = np.full(len(rows.asset.names) + 1, np.nan)
+    by_asset[rows.asset.codes[written]] = rows.size[written]
+    return np.where(np.isnan(rows.size[last]), by_asset[rows.asset.codes[last]], rows.size[last])
 
 
 def _known_ages(ages: np.ndarray | None) -> np.ndarray | None:

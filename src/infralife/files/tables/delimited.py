@@ -13,7 +13,6 @@ import numpy as np
 from infralife import progress
 from infralife.errors import InputError
 from infralife.files.tables.columns import CodedColumn, Column, ListColumn, PolarsColumn
-from infralife.files.tables.encodings import to_utf8
 from infralife.files.tables.grid import HEAD_ROWS, Grid
 from infralife.files.tables.limits import check_size
 from infralife.files.tables.single_quotes import is_single_quoted, split_single_quoted
@@ -33,8 +32,8 @@ Row = tuple[int, list[str]]
 """A line number and cells."""
 
 
-def read_delimited(content: bytes, source: str, encoding: str | None) -> Grid:
-    content, encoding = to_utf8(content, source, encoding)
+def read_delimited(content: bytes, source: str, encoding: str) -> Grid:
+    """The content is UTF-8 by now; `encoding` is what it was."""
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     n_lines = content.count(b"\n") + (not content.endswith(b"\n"))

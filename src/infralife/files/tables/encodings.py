@@ -2,8 +2,11 @@
 
 import codecs
 import re
+from collections.abc import Callable
+from typing import NamedTuple
 
 from infralife.errors import InputError
+from infralife.files.tables.guesses import Guess, Support
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32",
@@ -12,20 +15,27 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
+# Windows writes these with additions, and the grades Ⅰ-Ⅳ are among them.
+_SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "euc_kr": "cp949", "big5": "cp950"}
+_DECLARED = re.compile(rb"""<(?:meta|\?xml)\b[^<>]*?(?:charset|encoding) ?= ?["']?([\w-]{3,20})""", re.IGNORECASE)
 _SAMPLE_BYTES = 2**20
+_CLEAR_LEAD, _GARBLED = 0.1, 0.5
 
 
-def to_utf8(content: bytes, source: str, encoding: str | None) -> tuple[bytes, str]:
-    """The content as UTF-8 with no mark, and the name of the encoding that it was in."""
-    if encoding is None and content.isascii() and b"\0" not in content[:4]:
-        return content, "UTF-8"
-    name = encoding or detect_encoding(content)
+class Decoded(NamedTuple):
+    content: bytes
+    """UTF-8, with no mark."""
+    encoding: str
+    doubt: Guess | None = None
+    """It matters only where a label that is not ASCII is used."""
+
+
+def to_utf8(content: bytes, source: str, encoding: str | None, known: Callable[[str], bool] | None = None) -> Decoded:
+    if encoding is None and content.isascii() and b"\0" not in content[:4] and b"\x1b$B" not in content[:_SAMPLE_BYTES]:
+        return Decoded(content, "UTF-8")
+    name, doubt = (encoding, None) if encoding else _detect(content, source, known)
     try:
-        # Windows writes Shift_JIS with additions, and the grades Ⅰ-Ⅳ are among them.
-        codec = "cp932" if codecs.lookup(name).name == "shift_jis" else codecs.lookup(name).name
-        # Old Western exports hold stray bytes that stand for no letter.
-        text = content.decode(codec, "replace" if codec == "cp1252" else "strict")
-        return text.lstrip("\ufeff").encode(), name
+        return Decoded(_decode(content, name).lstrip("\ufeff").encode(), name, doubt)
     except LookupError:
         raise InputError(f"--encoding: {name!r} is not a known text encoding") from None
     except UnicodeError as error:
@@ -36,6 +46,38 @@ def to_utf8(content: bytes, source: str, encoding: str | None) -> tuple[bytes, s
 
 
 def detect_encoding(content: bytes) -> str:
+    return _detect(content, "", None)[0]
+
+
+def _decode(content: bytes, name: str) -> str:
+    codec = codecs.lookup(name).name
+    if codec == "euc_jp" and not _decodes(content, codec):
+        codec = "euc_jis_2004"
+    # Old Western exports hold stray bytes that stand for no letter.
+    return content.decode(_SUPERSETS.get(codec, codec), "replace" if codec == "cp1252" else "strict")
+
+
+def _detect(content: bytes, source: str, known: Callable[[str], bool] | None) -> tuple[str, Guess | None]:
+    if name := _evident(content):
+        return name, None
+    from infralife.files.tables.code_pages import CODE_PAGES, RARE, USUAL, rank_code_pages
+
+    best, *rivals = rank_code_pages(_sample(content), known)
+    plausible = best.cost < (_GARBLED if CODE_PAGES[best.name].prior == USUAL else RARE)
+    if not rivals or (plausible and rivals[0].cost - best.cost >= _CLEAR_LEAD):
+        return best.name, None
+    rival = rivals[0]
+    one, other = next(pair for pair in zip(best.words, rival.words, strict=True) if pair[0] != pair[1])
+    return best.name, Guess(
+        "encoding",
+        Support.WEAK,
+        f"{source}: the encoding is in doubt, as {one[:20]!r} in {best.name} is {other[:20]!r} in {rival.name}",
+        f"It was read as {best.name}.",
+        "Name the right one with --encoding, or save the file as UTF-8.",
+    )
+
+
+def _evident(content: bytes) -> str | None:
     for mark, name in _MARKS.items():
         if content.startswith(mark):
             return name
@@ -43,30 +85,26 @@ def detect_encoding(content: bytes) -> str:
     if 8 * abs(even - odd) > len(content[:400]):
         return "UTF-16-BE" if even > odd else "UTF-16-LE"
     if _decodes(content, "utf-8"):
-        return "UTF-8"
-    first = re.search(rb"[\x80-\xff]", content)
-    sample = content[max(0, first.start() - 2) if first else 0 :][:_SAMPLE_BYTES]
-    as_utf8 = sample.decode(errors="replace")
+        return "ISO-2022-JP" if b"\x1b$B" in content[:_SAMPLE_BYTES] and _decodes(content, "iso2022_jp") else "UTF-8"
+    if (declared := _DECLARED.search(content[:2048])) and _decodes(content, declared[1].decode()):
+        return declared[1].decode()
+    as_utf8 = _sample(content).decode(errors="replace")
     damaged = as_utf8.count("\ufffd")
     if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - damaged >= 2 * damaged:
         return "UTF-8"  # With stray bytes, which the error will point to.
-    return "Shift_JIS" if _looks_japanese(sample.decode("cp932", "replace")) else "Windows-1252"
+    return None
+
+
+def _sample(content: bytes) -> bytes:
+    """From the line of the first byte that is not ASCII."""
+    first = re.search(rb"[\x80-\xff]", content)
+    start = content.rfind(b"\n", 0, first.start()) + 1 if first else 0
+    return content[start : start + _SAMPLE_BYTES]
 
 
 def _decodes(content: bytes, encoding: str) -> bool:
     try:
         content.decode(encoding)
-    except UnicodeDecodeError:
+    except (UnicodeDecodeError, LookupError):
         return False
     return True
-
-
-def _looks_japanese(text: str) -> bool:
-    """Western text read as Shift_JIS gives invalid bytes, and lone kanji or half-width kana inside Latin words."""
-    votes = 0
-    for run in re.finditer(r"[^\x00-\x7f]+", text):
-        beside = text[max(0, run.start() - 2) : run.start()] + " " + text[run.end() : run.end() + 1]
-        invalid = re.search(r"[\ufffd\ue000-\uf8ff\x80]", run[0])
-        lone = len(run[0]) == 1 and (re.search("[a-z] | [a-z]|[A-Z]{2} ", beside) or "\uff61" <= run[0] <= "\uff9f")
-        votes += -1 if invalid or lone else len(run[0])
-    return votes > 0

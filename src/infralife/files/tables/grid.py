@@ -2,12 +2,22 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from infralife.files.tables.columns import Column
 
 HEAD_ROWS = 200
+
+
+class Merge(NamedTuple):
+    """A merged cell. Rows and columns count from 0, and `bottom` and `right` are just outside it."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 @dataclass(eq=False)
@@ -22,6 +32,11 @@ class Grid:
     """How many cells each of the first rows had before it was padded."""
     broken: list[tuple[int, str]] = field(default_factory=list)
     """The line and text of rows that could not be split into cells."""
+    merges: list[Merge] = field(default_factory=list)
+    uncalculated: list[tuple[int, int]] = field(default_factory=list)
+    """The line and column of formulas with no stored value."""
+    day_offset: int = 0
+    """What to add to a day number so that it counts from 1900."""
 
     def rows(self, rows: np.ndarray | slice) -> list[tuple[str, ...]]:
         return list(zip(*(column.take(rows).texts() for column in self.columns), strict=True))

@@ -138,6 +138,8 @@ def _continues_header(rows: Rows, known: Known | None) -> bool:
     above, row, *below = rows
     labels, values = _compare(row, below)
     kinds = Counter(map(_kind, row))
+    if _numbers_columns(above, row):
+        return True
     if values or kinds["value"] or not any(row):
         return False
     if kinds["year"]:
@@ -149,6 +151,14 @@ def _continues_header(rows: Rows, known: Known | None) -> bool:
     under_merged = any(cell and not upper for cell, upper in zip(row, above, strict=True))
     no_id = _kind(row[first]) == "missing" or row[first] == above[first] or _BRACKETED.fullmatch(fold(row[first]))
     return labels > 0 and bool(no_id or (under_merged and labels > 1) or _n_known(row, known))
+
+
+def _numbers_columns(above: Sequence[str], row: Sequence[str]) -> bool:
+    """Whether the row holds only I, II, III and so on, side by side under one merged label."""
+    filled = [at for at, cell in enumerate(row) if cell]
+    labels = [fold(row[at]) for at in filled]
+    counting = any(labels == series[: len(labels)] for series in (list("123456789"), ["i", "ii", "iii", "iv", "v"]))
+    return len(filled) > 2 and counting and filled[0] > 0 and not any(above[filled[0] + 1 : filled[-1] + 1])
 
 
 def _is_group_row(row: Sequence[str]) -> bool:

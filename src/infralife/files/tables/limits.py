@@ -4,6 +4,7 @@ from infralife.errors import InputError
 
 MAX_FILE_MB = 2048
 MAX_UNPACKED_MB = 1024
+MAX_MEMBERS = 1_000
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 300_000_000

@@ -4,9 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from infralife.errors import InputError
-from infralife.files.tables.cells import any_number, fold
-from infralife.files.tables.read import Table
+from infralife.files.tables.cells import any_number, fold, name_key
+from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.table import Table, is_pattern
 from infralife.records.columns import Chooser, Plan
+from infralife.records.layouts.marks import MARKED_GRADE, with_marked_grade
+from infralife.records.layouts.merged import unmerge
+from infralife.records.layouts.moved import check_same_columns
 from infralife.records.layouts.rounds import find_rounds, year_of
 from infralife.records.options import ReadOptions, listed
 from infralife.records.parsing.dates import needs_order, parse_date, split_year
@@ -22,6 +26,11 @@ def make_plans(tables: list[Table], options: ReadOptions, nbi: bool) -> list[Pla
         plan.nbi = nbi
         if (plan.layout == "pairs") != (plans[0].layout == "pairs"):
             raise InputError(f"{plan.table.source} and {tables[0].source}: only one of them holds pairs")
+        unmerge(plan)
+        for role in ("from_grade", "to_grade", "grade", "date", "from_date", "to_date", "asset"):
+            for column in plan.columns.get(role, []):
+                plan.table.check_calculated(column)
+    check_same_columns(plans, options)
 
     undated = [plan for plan in plans if plan.layout != "pairs" and not plan.columns["date"]]
     wanted = sum(len(plan.columns["grade"]) for plan in undated)
@@ -29,7 +38,7 @@ def make_plans(tables: list[Table], options: ReadOptions, nbi: bool) -> list[Pla
         raise InputError(f"--dates gives {len(dates)} dates, but {wanted} files or columns of grades have none")
     for plan in undated:
         size = len(plan.columns["grade"])
-        plan.dates, dates = dates[:size] or _dates_in_names(plan), dates[size:]
+        plan.dates, dates = dates[:size] or _dates_in_names(plan, several=len(undated) > 1), dates[size:]
     return plans
 
 
@@ -37,8 +46,10 @@ def _plan(table: Table, options: ReadOptions) -> Plan:
     if not len(table):
         raise InputError(f"{table.source}: there are no rows of data")
     options = _by_position(table, options)
+    if with_marked_grade(table, options):
+        options = replace(options, grade=MARKED_GRADE)
     stem = None
-    if isinstance(options.grade, str) and table.find(options.grade) is None:
+    if isinstance(options.grade, str) and not is_pattern(options.grade) and table.find(options.grade) is None:
         stem = options.grade if find_rounds(table, options.grade, False)[0] else None
     choose = Chooser(table, replace(options, grade=None) if stem else options)
     if options.layout == "pairs" or (options.layout is None and not stem and _holds_pairs(choose)):
@@ -71,9 +82,11 @@ def _by_position(table: Table, options: ReadOptions) -> ReadOptions:
             " or --asset 1 --date 2 --grade 3"
         )
     if any(parse_date(text) or needs_order(text) for text in table.column(1).take(slice(200)).distinct.texts):
-        table.warnings.append(f"{table.source} has no header, so its columns were taken as asset, date and grade.")
+        table.account.warn(
+            "no header", f"{table.source} has no header, so its columns were taken as asset, date and grade."
+        )
         return replace(options, asset=1, date=2, grade=3)
-    table.warnings.append(f"{table.source} has no header, so its columns were taken as from, to and dt.")
+    table.account.warn("no header", f"{table.source} has no header, so its columns were taken as from, to and dt.")
     return replace(options, from_grade=1, to_grade=2, interval=options.interval or 3)
 
 
@@ -117,7 +130,22 @@ def _plan_pairs(choose: Chooser, options: ReadOptions) -> Plan:
     columns["built"] = [] if columns["age"] else choose.take("built", needed=False)
     plan = Plan(choose.table, "pairs", columns)
     _add_assets_and_repairs(plan, choose, needed=options.need_asset)
+    if options.count is None:
+        _weigh_counts(plan)
     return plan
+
+
+def _weigh_counts(plan: Plan) -> None:
+    """n may be a number of lanes, and a weight that of the traffic."""
+    table, column = plan.table, plan.one("count")
+    if column is not None and plan.columns["asset"] and name_key(name := table.names[column]) in ("n", "freq"):
+        evidence = f"{table.source}: each row names an asset, but {name!r} may count pairs"
+        rival, confirm = "If it does not, give --count none.", f"If it does, give --count {name!r}."
+        table.account.weigh(Guess("count", Support.WEAK, evidence, "", rival, confirm))
+    if column is None and (name := next((n for n in table.names if fold(n) in ("weight", "weights", "重み")), "")):
+        evidence = f"{table.source}: there is a column {name!r}"
+        rival = f"If it weighs the pairs, give --count {name!r}; if not, --count none."
+        table.account.weigh(Guess("count", Support.FAIR, evidence, "It was not used.", rival))
 
 
 def _plan_rows(choose: Chooser, options: ReadOptions) -> Plan:
@@ -128,24 +156,28 @@ def _plan_rows(choose: Chooser, options: ReadOptions) -> Plan:
         raise InputError(f"{choose.table.source}: --date must name one column, as there is one of grades")
     columns["age"] = choose.given.get("interval") or choose.take("age", needed=not columns["date"])
     columns["count"] = choose.take("count", needed=False)
-    return Plan(choose.table, "rows", columns)
+    return Plan(choose.table, "rows", columns, rival_grades=None if options.grade else choose.free("grade"))
 
 
 def _add_assets_and_repairs(plan: Plan, choose: Chooser, needed: bool) -> None:
     plan.columns["asset"] = choose.take("asset", needed=needed)
     if not plan.columns["asset"] and "asset" not in choose.given and (names := choose.best("name")):
         plan.columns["asset"], plan.named_assets = names[:1] + choose.every("place"), True
+    if choose.given.get("asset"):
+        plan.other_ids = choose.free("asset", "name")
     plan.columns["repair"] = choose.every("repair")
 
 
-def _dates_in_names(plan: Plan) -> list[str]:
+def _dates_in_names(plan: Plan, several: bool) -> list[str]:
     table = plan.table
     years = [split.when for at in plan.columns["grade"] if (split := year_of(table.headings[at]))]
     if len(set(years)) == len(plan.columns["grade"]):
         if len(years) == 1:
-            table.notes.append(f"The year of inspection, {years[0].upper()}, is from the header.")
+            table.account.notes.append(
+                f"{table.source}: the year of inspection, {years[0].upper()}, is from the header."
+            )
         elif not all(year[0].isdigit() for year in years):
-            table.notes.append(f"The columns of grades are for the years {', '.join(map(_western, years))}.")
+            table.account.notes.append(f"The columns of grades are for the years {', '.join(map(_western, years))}.")
         return years
     if plan.layout == "wide":
         raise InputError(
@@ -155,12 +187,22 @@ def _dates_in_names(plan: Plan) -> list[str]:
     if plan.columns["age"]:
         return []
     file, _, sheet = table.source.partition(", sheet ")
-    if found := split_year(sheet) or split_year(Path(file).stem):
-        table.warnings.append(f"{table.source} has no date column, so {_western(found[0])} was taken from its name.")
+    # A member of an archive is named as if the archive were its folder.
+    archive = Path(file).parent.stem if Path(file).parent.suffix.lower() == ".zip" else ""
+    if found := split_year(sheet) or split_year(Path(file).stem) or split_year(archive):
+        table.account.weigh(
+            Guess(
+                "year from the name",
+                Support.STRONG if several else Support.FAIR,
+                f"{table.source} has no date column",
+                f"Its year, {_western(found[0])}, was taken from its name.",
+                "If that is not the year of inspection, give --dates.",
+            )
+        )
         return [found[0]]
     raise InputError(
         f"{table.source}: no date column ('date'); {table.listing()}. Name it with --date, give the year of each file"
-        " with --dates, or name the age at inspection with --age"
+        " with --dates, name the age at inspection with --age, or the time since the last with --interval"
     )
 
 

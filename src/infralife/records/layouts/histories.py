@@ -1,20 +1,27 @@
 """Layouts that follow each asset through time: its inspections are put in order and each is paired with the next."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.records.ages import age_unit, in_unit, ratio_to_years, read_ages
 from infralife.records.candidates import Candidates, Inspections
 from infralife.records.columns import Plan
-from infralife.records.identity import likely_id, rows_with_the_id
-from infralife.records.layouts.nbi import other_record_types
+from infralife.records.identity import likely_id, rows_with_the_id, with_finer_ids
+from infralife.records.layouts.gaps import added_up, names_a_gap
+from infralife.records.layouts.nbi.defaults import other_record_types
+from infralife.records.layouts.nbi.editions import Editions, find_editions
 from infralife.records.layouts.pairing import Log, filled_in, pair_up
 from infralife.records.layouts.pairs import from_survey
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.date_columns import Dates, join_dates, same_date
 from infralife.records.parsing.grades import Grading
-from infralife.records.rows import Rows, joined, read_ages
+from infralife.records.parsing.units import unit_in
+from infralife.records.repairs import only_changes
+from infralife.records.rows import Rows, joined, read_counts
+from infralife.records.spellings import with_spellings_joined
 from infralife.records.timeline import construction_dates, inspection_dates, read_repairs
 
 # With a construction year at hand, a table is a history only if this share of its rows see an asset again.
@@ -31,6 +38,12 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
     built_times = None if built is None else built.time
     if not (wide or nbi) and options.layout != "survey":
         rows = _with_ids_filled_down(plans, rows, seen.dates.time, built_times)
+        rows = with_finer_ids(plans, rows, seen.dates.time, options)
+    editions = find_editions(plans, rows, seen) if nbi else None
+    graded = seen[seen.grade >= 0] if wide else seen
+    # An inventory repeats inspections and corrects years of construction, but lists a bridge once.
+    clues = (graded.dates.time, built_times) if editions is None else (editions.rank[graded.row], None)
+    rows = with_spellings_joined(rows, graded.row, *clues, plans[0].table.account, options)
     if not wide and options.layout != "inspections":
         revisited = _share_revisited(rows, seen, built, ~other_types, plans[0].named_assets)
         datable = all(plan.columns["built"] or plan.columns["age"] for plan in plans)
@@ -53,15 +66,16 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
     if rows.asset is None and not (wide and len(plans) == 1):
         table = next(plan.table for plan in plans if not plan.columns["asset"])
         raise InputError(f"{table.source}: no asset column ('asset'); {table.listing()}. Name it with --asset")
-    return _pair_up(plans, rows, seen, other_types, options)
+    return _pair_up(plans, rows, seen, other_types, editions, options)
 
 
 def _with_ids_filled_down(plans: Sequence[Plan], rows: Rows, times: np.ndarray, built: np.ndarray | None) -> Rows:
     if rows.asset is None or len(plans) > 1 or (heads := rows_with_the_id(rows.asset, times, built)) is None:
         return rows
-    plans[0].table.warnings.append(
+    plans[0].table.account.warn(
+        "ids filled down",
         f"{np.count_nonzero(heads != np.arange(len(rows))):,} rows have no asset id but continue the dates of the row"
-        " above, as under a merged cell, so they were taken as inspections of that asset."
+        " above, as under a merged cell, so they were taken as inspections of that asset.",
     )
     return rows.filled_from(heads)
 
@@ -76,6 +90,8 @@ def _read_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, optio
                 dates = same_date(plan.dates[at], len(plan.table))
             else:
                 dates = Dates(read_ages([plan], options, needed=True), elapsed=True)  # type: ignore[arg-type]
+            if plan.layout == "rows" and not plan.dates and rows.asset is not None and options.layout != "survey":
+                dates = _with_gaps_added_up(plan, dates, rows.asset.codes[start : start + len(plan.table)], options)
             parts.append(Inspections(start + np.arange(len(plan.table)), dates, grading.columns[plan.table, column]))
     if len({part.dates.elapsed for part in parts}) > 1:
         raise InputError(f"{rows.sources[0]}: some inspections have dates and others only ages or elapsed times")
@@ -84,6 +100,19 @@ def _read_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, optio
         join_dates([part.dates for part in parts]),
         joined([part.grade for part in parts]),
     )
+
+
+def _with_gaps_added_up(plan: Plan, dates: Dates, assets: np.ndarray, options: ReadOptions) -> Dates:
+    if not dates.elapsed:
+        # Beside dates, the time since the last inspection is of no use, and is no age.
+        if options.interval and names_a_gap(plan.table.names[plan.columns["age"][0]]):
+            plan.columns["age"] = []
+        return dates
+    (column,) = plan.columns["date"] or plan.columns["age"]
+    if (times := added_up(plan, column, dates.time, assets, options)) is None:
+        return dates
+    plan.columns |= {"interval": [column], "date": [], "age": []}
+    return replace(dates, time=times)
 
 
 def _share_revisited(rows: Rows, seen: Inspections, built: Dates | None, usable: np.ndarray, by_name: bool) -> float:
@@ -104,40 +133,78 @@ def _share_revisited(rows: Rows, seen: Inspections, built: Dates | None, usable:
 
 
 def _pair_up(
-    plans: Sequence[Plan], rows: Rows, every: Inspections, other_types: np.ndarray, options: ReadOptions
+    plans: Sequence[Plan],
+    rows: Rows,
+    every: Inspections,
+    other_types: np.ndarray,
+    editions: Editions | None,
+    options: ReadOptions,
 ) -> Candidates:
     nbi, wide = plans[0].nbi, any(plan.layout == "wide" for plan in plans)
-    repeated = _repeated_ids(plans, rows, other_types)
+    repeated = _repeated_ids(plans, rows, other_types, editions)
     if wide and len(plans) == 1:
         # A row is a whole history, so it needs no id, and sharing a name does it no harm.
         nameless = np.ones(len(rows), dtype=bool) if rows.asset is None else rows.asset.codes < 0
         rows = rows.naming_apart(nameless | (repeated & plans[0].named_assets))
         repeated &= not plans[0].named_assets
     built = None if every.dates.elapsed else construction_dates(plans, options, needed=options.need_age)
+    unit = _elapsed_unit(plans, options) if every.dates.elapsed else "years"
     ages = None if wide or (built and options.built) else read_ages(plans, options, needed=options.need_age)
-    works = read_repairs(plans, options)
+    if ages is not None:
+        ages = in_unit(ages, unit, ratio_to_years(rows, ages, every.dates.time), plans, options)
+    works = [work.beside(every.dates) for work in read_repairs(plans, options)]
+    if not wide and rows.asset is not None:
+        works = [only_changes(work, rows.asset.codes, every, plans[0].table.account) for work in works]
     if every.dates.elapsed and any(work.dates is not None for work in works):
         raise InputError(
             f"{plans[0].table.source}: the repairs have dates but the inspections do not; give --date or --repair none"
         )
     for plan in plans:
-        plan.columns["count"] = []
+        plan.columns["count"] = [] if options.count in (None, "none") else [plan.table.index(str(options.count))]
     layout = "one column per year or round of inspection" if wide else "one row per inspection"
     layout = f"National Bridge Inventory, {layout}" if nbi else layout
-    log = Log(layout, rows, every, other_types, repeated, built, ages, works, nbi, wide, options.need_age)
+    log = Log(
+        layout=layout,
+        rows=rows,
+        every=every,
+        other_types=other_types,
+        repeated=repeated,
+        built=None if built is None else built.beside(every.dates),
+        ages=ages,
+        count=read_counts(plans, options),
+        works=works,
+        editions=editions,
+        wide=wide,
+        need_age=options.need_age,
+        time_unit=unit,
+    )
     return pair_up(log)
 
 
-def _repeated_ids(plans: Sequence[Plan], rows: Rows, other_types: np.ndarray) -> np.ndarray:
+def _elapsed_unit(plans: Sequence[Plan], options: ReadOptions) -> str | None:
+    """The unit of the column that the times come from."""
+    units = set()
+    for plan in plans:
+        own = plan.columns.get("interval") or plan.columns["date"]
+        named = unit_in(plan.table.names[own[0]]) if own else age_unit(plan, options) if not plan.dates else None
+        units.add(options.time_unit or named)
+    if len(units - {None}) > 1:
+        raise InputError(f"{plans[0].table.source}: the files' times are named in different units")
+    return next(iter(units - {None}), None)
+
+
+def _repeated_ids(plans: Sequence[Plan], rows: Rows, other_types: np.ndarray, editions: Editions | None) -> np.ndarray:
     """The rows that share an id within a file that should list each asset once."""
     repeated = np.zeros(len(rows), dtype=bool)
     if rows.asset is None:
         return repeated
     codes = np.where(other_types, -1, rows.asset.codes)
+    if editions is not None and plans[0].layout != "wide":
+        return editions.repeated(codes)
     for plan, start in zip(plans, rows.starts, strict=True):
         own = codes[start : start + len(plan.table)]
         shared = (np.bincount(own + 1)[own + 1] > 1) & (own >= 0)
         yearly_list = len(plans) > 1 and plan.named_assets and shared.mean() < 0.5
-        if (plan.nbi and len(plans) > 1) or plan.layout == "wide" or yearly_list:
+        if plan.layout == "wide" or yearly_list:
             repeated[start : start + len(own)] = shared
     return repeated

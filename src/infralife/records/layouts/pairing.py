@@ -6,6 +6,7 @@ import numpy as np
 
 from infralife.records.candidates import Candidates, Inspections, LastSeen, Readings, Unused, built_later
 from infralife.records.histories import known_by, no_dates
+from infralife.records.layouts.nbi.editions import Editions
 from infralife.records.parsing.date_columns import Dates
 from infralife.records.repairs import Work, repairs_in_histories, repairs_in_inventories
 from infralife.records.rows import Rows
@@ -23,12 +24,23 @@ class Log:
     repeated: np.ndarray
     built: Dates | None
     ages: np.ndarray | None
-    """These four are by row."""
+    count: np.ndarray | None
+    """These five are by row."""
     works: list[Work]
-    nbi: bool
+    editions: Editions | None
+    """Only in the National Bridge Inventory."""
     wide: bool
     need_age: bool
-    time_unit: str | None = None
+    time_unit: str | None
+    whole: bool = True
+    """False once it is cut at a year, which may leave part of an inventory."""
+
+    def current_rows(self) -> np.ndarray | None:
+        """Those of the latest of several inventories."""
+        if self.editions is None or not self.editions.several or not self.whole or self.wide:
+            return None
+        assert self.rows.asset is not None
+        return self.editions.current(np.where(self.other_types, -1, self.rows.asset.codes))
 
     def until(self, year: float) -> "Log":
         """Without later inspections, nor what their rows say of earlier times."""
@@ -46,7 +58,9 @@ class Log:
         if built is not None:
             built = replace(built, time=np.where(written & known_by(built.calendar_years, year), built.time, np.nan))
         other_types, repeated = self.other_types & written, self.repeated & written
-        return replace(self, every=every, other_types=other_types, repeated=repeated, built=built, works=works)
+        return replace(
+            self, every=every, other_types=other_types, repeated=repeated, built=built, works=works, whole=False
+        )
 
 
 @dataclass(eq=False, kw_only=True)
@@ -61,10 +75,27 @@ class HistoryPairs(Candidates):
         return pair_up(self.log.until(year))
 
     def last_seen(self) -> LastSeen:
-        is_last = np.roll(self.is_first, -1)
-        last = self.seen[is_last]
-        year = None if last.dates.elapsed else last.dates.calendar_years
-        return LastSeen(last.row, last.grade, year, None if self.ages is None else self.ages[is_last])
+        log = self.log
+        assert log.rows.asset is not None
+        assets = np.where(log.other_types, -1, log.rows.asset.codes)
+        if (current := log.current_rows()) is not None:
+            last = log.every[current[log.every.row] & (log.every.grade >= 0)]
+        else:
+            last = self._with_undated(self.seen[np.roll(self.is_first, -1)], assets)
+        last = last[np.argsort(assets[last.row], kind="stable")]
+        return LastSeen(
+            last.row, last.grade, None if last.dates.elapsed else last.dates.calendar_years, _ages(log, last, assets)
+        )
+
+    def _with_undated(self, last: Inspections, assets: np.ndarray) -> Inspections:
+        """An asset with a grade but no date is in the stock all the same."""
+        every = self.log.every
+        undated = every[np.isnan(every.dates.time) & (every.grade >= 0)]
+        undated = undated[(assets[undated.row] >= 0) & ~self.log.repeated[undated.row]]
+        undated = undated[~np.isin(assets[undated.row], assets[last.row])][::-1]
+        undated = undated[np.unique(assets[undated.row], return_index=True)[1]]
+        dates = replace(last.dates, time=np.append(last.dates.time, undated.dates.time))
+        return Inspections(np.append(last.row, undated.row), dates, np.append(last.grade, undated.grade))
 
     def readings(self) -> Readings:
         standing = _not_superseded(self.seen.dates.time, self.is_first)
@@ -99,7 +130,11 @@ def pair_up(log: Log) -> HistoryPairs:
 
     warnings: list[str] = []
     seen = every[graded & dated]
-    seen = _in_file_order(seen, owner, rows) if log.nbi else _in_date_order(seen, owner, unused, warnings)
+    seen = (
+        _in_date_order(seen, owner, unused, warnings)
+        if log.editions is None
+        else _by_edition(seen, owner, log.editions)
+    )
     is_first = np.diff(owner[seen.row], prepend=-1) != 0
     is_last = np.roll(is_first, -1)
     first, second = seen[~is_last], seen[~is_first]
@@ -107,14 +142,11 @@ def pair_up(log: Log) -> HistoryPairs:
     unused.append(Unused("single_inspection", "the asset has no other usable inspection", single))
     warnings += _warn_of_ids(int(log.repeated.sum()), len(no_id), len(rows), len(single), int(is_last.sum()))
 
-    if log.ages is not None:
-        ages: np.ndarray | None = log.ages[seen.row]
-    else:
-        ages = None if log.built is None else years_since(filled_in(log.built, owner)[seen.row], seen.dates)
-    if log.nbi:
+    ages = _ages(log, seen, owner)
+    if log.editions is not None:
         repairs = repairs_in_inventories(log.works, log.built, first, second, len(rows))
     else:
-        repairs = repairs_in_histories(log.works, log.built, owner, every, first, second)
+        repairs = repairs_in_histories(log.works, log.built, owner, every, first, second, len(rows.sources) > 1)
     found = HistoryPairs(
         log.layout,
         rows,
@@ -125,7 +157,8 @@ def pair_up(log: Log) -> HistoryPairs:
         later=second.row,
         age=None if ages is None else ages[~is_last],
         repairs=repairs,
-        time_unit=log.time_unit if seen.dates.elapsed else "years",
+        time_unit=log.time_unit,
+        count=log.count,
         unused=unused,
         warnings=warnings,
         log=log,
@@ -135,7 +168,7 @@ def pair_up(log: Log) -> HistoryPairs:
     )
     if log.need_age and ages is not None and found.age is not None:
         # An inventory describes today's structure, so it may have been rebuilt since its last inspection.
-        if not (log.wide or log.nbi) and (ages[is_last] < 0).any():
+        if not log.wide and log.editions is None and (ages[is_last] < 0).any():
             raise built_later(rows, int(seen.row[is_last][np.argmax(ages[is_last] < 0)]))
         if (replaced := (found.age < 0) & ~found.repaired).any():
             found.age[replaced] = np.nan
@@ -143,7 +176,18 @@ def pair_up(log: Log) -> HistoryPairs:
                 f"{replaced.sum():,} pairs would have a negative age, as they are from before their asset's year of"
                 " construction. They are taken to be of a structure since replaced, and their age as missing."
             )
+    if (current := log.current_rows()) is not None:
+        n_listed, n_rated = current.sum(), (current & (log.every.grade >= 0)).sum()
+        found.notes.append(
+            f"The stock is the latest inventory: {n_rated:,} of its {n_listed:,} bridges have this rating."
+        )
     return found
+
+
+def _ages(log: Log, inspections: Inspections, assets: np.ndarray) -> np.ndarray | None:
+    if log.ages is not None:
+        return log.ages[inspections.row]
+    return None if log.built is None else years_since(filled_in(log.built, assets)[inspections.row], inspections.dates)
 
 
 def filled_in(built: Dates, owner: np.ndarray) -> Dates:
@@ -171,16 +215,14 @@ def _warn_of_ids(n_repeated: int, n_nameless: int, n_rows: int, n_single: int, n
     if 2 * n_single > n_assets:
         warnings.append(
             f"{n_single:,} of {n_assets:,} assets have only one usable inspection. Check that ids are spelled"
-            " alike throughout, leading zeros included."
+            " alike throughout."
         )
     return warnings
 
 
-def _in_file_order(seen: Inspections, owner: np.ndarray, rows: Rows) -> Inspections:
+def _by_edition(seen: Inspections, owner: np.ndarray, editions: Editions) -> Inspections:
     """Each year's inventory supersedes the one before, even where it repeats an inspection or corrects its date."""
-    table = rows.table_of(seen.row)
-    mean_date = np.bincount(table, seen.dates.time) / np.maximum(1, np.bincount(table))
-    return seen[np.lexsort([seen.dates.time, table, mean_date[table], owner[seen.row]])]
+    return seen[np.lexsort([seen.dates.time, editions.rank[seen.row], owner[seen.row]])]
 
 
 def _in_date_order(seen: Inspections, owner: np.ndarray, unused: list[Unused], warnings: list[str]) -> Inspections:

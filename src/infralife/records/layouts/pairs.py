@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.files.tables.guesses import Guess, Support
+from infralife.records.ages import MOST_YEARS, age_unit, in_unit, ratio_to_intervals, read_ages
 from infralife.records.candidates import Candidates, LastSeen, Readings, Unused, built_later
 from infralife.records.columns import Plan
 from infralife.records.histories import known_by, no_dates
@@ -13,12 +16,11 @@ from infralife.records.layouts.chains import chain_pairs, survey_readings
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.date_columns import Dates, join_dates
 from infralife.records.parsing.grades import Grading
-from infralife.records.parsing.units import PER_YEAR, unit_in
+from infralife.records.parsing.units import PER_YEAR, ratio_of_units, unit_in
 from infralife.records.repairs import repairs_in_rows
-from infralife.records.rows import Rows, joined, read_ages, read_counts
+from infralife.records.rows import Rows, joined, read_counts
+from infralife.records.spellings import with_spellings_joined
 from infralife.records.timeline import construction_dates, inspection_dates, read_repairs, years_since
-
-_MOST_YEARS = 200
 
 
 @dataclass(eq=False)
@@ -71,20 +73,20 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
         for role in ("from_grade", "to_grade")
     )
     timed = [_read_times(plan, options) for plan in plans]
-    interval = joined([interval for interval, _ in timed])
-    if len(units := {_intervals_per_year(plan) for plan in plans}) > 1:
+    interval = joined([times.interval for times in timed])
+    if len({PER_YEAR[times.unit or "years"] for times in timed}) > 1:
         raise InputError(f"{', '.join(rows.sources)}: the files' intervals are named in different units of time")
-    (per_year,) = units
-    if per_year != 1:
-        plans[0].table.notes.append(
-            "The intervals are not in years. Lifetimes and a forecast's 'years' are in their unit."
-        )
-    known = [dates for _, dates in timed if dates is not None]
+    unit = timed[0].unit
+    known = [times.dates for times in timed if times.dates is not None]
     begin, finish = map(join_dates, zip(*known, strict=True)) if len(known) == len(plans) else (None, None)
+    ends = None if finish is None else finish.time
+    rows = with_spellings_joined(rows, np.arange(len(rows)), ends, None, plans[0].table.account, options)
 
     age = read_ages(plans, options, needed=options.need_age)
-    if age is None and begin is not None and (built := construction_dates(plans, options, needed=options.need_age)):
-        age = years_since(built, begin) * per_year
+    if age is not None:
+        age = in_unit(age, unit, ratio_to_intervals(rows, age, interval), plans, options)
+    elif begin is not None and (built := construction_dates(plans, options, needed=options.need_age)):
+        age = years_since(built, begin) * PER_YEAR[unit or "years"]
         if options.need_age and (age < 0).any():
             raise built_later(rows, int(np.argmax(age < 0)))
     if options.need_asset and rows.asset is None:
@@ -95,8 +97,8 @@ def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: Rea
     if rows.asset is not None and not options.need_asset:
         rows = rows.naming_apart(rows.asset.codes < 0)
     found = RowPairs("one row per pair of inspections", rows, start, end, interval, age=age, begin=begin, finish=finish)
-    found.count = read_counts(plans)
-    found.time_unit = _interval_unit(plans[0]) or (None if begin is None or begin.elapsed else "years")
+    found.count = read_counts(plans, options)
+    found.time_unit = unit
     _mark_repairs(found, plans, options)
     return found
 
@@ -117,6 +119,10 @@ def from_survey(
             f"{table.source}: {cause}, and no construction year was recognised; {table.listing()}."
             " For a single survey give --built or --age; for a history give --asset, or the other years' files"
         )
+    unit: str | None = "years"
+    if built is None:
+        unit = options.time_unit or age_unit(plans[0], options) or (None if dates.elapsed else "years")
+        ages = in_unit(ages, unit, 1.0, plans, options)
     if rows.asset is not None:
         codes = rows.asset.codes
         shared = np.bincount(codes[~other_types] + 1, minlength=len(rows.asset.names) + 1)[codes + 1] > 1
@@ -129,27 +135,41 @@ def from_survey(
     finish = None if dates.elapsed else dates
     start, age = np.zeros_like(grade), np.zeros(len(grade))
     layout = "a single survey; each asset is taken to have been in the best grade when it was built"
-    found = RowPairs(layout, rows, start, grade, ages, count=read_counts(plans), age=age, from_new=True, finish=finish)
+    found = RowPairs(
+        layout, rows, start, grade, ages, count=read_counts(plans, options), age=age, from_new=True, finish=finish
+    )
     found.unused.append(Unused("other_record_type", "item 5A is not 1", np.flatnonzero(other_types)))
-    found.begin = built or (None if finish is None else Dates(finish.time - ages, bare=True))
-    found.time_unit = None if finish is None else "years"
+    found.time_unit = unit
+    if finish is not None:
+        found.begin = Dates(finish.time - ages / found.per_year, bare=True) if built is None else built.beside(finish)
     _mark_repairs(found, plans, options)
     return found
 
 
-def _read_times(plan: Plan, options: ReadOptions) -> tuple[np.ndarray, tuple[Dates, Dates] | None]:
-    """The intervals, and the dates of the two inspections where they can be had."""
-    interval_column, first, second = plan.one("interval"), plan.one("from_date"), plan.one("to_date")
+class _Times(NamedTuple):
+    interval: np.ndarray
+    unit: str | None
+    dates: tuple[Dates, Dates] | None
+    """Of the two inspections, where they can be had."""
+
+
+def _read_times(plan: Plan, options: ReadOptions) -> _Times:
+    table, interval_column, first, second = plan.table, plan.one("interval"), plan.one("from_date"), plan.one("to_date")
     if interval_column is None:
-        begin, finish = (inspection_dates(plan, plan.columns[role][0], options) for role in ("from_date", "to_date"))
-        return np.round(finish.time - begin.time, 9), (begin, finish)
-    interval = plan.table.numbers(interval_column, missing=set(options.missing_marks) - {"0"})
+        begin, finish = _both_dates(plan, options)
+        unit = options.time_unit if finish.elapsed else "years"
+        return _Times(np.round(finish.time - begin.time, 9), unit, (begin, finish))
+    interval = table.numbers(interval_column, missing=options.marks_but_zero)
+    unit = options.time_unit or unit_in(table.names[interval_column])
+    if first is not None and second is not None:
+        unit = _unit_beside_dates(plan, interval, unit, options)
     column = second if first is None else first
-    years = interval / _intervals_per_year(plan)
-    if column is not None and options.date_format != "elapsed" and 2 * np.sum(years > _MOST_YEARS) > len(years):
-        plan.table.warnings.append(
-            f"{plan.table.source}: the dates were not used, as the intervals in {plan.table.names[interval_column]!r}"
-            " are too long to be years. If they are days or months, say so in that column's name."
+    years = interval / PER_YEAR[unit or "years"]
+    if column is not None and options.date_format != "elapsed" and 2 * np.sum(years > MOST_YEARS) > len(years):
+        table.account.warn(
+            "long intervals",
+            f"{table.source}: the dates were not used, as the intervals in {table.names[interval_column]!r}"
+            " are too long to be years. If they are days or months, say so with --time-unit.",
         )
     elif column is not None:
         try:
@@ -158,19 +178,38 @@ def _read_times(plan: Plan, options: ReadOptions) -> tuple[np.ndarray, tuple[Dat
             if options.from_date or options.to_date or options.date:
                 raise
         else:
-            other = Dates(date.time + (-years if first is None else years), date.bare, date.elapsed)
-            return interval, (other, date) if first is None else (date, other)
+            other = replace(date, time=date.time + (-years if first is None else years))
+            return _Times(
+                interval, unit or (None if date.elapsed else "years"), (other, date) if first is None else (date, other)
+            )
     plan.columns["from_date"] = plan.columns["to_date"] = plan.columns["built"] = []
-    return interval, None
+    return _Times(interval, unit, None)
 
 
-def _interval_unit(plan: Plan) -> str | None:
-    return None if (column := plan.one("interval")) is None else unit_in(plan.table.names[column])
+def _both_dates(plan: Plan, options: ReadOptions) -> tuple[Dates, Dates]:
+    begin, finish = (inspection_dates(plan, plan.columns[role][0], options) for role in ("from_date", "to_date"))
+    return begin.beside(finish), finish
 
 
-def _intervals_per_year(plan: Plan) -> float:
-    """Intervals are in years unless their column's name says otherwise."""
-    return PER_YEAR[_interval_unit(plan) or "years"]
+def _unit_beside_dates(plan: Plan, interval: np.ndarray, unit: str | None, options: ReadOptions) -> str | None:
+    """Two dates show the intervals' unit, or that they are only the planned ones."""
+    try:
+        begin, finish = _both_dates(plan, options)
+    except InputError:
+        return unit
+    spans = finish.time - begin.time
+    if finish.elapsed or not (known := (spans > 0) & (interval > 0)).any():
+        return unit
+    ratio = ratio_of_units(interval, spans)
+    unit = unit or next((name for name, per_year in PER_YEAR.items() if per_year == ratio), None)
+    slack = np.maximum(spans / 4, 1.0 if begin.bare or finish.bare else 0.5)
+    differ = np.abs(interval / PER_YEAR[unit or "years"] - spans)[known] > slack[known]
+    if options.interval is None and 4 * differ.sum() > known.sum() >= 3:
+        name = plan.table.names[plan.columns["interval"][0]]
+        evidence = f"{plan.table.source}: {name!r} disagrees with the two dates in {differ.sum():,} rows"
+        rival, confirm = "To use the dates, give --interval none.", f"To use the column, give --interval {name!r}."
+        plan.table.account.weigh(Guess("planned intervals", Support.WEAK, evidence, "", rival, confirm))
+    return unit
 
 
 def _mark_repairs(found: RowPairs, plans: Sequence[Plan], options: ReadOptions) -> None:

@@ -9,7 +9,7 @@ from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, is_missing, name_key, short_key
 from infralife.files.tables.grid import HEAD_ROWS
 from infralife.files.tables.headers import Heading
-from infralife.files.tables.read import Table
+from infralife.files.tables.table import Table
 from infralife.records.parsing.dates import split_year
 from infralife.records.parsing.names import name_roles, roles
 from infralife.records.parsing.scales import grade_key

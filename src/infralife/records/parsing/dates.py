@@ -11,6 +11,7 @@ from contextlib import suppress
 from infralife.files.tables.cells import any_number, fold, without_brackets
 
 ORDERS = ("dmy", "mdy", "ymd")
+MONTH_ORDERS = ("my", "ym")
 FIRST_YEAR, LAST_YEAR = 1000, 2200
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 # The year before each era's first, and its length. Heisei stayed in use in plans for some years after it ended.
@@ -19,10 +20,19 @@ _ERA_LETTERS = {"明": "m", "大": "t", "昭": "s", "平": "h", "令": "r"}
 _ERA = re.compile(r"(明治?|大正?|昭和?|平成?|令和?|[mtshr])\.? ?(元|\d\d?)(?!\d)")
 _PACKED_ERA = re.compile(r"^([mtshr]\d\d)(\d\d)(\d\d)$")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_CLOCK = re.compile(r"(?<=\d)[t ]\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|jst|[-+]\d\d(:?\d\d)?)?$")
-_DECORATION = re.compile(
-    r"^(fy|西暦|ca?\.|circa|(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?) ?| ?(頃|ころ|ごろ|推定)$|(?<=\d)(st|nd|rd|th)\b"
+_ZONE = r"(?: ?(?:z|utc|gmt|[a-z]{1,3}[sd]t|ce?t|bst|[-+]\d\d(?::?\d\d)?)(?![a-z])){0,2}"
+_TIME_OF_DAY = r"\d\d?(?::\d\d(?::\d\d(?:[.,]\d+)?)?|(?:\.\d\d){2}(?:\.\d+)?(?= [ap]m))(?: ?[ap]\.?m\.?)?"
+_CLOCK = re.compile(
+    rf"(?:(?<=\d)[t:]|,? (?:at )?(?:午[前後] ?)?){_TIME_OF_DAY}{_ZONE}(?=$| \d{{4}}$)"
+    r"| ?(?:午[前後] ?)?\d\d?時(?:\d\d?分)?(?:\d\d?秒)?$"
 )
+_WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
+_DECORATION = re.compile(
+    rf"^(fy|西暦|circa|ca?\.|{_WEEKDAY},?) ?|,? {_WEEKDAY}$| ?(頃|ころ|ごろ|推定|[月火水木金土日]曜日?)$"
+    r"|(?<=\d)(st|nd|rd|th)\b| of(?= )"
+)
+_QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
+_UNIX_EPOCH = datetime.date(1970, 1, 1)
 _GROUPED_YEAR = re.compile(r"^([12])[,. ](\d{3})$")
 _YEAR_IN_NAME = re.compile(
     r"(?:(?<![a-z])fy ?)?(?<!\d)(?:19|20)\d\d(?:[-/.](?:1[0-2]|0?[1-9])[-/.]\d\d?(?: 00:00:00)?|\.0)?(?!\d)(?:年度?)?"
@@ -41,6 +51,11 @@ def needs_order(text: str) -> bool:
     return bool(re.fullmatch(r"\d\d?[-/. ]+\d\d?[-/. ]+\d\d(\d\d)?\.?", _bare(text)))
 
 
+def is_month_and_year(text: str) -> bool:
+    """As 3/10, which is March 2010 or October 2003."""
+    return bool(re.fullmatch(r"\d\d?[-/]'?\d\d?", _bare(text)))
+
+
 def is_bare_year(text: str) -> bool:
     text = _bare(text)
     return bool(re.fullmatch(r"\d{4}([.,]0+|年度?)?", _with_western_year(text) or ""))
@@ -57,6 +72,8 @@ def split_year(name: str) -> tuple[str, str] | None:
 
 def _bare(text: str) -> str:
     folded = _GROUPED_YEAR.sub(r"\1\2", fold(text))
+    if milliseconds := re.fullmatch(r"/date\((-?\d+)([-+]\d{4})?\)/", folded):
+        return milliseconds[1]
     return _DECORATION.sub("", _CLOCK.sub("", without_brackets(folded) or folded.strip("()")))
 
 
@@ -73,12 +90,19 @@ def _parse(text: str, order: str | None) -> float:
     if order == "mmyy" and re.fullmatch(r"\d{1,4}(\.0)?", text):
         month, year = divmod(int(float(text)), 100)
         return _decimal_year(_full_year(year), month)
+    if order in MONTH_ORDERS and is_month_and_year(text):
+        named = dict(zip(order, re.findall(r"\d+", text), strict=True))
+        if len(named["y"]) != 2:
+            raise ValueError
+        return _decimal_year(_full_year(int(named["y"])), int(named["m"]))
+    if quarter := _QUARTER.fullmatch(text):
+        return _decimal_year(int(quarter[1] or quarter[4]), 3 * int(quarter[2] or quarter[3]) - 1)
     text = _with_western_year(_PACKED_ERA.sub(r"\1.\2.\3", text)) or ""
     if (number := any_number(text)) is not None and not re.fullmatch(r"\d\d?\.\d{4}|\d{4}\.0[1-9]", text):
         return _from_number(number)
     if words := re.findall("[a-z]+", text):
         return _with_month_name(words, re.findall(r"\d+", text))
-    if not re.fullmatch(r"\d+([-/. 年月]+\d+){0,2}(年度?|月|日|\.)?", text):
+    if not re.fullmatch(r"\d+(( ?[-/.年月] ?| )\d+){0,2} ?(年度?|月|日|\.)?", text):
         raise ValueError
     parts = re.findall(r"\d+", text)
     if len(parts[0]) == 4:
@@ -102,9 +126,24 @@ def _from_number(number: float) -> float:
         return _decimal_year(day.year, day.month, day.day)
     if number != whole:
         raise ValueError
+    if abs(whole) >= 10**8:
+        return _from_timestamp(whole)
     if whole < 1_000_000:
         return _decimal_year(*divmod(whole, 100))
     return _decimal_year(whole // 10_000, whole // 100 % 100, whole % 100)
+
+
+def _from_timestamp(number: int) -> float:
+    """YYYYMMDD with the time of day after it, or seconds or milliseconds since 1970, as GIS exports have."""
+    digits = str(number)
+    if len(digits) in (12, 14) and digits[:2] in ("19", "20"):
+        with suppress(ValueError):
+            return _from_number(int(digits[:8]))
+    in_seconds = 10**9 <= number < 2 * 10**9
+    if not in_seconds and abs(number) < 10**10:
+        raise ValueError
+    day = _UNIX_EPOCH + datetime.timedelta(seconds=number if in_seconds else number / 1000)
+    return _decimal_year(day.year, day.month, day.day)
 
 
 def _with_month_name(words: list[str], numbers: list[str]) -> float:

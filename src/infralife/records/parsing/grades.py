@@ -1,7 +1,8 @@
 """Columns of grades, or of a continuous index -> positions on one scale, from 0 for the best and -1 for none."""
 
 import string
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -9,22 +10,27 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, is_missing
-from infralife.files.tables.read import Table
+from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.table import Table
 from infralife.records.options import ReadOptions, listed
 from infralife.records.pairs import MAX_GRADES
 from infralife.records.parsing.scales import (
+    GradeKey,
     Scale,
+    between,
     check_grade_count,
     given_scale,
     grade_count,
     grade_key,
     lettered_scale,
     numbered_scale,
+    sub_grade,
 )
 
 Place = tuple[Table, int]
 _LETTERS = tuple(string.ascii_lowercase[:8])  # Not I: it is a Roman numeral.
 _MAX_SPELLINGS = 5000
+_WIDEST_STEP = 2
 _REMEDIES = "For an index give --cuts, to merge grades give --grades, and for a code that means none give --missing"
 
 
@@ -34,87 +40,146 @@ class Grading:
     columns: dict[Place, np.ndarray]
     settled: bool
     """Whether the user said which end is best."""
-    warnings: list[str] = field(default_factory=list)
+    guesses: list[Guess] = field(default_factory=list)
+    numbers: tuple[int, ...] = ()
+    """Each grade's number, where the scale was inferred from them."""
+    present: tuple[int, ...] = ()
+    """Those of them that occur."""
 
 
-def read_grades(places: Sequence[Place], options: ReadOptions) -> Grading:
+class _Cells:
+    """The distinct texts of all the columns of grades, less those that mean none."""
+
+    def __init__(self, places: Sequence[Place], marks: set[GradeKey]) -> None:
+        self._places = places
+        self._first: dict[str, tuple[Table, int, int]] = {}
+        for table, column in places:
+            texts = table.column(column).distinct.texts
+            if len(texts) > _MAX_SPELLINGS:
+                raise InputError(
+                    f"{table.source}, column {table.names[column]!r}: too many values to be grades. {_REMEDIES}"
+                )
+            for code, text in enumerate(texts):
+                self._first.setdefault(text, (table, column, code))
+        self.texts = [text for text in self._first if grade_key(text) not in marks]
+
+    @property
+    def graded(self) -> list[str]:
+        return [text for text in self.texts if not is_missing(text)]
+
+    def numbers(self) -> dict[int, str]:
+        return {key: text for text in self.graded if isinstance(key := grade_key(text), int)}
+
+    def fault(self, text: str, cause: str) -> InputError:
+        table, column, code = self._first[text]
+        return table.fault(column, code, cause)
+
+    def reject(self, texts: Collection[str], cause: str) -> None:
+        unwanted = set(texts)
+        for table, column in self._places:
+            if codes := [code for code, text in enumerate(table.column(column).distinct.texts) if text in unwanted]:
+                table.reject(column, codes, cause)
+        self.texts = [text for text in self.texts if text not in unwanted]
+
+
+def read_grades(places: Sequence[Place], options: ReadOptions, strays: Collection[int] = ()) -> Grading:
+    """`strays` are numbers that have turned out to be codes."""
     if options.cuts is not None:
         return _cut(places, options)
-    marks = {grade_key(mark) for mark in options.missing_marks}
-    present: dict[str, tuple[Table, int, int]] = {}
-    for table, column in places:
-        texts = table.column(column).distinct.texts
-        if len(texts) > _MAX_SPELLINGS:
-            raise InputError(
-                f"{table.source}, column {table.names[column]!r}: too many values to be grades. {_REMEDIES}"
-            )
-        for code, text in enumerate(texts):
-            present.setdefault(text, (table, column, code))
-    present = {text: where for text, where in present.items() if grade_key(text) not in marks}
-
-    warnings: list[str] = []
+    cells = _Cells(places, set(map(grade_key, options.missing_marks)))
+    guesses = [_stray(cells, strays)] if strays else []
+    cells.texts = [text for text in cells.texts if grade_key(text) not in strays]
     count = grade_count(options.grades)
     listed_in_order = options.grades is not None and count is None
     if listed_in_order:
         if options.best is not None:
             raise InputError("--grades lists the grades best first, so leave out --best")
         scale = given_scale(options.grades)
+    elif not cells.graded:
+        raise InputError(f"{places[0][0].source}, column {places[0][0].names[places[0][1]]!r}: no grade is given")
     else:
-        graded = {text: where for text, where in present.items() if not is_missing(text)}
-        if not graded:
-            raise InputError(f"{places[0][0].source}, column {places[0][0].names[places[0][1]]!r}: no grade is given")
-        scale = _infer_scale(graded, count, options.best == "high", warnings)
+        _ask_about_half_grades(cells)
+        scale = _infer_scale(cells, count, options.best == "high", guesses)
 
-    positions = {text: at for text in present if (at := scale.position(text)) is not None}
-    if unknown := [text for text in present if text not in positions and not is_missing(text)]:
-        table, column, code = present[unknown[0]]
+    if unknown := [text for text in cells.graded if scale.position(text) is None]:
         others = f" (nor is {', '.join(repr(text[:20]) for text in unknown[1:8])})" if unknown[1:] else ""
         remedy = "list the scale with --grades, or what means no grade with --missing"
-        raise table.fault(column, code, f"is not one of the grades {', '.join(scale.labels)}{others}; {remedy}")
+        cells.reject(unknown, f"is not one of the grades {', '.join(scale.labels)}{others}; {remedy}")
+    positions = {text: at for text in cells.texts if (at := scale.position(text)) is not None}
     columns = {}
     for table, column in places:
         codes, texts = table.column(column).distinct
         columns[table, column] = np.array([positions.get(text, -1) for text in texts], dtype=np.int8)[codes]
-    return Grading(scale.labels, columns, listed_in_order or options.best is not None, warnings)
+    numbers = tuple(key for key in scale.positions if isinstance(key, int) and options.grades is None)
+    settled = listed_in_order or options.best is not None
+    return Grading(scale.labels, columns, settled, guesses, numbers, tuple(cells.numbers()))
 
 
-def _infer_scale(
-    graded: dict[str, tuple[Table, int, int]], count: int | None, high_is_best: bool, warnings: list[str]
-) -> Scale:
-    def fault(text: str, cause: str) -> InputError:
-        table, column, code = graded[text]
-        return table.fault(column, code, cause)
+def _stray(cells: _Cells, strays: Collection[int]) -> Guess:
+    numbers = cells.numbers()
+    gap = min(abs(stray - number) for stray in strays for number in numbers if number not in strays)
+    return Guess(
+        "stray grade",
+        Support.FAIR if gap <= _WIDEST_STEP and max(strays) > 0 else Support.STRONG,
+        str(cells.fault(numbers[max(strays)], "is apart from the other grades, and in no pair")),
+        "It was taken as a code for no grade.",
+        "If it is a grade, list the scale with --grades.",
+    )
 
+
+def _ask_about_half_grades(cells: _Cells) -> None:
+    """II-III may be a grade of its own, or count as either neighbour. So may "II (a)" beside "II (b)"."""
+    places: dict[str, tuple[str, str]] = {}
+    for text in cells.graded:
+        ends = between(text) or (grade_key(text),)
+        places[text] = (str(min(ends)).zfill(3), "~" if len(ends) > 1 else sub_grade(text) or "")
+    n_parts = Counter(whole for whole, part in set(places.values()) if part)
+    if halves := [text for text, (whole, part) in places.items() if part == "~" or (part and n_parts[whole] > 1)]:
+        scale = ",".join({places[text]: text for text in sorted(places, key=places.__getitem__)}.values())
+        if len(set(places.values())) <= MAX_GRADES:
+            raise Guess(
+                "half grade",
+                Support.WEAK,
+                str(cells.fault(halves[0], "may be a grade of its own, or count as its neighbour")),
+                "",
+                f"List the grades best first, as in --grades '{scale}', with + between those that count as one.",
+            ).question()
+
+
+def _infer_scale(cells: _Cells, count: int | None, high_is_best: bool, guesses: list[Guess]) -> Scale:
     step = -1 if high_is_best else 1
-    numbers = {key: text for text in graded if isinstance(key := grade_key(text), int)}
-    letters = {key: text for text in graded if isinstance(key := grade_key(text), str) and key in _LETTERS}
-    spellings = [text for text in graded if grade_key(text) in numbers]
+    letters = {key: text for text in cells.graded if isinstance(key := grade_key(text), str) and key in _LETTERS}
+    spellings = [text for text in cells.graded if isinstance(grade_key(text), int)]
     if count is not None:
         return numbered_scale(range(1, count + 1)[::step], spellings)
-    if len(letters) > len(numbers) and min(letters) <= "b":
+    if len(letters) > len(cells.numbers()) and min(letters) <= "b":
         used = _LETTERS[: max(1, _LETTERS.index(max(letters))) + 1]
         return lettered_scale(used[::step], any(text[0].isupper() for text in letters.values()))
-    for text in graded:
-        if grade_key(text) not in numbers and any_number(text) is not None:
-            raise fault(text, f"is not a whole number. {_REMEDIES}")
-    if not numbers:
-        examples = ", ".join(list({fold(text): repr(text[:20]) for text in graded}.values())[:MAX_GRADES])
-        raise fault(
-            next(iter(graded)),
-            f"has no order of its own; list the grades best first with --grades. The records have {examples}",
-        )
+    values = {text: value for text in cells.graded if (value := any_number(str(grade_key(text)))) is not None}
+    cells.reject([text for text in values if values[text] % 1], f"is not a whole number. {_REMEDIES}")
+    cells.reject([text for text in values if values[text] < 0], "is negative; if it means no grade, give --missing")
+    too_many = f"is past the limit of {MAX_GRADES} grades. {_REMEDIES}"
+    cells.reject([text for text in values if values[text] > MAX_GRADES], too_many)
+    if not (numbers := cells.numbers()):
+        examples = ", ".join(list({fold(text): repr(text[:20]) for text in cells.graded}.values())[:MAX_GRADES])
+        cause = f"has no order of its own; list the grades best first with --grades. The records have {examples}"
+        raise cells.fault(next(iter(cells.graded or values)), cause)
 
     low, high = min(numbers), max(numbers)
-    if low < 0:
-        raise fault(numbers[low], "is negative; if it means that there is no grade, give --missing")
     # A scale starts at 1 even if nothing is that good, but nothing says how far its bad end goes.
     first = low if high_is_best else min(low, 1)
-    if high - first >= MAX_GRADES or high > MAX_GRADES:
-        raise fault(numbers[high], f"is past the limit of {MAX_GRADES} grades. {_REMEDIES}")
+    if high - first >= MAX_GRADES:
+        raise cells.fault(numbers[high], too_many)
     if low == 0 and not high_is_best:
-        warnings.append(f"{fault(numbers[0], 'is read as the best grade')}; if it means no grade, give --missing 0.")
-    if len(numbers) > 1 and high - sorted(numbers)[-2] > 2:
-        warnings.append(f"{fault(numbers[high], 'stands far from the other grades')}; if it is a code, give --missing.")
+        evidence = str(cells.fault(numbers[0], "may be a grade or a code"))
+        rival = "If it means no grade, give --missing 0."
+        guesses.append(Guess("grade 0", Support.FAIR, evidence, "It was read as the best grade.", rival))
+    ordered = sorted(numbers)
+    gaps = [(b - a, b if 2 * at + 2 >= len(ordered) else a) for at, (a, b) in enumerate(pairwise(ordered))]
+    if gaps and max(gaps)[0] > _WIDEST_STEP:
+        evidence = str(cells.fault(numbers[max(gaps)[1]], "stands far from the other grades"))
+        rival = "If it is a code, give --missing."
+        guesses.append(Guess("far grade", Support.FAIR, evidence, "It was read as a grade.", rival))
     if first == high:
         first, high = (high - 1, high) if high_is_best else (first, first + 1)
     return numbered_scale(range(first, high + 1)[::step], spellings)
@@ -132,7 +197,7 @@ def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
     high_is_best = options.best == "high" or (options.best is None and cuts != rising)
     labels = [f"<{rising[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(rising)), f">={rising[-1]:g}"]
 
-    columns, zeros, warnings = {}, 0, []
+    columns, zeros, guesses = {}, 0, []
     for table, column in places:
         values = table.numbers(column, missing=options.missing_marks)
         bands = np.searchsorted(rising, values, side="right")
@@ -141,5 +206,6 @@ def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
         )
         zeros += int(np.count_nonzero(values == 0))
     if zeros and rising[0] > 0:
-        warnings.append(f"The index is 0 in {zeros:,} cells. If that means not inspected, give --missing 0.")
-    return Grading(tuple(labels[::-1] if high_is_best else labels), columns, options.best is not None, warnings)
+        evidence, rival = f"The index is 0 in {zeros:,} cells", "If that means not inspected, give --missing 0."
+        guesses.append(Guess("grade 0", Support.FAIR, evidence, "It was read as a grade.", rival))
+    return Grading(tuple(labels[::-1] if high_is_best else labels), columns, options.best is not None, guesses)

@@ -9,7 +9,7 @@ import numpy as np
 
 from infralife.files.tables.cells import is_empty, is_missing
 from infralife.files.tables.columns import encode
-from infralife.files.tables.read import Table
+from infralife.files.tables.table import Table
 from infralife.records.pairs import Labels
 
 
@@ -17,6 +17,8 @@ def read_categories(places: Sequence[tuple[Table, int]]) -> Labels:
     """Sorted by name, so that the order of the rows does not matter."""
     parts = []
     for table, column in places:
+        table.check_calculated(column)
+        table.check_labels(column)
         codes, texts = table.column(column).distinct
         parts.append(_without(Labels(codes, tuple(texts)), [not t[:1].isdigit() and is_empty(t) for t in texts]))
     labels = join_labels(parts)
@@ -35,7 +37,7 @@ def read_ids(table: Table, columns: Sequence[int], optional_after_first: bool) -
             if not all(map(str.isdigit, texts)):
                 unwanted[:] = [not text[-1:].isdigit() and is_missing(text) for text in texts]
             part = _without(part, unwanted)
-        ids = part if ids is None else _combine(ids, part)
+        ids = part if ids is None else combine(ids, part)
     assert ids is not None
     return ids
 
@@ -66,7 +68,15 @@ def with_own_names(labels: Labels, rows: np.ndarray, names: Sequence[str]) -> La
     return Labels(codes, (*labels.names, *names))
 
 
-def _combine(first: Labels, second: Labels) -> Labels:
+def is_nested(parts: Labels, wholes: Labels) -> bool:
+    """Whether each part lies in one whole."""
+    known = (parts.codes >= 0) & (wholes.codes >= 0)
+    home = np.zeros(len(parts.names), dtype=np.intp)
+    home[parts.codes[known]] = wholes.codes[known]
+    return bool((home[parts.codes[known]] == wholes.codes[known]).all())
+
+
+def combine(first: Labels, second: Labels) -> Labels:
     size = max(1, len(second.names))
     keys = np.where((first.codes < 0) | (second.codes < 0), -1, first.codes * size + second.codes.astype(np.intp))
     found, codes = np.unique(keys, return_inverse=True)

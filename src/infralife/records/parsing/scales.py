@@ -1,7 +1,7 @@
 """Grade scales: which values there are, and which is best."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
@@ -17,6 +17,8 @@ _EXPLAINED = re.compile(r"(\d+|[ivx]+|[a-z]) ?(\([^\d]+\)|[:=] ?[^\d]+|(?:- ?|(?
 _NAMED = re.compile(
     r"(?:cs|grade|state|class|rank|健全度|判定区分|区分|判定|ランク)[ -]?(\d+|[ivx]+|[a-h])|(\d+|[ivx]+)判定"
 )
+_END = r"(\d\d?|[ivx]+|[a-h])"
+_BETWEEN = re.compile(rf"{_END} ?([-~〜/–、・&(]|to|or|and|bis|から|又は) ?{_END}\)?( ?[(:=-] ?\D*| \D+)?")
 
 GradeKey = int | str
 
@@ -34,8 +36,10 @@ class Scale:
 
 @lru_cache(maxsize=4096)
 def grade_key(text: str) -> GradeKey:
-    """The same for 2, 2.0, ２, II, Ⅱ, CS2 and "II (fair)"; other text is only folded."""
+    """The same for 2, 2.0, ２, II, Ⅱ, CS2 and "II (fair)"; II-III is "2-3", and other text is only folded."""
     folded = fold(text)
+    if ends := between(folded):
+        return f"{ends[0]}-{ends[1]}"
     if named := _NAMED.fullmatch(folded):
         folded = named[1] or named[2]
     elif explained := _EXPLAINED.fullmatch(folded):
@@ -44,6 +48,23 @@ def grade_key(text: str) -> GradeKey:
         return ROMAN.index(folded.upper()) + 1
     number = any_number(folded)
     return int(number) if number is not None and number.is_integer() else folded
+
+
+def between(text: str) -> tuple[GradeKey, GradeKey] | None:
+    """The two grades of a half grade, such as II-III or B/C."""
+    found = _BETWEEN.fullmatch(fold(text))
+    if not found:
+        return None
+    one, other = grade_key(found[1]), grade_key(found[3])
+    next_door = isinstance(one, int) and isinstance(other, int) and abs(one - other) == 1
+    alike = type(one) is type(other) and one != other and (next_door or found[2] != "(")
+    return (one, other) if alike and (found[2][0] not in "toab" or " " in found[0]) else None
+
+
+def sub_grade(text: str) -> str | None:
+    """The a of "II (a)"."""
+    found = re.fullmatch(r".+\(([a-z+-])\)", fold(text))
+    return found[1] if found else None
 
 
 def numbered_scale(numbers: Sequence[int], spellings: Sequence[str] = ()) -> Scale:
@@ -77,10 +98,11 @@ def given_scale(grades: Any) -> Scale:
     check_grade_count(len(items), "--grades")
     labels = []
     positions: dict[GradeKey, int] = {}
+    alone = {grade_key(part) for item in items for part in item.rpartition("=")[2].split("+")}
     for at, item in enumerate(items):
         label, _, values = item.partition("=") if re.fullmatch(r"[^<>=]+=.+", item) else (item, "", item)
         labels.append(label.strip())
-        for key in {fold(values), *map(_given_key, _members(values))}:
+        for key in {fold(values), *map(_given_key, _members(values, alone))}:
             if positions.setdefault(key, at) != at:
                 raise InputError(f"--grades: {key!r} is in two grades")
     if len(set(labels)) < len(labels):
@@ -99,7 +121,7 @@ def _item_text(item: Any) -> str:
 
 def _given_key(text: str) -> GradeKey:
     """Listed grades such as "II (a)" and "II (b)" stay apart."""
-    return fold(text) if _EXPLAINED.fullmatch(fold(text)) else grade_key(text)
+    return fold(text) if _EXPLAINED.fullmatch(fold(text)) and not between(text) else grade_key(text)
 
 
 def _letters_between(item: str) -> list[str]:
@@ -110,12 +132,17 @@ def _letters_between(item: str) -> list[str]:
     return list(map(chr, range(ord(item[0]), ord(item[2]) + step, step)))
 
 
-def _members(item: str) -> list[str]:
+def _members(item: str, alone: Collection[GradeKey] = ()) -> list[str]:
+    """II-III is a range, but a half grade where II or III is listed on its own."""
     parts = [part.strip() for part in item.split("+")]
     members: list[str] = []
     for part in parts if all(parts) else [item]:
         ends = [grade_key(end) for end in re.split("[-~]", fold(part))]
-        if len(ends) == 2 and isinstance(ends[0], int) and isinstance(ends[1], int) and abs(ends[0] - ends[1]) <= 1000:
+        if any(end in alone for end in ends):
+            members.append(part)
+        elif (
+            len(ends) == 2 and isinstance(ends[0], int) and isinstance(ends[1], int) and abs(ends[0] - ends[1]) <= 1000
+        ):
             step = 1 if ends[0] <= ends[1] else -1
             members += map(str, range(ends[0], ends[1] + step, step))
         else:

@@ -1,0 +1,113 @@
+"""Tables with a column for each grade, which hold either a mark under one of them or a quantity under each."""
+
+import re
+from itertools import groupby
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.files.tables.cells import any_number, fold, is_missing, name_key
+from infralife.files.tables.grid import HEAD_ROWS
+from infralife.files.tables.table import Table
+from infralife.records.options import ReadOptions, listed
+from infralife.records.parsing.names import roles
+from infralife.records.parsing.scales import grade_key
+
+MARKED_GRADE = "marked grade"
+_MARKS = frozenset("○〇◯●◎⚪⚫■☑✓✔√レ*x1y") | {"1.0", "yes", "true"}
+_BLANKS = frozenset(("0", "0.0", "false", "no", "n", "□", "☐"))
+_STATE = re.compile(r"(?:qty|quantity|pct|percent)?(?:b?cs|conditionstate|state|健全度|損傷度)0?(\d|[iv]+)\D{0,10}")
+_FEWEST_COLUMNS, _MOSTLY = 3, 0.8
+
+
+def with_marked_grade(table: Table, options: ReadOptions) -> bool:
+    """Add a column of the grades that are marked, if the table has no other. Quantities are refused."""
+    if options.from_grade or options.to_grade or options.layout == "pairs":
+        return False
+    if options.grade is not None:
+        names = listed(options.grade)
+        runs = [[table.index(name) for name in names]] if len(names) >= _FEWEST_COLUMNS else []
+        runs = [run for run in runs if all(_only_marks(table, at) for at in run)]
+    else:
+        plain = [at for at, heading in enumerate(table.headings) if _names_a_grade(table, at)]
+        if any(not _only_marks(table, at) for at in plain):
+            return False
+        _refuse_quantities(table, options)
+        runs = [
+            list(run) for marks, run in groupby(range(len(table.names)), lambda at: _only_marks(table, at)) if marks
+        ]
+        runs = [_graded_part(table, run) for run in runs]
+    for run in runs:
+        if len(run) >= _FEWEST_COLUMNS:
+            marked = np.column_stack([_is_marked(table, at) for at in run])
+            if np.mean(marked.sum(axis=1) == 1) >= _MOSTLY * np.mean(marked.any(axis=1)) > 0:
+                _add_grades(table, run, marked)
+                return True
+    return False
+
+
+def _names_a_grade(table: Table, column: int) -> bool:
+    heading = table.headings[column]
+    return not roles(heading).keys().isdisjoint(("grade", "from_grade")) and name_key(heading.name) != "state"
+
+
+def _only_marks(table: Table, column: int) -> bool:
+    texts = table.column(column).take(slice(HEAD_ROWS)).distinct.texts
+    return bool(table.headings[column].own) and all(fold(t) in _MARKS | _BLANKS or is_missing(t) for t in texts)
+
+
+def _is_marked(table: Table, column: int) -> np.ndarray:
+    codes, texts = table.column(column).distinct
+    folded = list(map(fold, texts))
+    if odd := [code for code, text in enumerate(folded) if text not in _MARKS | _BLANKS and not is_missing(text)]:
+        table.reject(column, odd, "is not a mark, as the other cells under the grades are")
+    return np.array([text in _MARKS for text in folded])[codes]
+
+
+def _label(name: str) -> str:
+    """II from "Condition II" or 健全度Ⅱ（予防保全）."""
+    if isinstance(grade_key(name), int):
+        return name
+    found = re.search(r"([0-9０-９]+|[Ⅰ-Ⅻ]|(?<![A-Za-z])(?:[IV]+|[A-H]))\W*(?:[(（].*[)）])?$", name)
+    return found[1] if found else name
+
+
+def _graded_part(table: Table, run: list[int]) -> list[int]:
+    """Other columns of ticks, or empty ones, may stand beside those of the grades."""
+    keys = [grade_key(_label(table.names[at])) for at in run]
+    for series in (range(1, 13), "abcdefgh"):
+        counted = [at for at, key in zip(run, keys, strict=True) if key in list(series)]
+        if len(counted) >= _FEWEST_COLUMNS:
+            return counted
+    return [at for at, key in zip(run, keys, strict=True) if re.search("good|fair|poor|excellent|bad|fail", str(key))]
+
+
+def _add_grades(table: Table, run: list[int], marked: np.ndarray) -> None:
+    labels = [_label(table.names[at]) for at in run]
+    if len({re.sub(r"[^ _:]*$", "", label) for label in labels}) == 1:
+        labels = [re.split("[ _:]", label)[-1] for label in labels]
+    patterns, which = np.unique(marked, axis=0, return_inverse=True)
+    texts = [" and ".join(labels[at] for at in np.flatnonzero(row)) for row in patterns]
+    at = table.add_column(MARKED_GRADE, np.array(texts, dtype=object)[which.ravel()])
+    if twice := [code for code, text in enumerate(table.column(at).distinct.texts) if " and " in text]:
+        table.reject(at, twice, "are marked in one row; leave one mark")
+        table.cells[at] = np.where(marked.sum(axis=1) > 1, "", np.array(texts, dtype=object)[which.ravel()])
+    table.account.notes.append(
+        f"The grade is the marked column among {table.names[run[0]]!r} to {table.names[run[-1]]!r}."
+    )
+
+
+def _refuse_quantities(table: Table, options: ReadOptions) -> None:
+    states = [at for at, name in enumerate(table.names) if _STATE.fullmatch(name_key(name))]
+    if len(states) < _FEWEST_COLUMNS or all(_only_marks(table, at) for at in states):
+        return
+    amounts = np.array([[any_number(t) or 0 for t in table.column(at).take(slice(HEAD_ROWS)).texts()] for at in states])
+    totals = amounts.sum(axis=0)
+    shares = np.mean(np.isclose(totals, 1, atol=0.02) | np.isclose(totals, 100, atol=2)) > _MOSTLY
+    has_total = any(re.search("total|数量|合計", name_key(name)) for name in table.names)
+    if shares or has_total or (options.cuts is None and (amounts.max() > 12 or (amounts % 1).any())):
+        raise InputError(
+            f"{table.source}: {table.names[states[0]]!r} to {table.names[states[-1]]!r} are quantities per condition"
+            " state, not grades, and do not say which part moved to which state. Add a column with one grade for each"
+            " element, such as the worst state that holds a tenth of it, and name it with --grade"
+        )

@@ -1,0 +1,1 @@
+"""The US National Bridge Inventory: delimited and fixed-width files, InfoBridge exports and the SNBI."""
