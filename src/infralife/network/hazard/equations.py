@@ -79,13 +79,13 @@ class BooreJoynerFumal:
     measure: str
     name = "Boore-Joyner-Fumal"
     measures = tuple(_BOORE)
-    mechanisms = ("strike-slip", "reverse", "unspecified")
+    mechanisms = ("unspecified", "strike-slip", "reverse")
     uses_vs30 = True
     magnitudes = (5.5, 7.5)
 
     def mean(self, magnitudes: np.ndarray, distances: Distances, vs30: np.ndarray) -> np.ndarray:
         row = _BOORE[self.measure]
-        b1 = getattr(row, (self.given.mechanism or "strike-slip").replace("-", "_"))
+        b1 = getattr(row, (self.given.mechanism or "unspecified").replace("-", "_"))
         source = b1 + row.b2 * (magnitudes - 6) + row.b3 * (magnitudes - 6) ** 2
         site = row.bv * np.log(np.nan_to_num(vs30, nan=self.given.vs30 or 760.0) / row.va)
         return source + row.b5 * np.log(np.hypot(distances.surface, row.h)) + site

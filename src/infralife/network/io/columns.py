@@ -67,6 +67,7 @@ _PROBABLY = {
 }
 _STATUS_NAMES = ("status", "state", "in_service", "active", "enabled", "open")
 _OUT_OF_SERVICE = {"closed", "abandoned", "inactive", "removed", "retired", "planned", "proposed", "off", "廃止", "閉"}
+_DIRECTIONS = re.compile(r"true|false|yes|no|[ynbft]|-?[012]|ft|tf|(both|one|two|uni|bi|forw|back|rev).*|[片両双].*")
 _NO = {"false", "no", "n", "0"}
 _NOT_GUARDED = {"id", "name", "u", "v", "x", "y", "lon", "lat", "age", "asset", "model", "class", "measure", "length"}
 
@@ -99,7 +100,7 @@ def match_columns(
 
 def header_units(key: str, header: str) -> dict[str, str]:
     """What a header such as "Length (m)" or "alpha_gal" says, by quantity."""
-    found = re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]$|[_ ]([^_ ]+)$|(%)$", fold(header).replace("^", ""))
+    found = re.search(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]$|[_ ]([^_ ()\[\]]+)$|(%)$", fold(header).replace("^", ""))
     written = found[found.lastindex or 0] if found else ""
     return {kind: _UNITS[kind][written] for kind in _QUANTITIES.get(key, ()) if written in _UNITS[kind]}
 
@@ -110,6 +111,8 @@ def check_unused(sheet: Sheet, unused: list[str], missing: Collection[str], sche
     for column in unused:
         remedy = f"or leave it out with `ignore: [{column}]`, beside the file's `path`"
         key = next((key for key in guarded if name_key(column) in map(name_key, _PROBABLY.get(key, "").split())), None)
+        if key == "directed" and not any(_DIRECTIONS.fullmatch(fold(str(cell))) for cell in sheet.columns[column]):
+            key = None
         if "closed" in missing and _takes_out_of_service(column, sheet.columns[column]):
             raise InputError(
                 f"{sheet.source}: the column {column!r} seems to take links out of service; say which with "

@@ -1,5 +1,6 @@
 """Nodes and links on their way from a file's rows to the schema: columns, joins, rules and defaults."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -25,6 +26,7 @@ _OF_A_WAY_TO_FAIL = {
     "grade",
     *(f"retrofitted_{key}" for key in (*WAYS_TO_FAIL, "beta")),
 }
+_UNREAD_BY = {"connection": {"max_flow", "supply", "demand"}, "unserved": {"max_flow", "supply"}, "flow": set()}
 _ROW_NUMBERS = ("fid", "objectid", "ogc_fid", "gid")
 _BACKWARDS = ("-1", "reverse", "t")
 _ONE_WAY = {"b": False, "f": True, "reversible": False, "alternating": False, "○": True, "有": True, "無": False}
@@ -128,16 +130,29 @@ def _folded(value: Any) -> str:
 
 
 def _columns(sheet: Sheet, schema: type, own: MappedFile, part: PartFile, reading: Reading) -> dict[str, str]:
+    """A header that is one of our keys may mean something else, unless `columns` names it."""
     found = match_columns(sheet, names_of(schema), own.columns, [sheet.find(name) or name for name in part.ignore])
-    if "class" in found and "class" not in own.columns and not _holds_classes(sheet.columns[found["class"]], reading):
-        del found["class"]
+    found = {key: at for key, at in found.items() if key in own.columns or _holds(key, sheet.columns[at], reading)}
     given = {*found, *part.defaults, *(key for rule in part.rules for key in rule.set)}
     needless: set[str] = set()
+    if {"x", "y", "lon", "lat"} <= found.keys():
+        needless |= {"lon", "lat"} if "x" in own.columns else {"x", "y"}
     if schema is Edge and given.isdisjoint(WAYS_TO_FAIL) and not part.join:
-        needless = found.keys() - _OF_EVERY_LINK - {"beta"}
+        needless |= found.keys() - _OF_EVERY_LINK - {"beta"}
     elif given.isdisjoint(("class", "repair_rate", "cost_per_km")) and not part.join:
-        needless = {"length"}
+        needless.add("length")
     return {key: column for key, column in found.items() if key in own.columns or key not in needless}
+
+
+def _holds(key: str, cells: list[Any], reading: Reading) -> bool:
+    texts = (str(cell) for cell in cells if cell is not None)
+    if key == "class":
+        return _holds_classes(cells, reading)
+    if key == "measure":
+        return any(re.match(r"pg|s[ad](?![a-z])|mmi|jma", fold(text)) for text in texts)
+    if key in _UNREAD_BY[reading.file.loss]:
+        return all((number := any_number(text)) is not None and number >= 0 for text in set(texts))
+    return True
 
 
 def _holds_classes(cells: list[Any], reading: Reading) -> bool:
@@ -198,10 +213,9 @@ def _check_unused(sheet: Sheet, schema: type, found: Mapping[str, str], part: Pa
     consulted = {sheet.find(str(name)) for names in (*selectors, part.ignore) for name in names}
     passed = {*found.values(), *consulted, *sheet.standard}
     unused = [name for name, cells in sheet.columns.items() if name not in passed and any(c is not None for c in cells)]
-    missing = names_of(schema).keys() - found.keys()
-    missing -= {"flow": set(), "unserved": {"max_flow", "supply"}}.get(file.loss, {"max_flow", "supply", "demand"})
-    if "class" in found:
-        missing -= {"alpha"}
+    missing = names_of(schema).keys() - found.keys() - _UNREAD_BY[file.loss]
+    if any(None not in sheet.columns[found[key]] for key in WAYS_TO_FAIL if key in found):
+        missing -= set(WAYS_TO_FAIL)
     exact = {sheet.find(key) for key in missing}
     check_unused(sheet, [name for name in unused if name not in exact], missing, schema)
     if unused := [name for name in unused if fold(name) not in _ROW_NUMBERS]:
@@ -273,7 +287,8 @@ def _without_twins(entries: list[Entry]) -> list[Entry]:
             ways = frozenset(str(osmid).strip("[]()").replace(",", " ").split())
             u, v = (str(values.get(end)) for end in "uv")
             if twins := waiting.get((v, u, ways)):
-                twins.pop(0).values["directed"] = False
+                twin = twins.pop(0)
+                twin.values = _merged(twin.values, values) | {"directed": False}
                 continue
             waiting.setdefault((u, v, ways), []).append(entry)
         kept.append(entry)

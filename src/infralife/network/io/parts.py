@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from infralife.errors import InputError
 from infralife.files.documents import read_document, validate
 from infralife.network.geometry import LONGITUDE_AND_LATITUDE
@@ -63,7 +65,10 @@ def read_entries(reading: Reading, whole: Parts | None) -> tuple[list[Entry], li
     elsewhere = "nodes" in wholes and given["edges"] is not None and wholes.get("edges") is not wholes["nodes"]
     if elsewhere and (lines := wholes["nodes"].edges).places:
         reading.warnings.append(f"{lines.source}: its {len(lines.places):,} links give way to those under `edges`")
-    return read("nodes"), read("edges")
+    nodes, edges = read("nodes"), read("edges")
+    if "edges" in wholes and given["nodes"] is not None and wholes.get("nodes") is not wholes["edges"]:
+        _name_ends(edges, wholes["edges"].nodes)
+    return nodes, edges
 
 
 def read_whole(
@@ -101,12 +106,25 @@ def _from_sheet(sheet: Sheet, key: str, file: PartFile, reading: Reading, *, req
     _check_count(len(sheet.places), key, sheet.source)
     entries = entries_of(sheet, _SCHEMAS[key], file, reading)
     unnamed = key == "nodes" and not any("id" in entry.values for entry in entries)
+    in_degrees = sheet.in_degrees and not file.units.coordinates
+    if in_degrees and reading.file.units.coordinates:
+        in_degrees = all(route is None or np.abs(route).max() <= 360 for route in sheet.routes)
     for number, entry in enumerate(entries, 1):
-        if sheet.in_degrees and not entry.crs and not entry.units.coordinates:
+        if in_degrees and not entry.crs:
             entry.crs = LONGITUDE_AND_LATITUDE
         if unnamed and entry.route is not None:
             entry.values["id"] = number
     return entries
+
+
+def _name_ends(edges: list[Entry], points: Sheet) -> None:
+    """By the points in the lines' own file, where the nodes themselves come from another."""
+    names = points.columns.get(points.find(*names_of(Node)["id"]) or "", [])
+    at = {tuple(route[0]): name for route, name in zip(points.routes, names, strict=False) if route is not None}
+    for edge in edges:
+        if edge.route is not None:
+            ends = {key: at.get(tuple(point)) for key, point in zip("uv", edge.route[[0, -1]], strict=True)}
+            edge.values = {key: name for key, name in ends.items() if name is not None} | edge.values
 
 
 def _written(items: Any, key: str, reading: Reading) -> list[Entry]:

@@ -22,6 +22,11 @@ def place_entries(nodes: list[Entry], edges: list[Entry], reading: Reading) -> F
             node.values = {key: value for key, value in node.values.items() if key not in _COORDINATES}
             node.values |= dict(zip("xy", node.route[0].tolist(), strict=True))
             node.route = None
+    if any("x" in node.values and not node.crs and node.units.coordinates != "degrees" for node in nodes):
+        # On a plane, a line in degrees can say only which nodes it joins.
+        for edge in edges:
+            if edge.crs and "u" in edge.values and "v" in edge.values:
+                edge.route = None
     groups: dict[tuple[str | None, str | None], list[Entry]] = defaultdict(list)
     for entry in (*nodes, *edges):
         crs = entry.crs or (LONGITUDE_AND_LATITUDE if entry.units.coordinates == "degrees" else None)
@@ -55,11 +60,12 @@ def join_lines(nodes: list[Entry], edges: list[Entry], frame: Frame, reading: Re
     if all(edge.route is None for edge in edges):
         return edges
     sites = _Sites(nodes, frame, reading.file.snap_m)
+    unnamed = set()
     for edge in edges:
         if edge.route is not None:
             for key, point in (("u", edge.route[0]), ("v", edge.route[-1])):
                 if key not in edge.values:
-                    edge.attributes["drawn"] = True
+                    unnamed.add(edge)
                     edge.values[key] = sites.at_end(point, edge.place, add=add)
     linked = {str(edge.values.get(key)) for edge in edges for key in "uv"}
     joined = []
@@ -67,7 +73,7 @@ def join_lines(nodes: list[Entry], edges: list[Entry], frame: Frame, reading: Re
         ends = {label_of(edge.values.get(key, "?"), edge.place) for key in "uv"}
         inner = [] if edge.route is None else list(enumerate(map(sites.at, edge.route[1:-1]), 1))
         met = {here[0]: at for at, here in inner if here and ends.isdisjoint(here)}
-        if met and edge.attributes.get("drawn"):
+        if met and edge in unnamed:
             joined += _cut(edge, met, frame, reading.warnings)
             continue
         if lone := [name for name in met if name not in linked]:
