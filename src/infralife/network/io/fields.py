@@ -14,7 +14,7 @@ from infralife.network.io.schema import FieldFile, MappedFile, measure_name
 from infralife.network.io.sheets import as_file_keys, open_table
 
 if TYPE_CHECKING:
-    from infralife.files.tables.read import Table
+    from infralife.files.tables.table import Table
 
 MAX_VALUES = 200_000_000
 _NO_SHAKING = 1e-20

@@ -14,7 +14,7 @@ from infralife.files.tables.cells import is_empty, name_key, short_key
 from infralife.network.io.schema import TableFile, Units
 
 if TYPE_CHECKING:
-    from infralife.files.tables.read import Table
+    from infralife.files.tables.table import Table
 
 
 class Row(NamedTuple):
