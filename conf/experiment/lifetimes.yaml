@@ -1,5 +1,11 @@
 # @package _global_
 # Trains checkpoints/lifetimes.safetensors.
+defaults:
+  - /module: lifetimes
+  - /pooling: attention
+  - /loss: wasserstein
+  - _self_
+
 name: lifetimes
 threads: 1
 task:
@@ -8,9 +14,6 @@ task:
   batch_size: 48
   prior: {low: 0.1, high: 200.0}
   simulation: {sets: 135000, max_grades: 10, min_records: 20, max_records: 1000000, flawed_share: 0.4, max_rows: 20000}
-  network: {rounds: 4, token_width: 28, pooled_width: 6, grade_width: 56}
-  loss:
-    _target_: infralife.training.lifetimes.losses.WassersteinLoss
   assessment_sets: 200
 trainer:
   max_steps: 36000

@@ -1,5 +1,10 @@
 # @package _global_
 # Trains checkpoints/mixture.safetensors.
+defaults:
+  - /module: mixture
+  - /loss: robust
+  - _self_
+
 name: mixture
 threads: 1
 task:
@@ -8,9 +13,8 @@ task:
   batch_size: 10
   sets: 4000
   population: {max_grades: 10, min_records: 100, max_records: 20000, flawed_share: 0.4}
-  network: {rounds: 4, width: 16}
   assessment_sets: 300
 trainer:
   max_steps: 3000
   gradient_clip_val: 1.0
-  accelerator: cpu # The network is tiny, and its sums need double precision.
+  accelerator: cpu # The module is tiny, and its sums need double precision.

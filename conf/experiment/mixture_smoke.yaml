@@ -1,5 +1,5 @@
 # @package _global_
-# The mixture network for a few seconds, to try the machinery.
+# The mixture surrogate for a few seconds, to try the machinery.
 defaults:
   - mixture
   - _self_
@@ -10,7 +10,7 @@ task:
   batch_size: 4
   sets: 20
   population: {max_grades: 4, max_records: 400}
-  network: {rounds: 3, width: 4}
+  module: {rounds: 3, width: 4}
   assessment_sets: 5
 trainer:
   max_steps: 10

@@ -1,8 +1,14 @@
 # @package _global_
 # A surrogate for your own network: infralife train experiment=network task.network=MY.yaml
+defaults:
+  - /module: reliability
+  - /pooling: sum
+  - /loss: pseudo_huber
+  - _self_
+
 name: network
 task:
-  _target_: infralife.training.reliability.task.NetworkTask
+  _target_: infralife.training.reliability.task.ReliabilityTask
   network: ???
   # Each range is widened to hold the file's own scenario.
   range:
@@ -12,7 +18,6 @@ task:
     beta_factor: [0.75, 1.0]
     capacity: [0.5, 1.3] # Factors on each node's alpha, in any grade.
   labels: {scenarios: 60000, samples: 2048, coalitions: 4}
-  model: {node_width: 6, width: 128, blocks: 2, head_blocks: 2}
   learning_rate: 3.0e-3
   batch_size: 256
   assessment: {scenarios: 100, tolerance: 0.02, max_samples: 131072}

@@ -9,7 +9,7 @@ save_every: 10
 task:
   network: example:lifeline14
   labels: {scenarios: 600, samples: 128, coalitions: 2}
-  model: {node_width: 4, width: 32, blocks: 1, head_blocks: 1}
+  module: {node_width: 4, width: 32, blocks: 1, head_blocks: 1}
   batch_size: 64
   assessment: {scenarios: 5, tolerance: 0.05, max_samples: 8192}
 trainer:

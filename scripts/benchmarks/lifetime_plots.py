@@ -1,4 +1,4 @@
-"""Figures for the assessment of the lifetime network."""
+"""Figures for the assessment of the lifetime surrogate."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -18,10 +18,10 @@ def assessment(found: dict[tuple[int, int], Assessment]) -> Figure:
         answered = np.flatnonzero(~np.isnan(pooled.distance))
         for axes, reference, rows in ((to_truth, pooled.truth, len(pooled.truth)), (to_exact, pooled.exact, answered)):
             shown = np.random.default_rng(0).permutation(rows)[:1200]
-            axes.loglog(reference[shown], pooled.network[shown], ".", color=colour, ms=2.5, label=f"{size:,} records")
+            axes.loglog(reference[shown], pooled.surrogate[shown], ".", color=colour, ms=2.5, label=f"{size:,} records")
     for axes, name in ((to_truth, "true lifetime"), (to_exact, "exact lifetime")):
         axes.plot([0.03, 500], [0.03, 500], color="black", linewidth=0.6)
-        axes.set(xlabel=f"{name} (typical intervals)", ylabel="network", xlim=(0.03, 500), ylim=(0.03, 500))
+        axes.set(xlabel=f"{name} (typical intervals)", ylabel="surrogate", xlim=(0.03, 500), ylim=(0.03, 500))
     to_truth.legend(markerscale=4)
     coverage.axhspan(93, 97, color="#e4efe4")
     for n in grades:
@@ -43,7 +43,7 @@ def losses(found: dict[str, Assessment]) -> Figure:
     edges = np.geomspace(0.1, 200, 9)
     for name, one in found.items():
         band = np.where(np.isnan(one.distance), -1, np.digitize(one.exact, edges))
-        gaps = [np.abs(one.network - one.exact)[band == index] for index in range(1, len(edges))]
+        gaps = [np.abs(one.surrogate - one.exact)[band == index] for index in range(1, len(edges))]
         medians = [np.median(gap) if len(gap) else np.nan for gap in gaps]
         axes.loglog(np.sqrt(edges[1:] * edges[:-1]), medians, "o-", label=name)
     axes.set(xlabel="lifetime (typical intervals)", ylabel="median gap to the exact lifetime")

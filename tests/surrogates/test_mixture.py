@@ -31,7 +31,7 @@ def with_weight(checkpoint, name, value):
     return replace(checkpoint, weights=checkpoint.weights | {name: np.float32(value)})
 
 
-def test_the_network_is_close_to_the_exact_fit_because_it_was_trained(shipped):
+def test_the_surrogate_is_close_to_the_exact_fit_because_it_was_trained(shipped):
     sets = list(labelled_sets(Population(max_records=3000), 45, np.random.default_rng(123)))
     blank = replace(shipped, weights={name: 0 * array for name, array in shipped.weights.items()})
     trained, untrained = (assess(MixtureSurrogate(checkpoint), iter(sets)) for checkpoint in (shipped, blank))
@@ -40,7 +40,7 @@ def test_the_network_is_close_to_the_exact_fit_because_it_was_trained(shipped):
     assert trained["all"]["median_distance"] < untrained["all"]["median_distance"] / 3
 
 
-def test_the_network_alone_never_touches_the_likelihood(records, monkeypatch):
+def test_the_surrogate_alone_never_touches_the_likelihood(records, monkeypatch):
     exact = infralife.fit(records, mixture=True, ageing=True, method="mle")
     monkeypatch.setattr("infralife.deterioration.frailty.likelihood._accumulate", None)
     monkeypatch.setattr("infralife.deterioration.frailty.effects._summarize_nodes", None)
@@ -66,7 +66,7 @@ def test_auto_keeps_a_good_answer_and_refines_a_bad_one(records, shipped, tmp_pa
         assert 0 < fit.check.distance < 0.25
         assert fit.rates[0] / exact.rates[0] == pytest.approx(1 + error * (method == "surrogate"), abs=1e-4)
 
-    # A gain of 0 leaves the network at its first guess.
+    # A gain of 0 leaves the module at its first guess.
     idle = with_weight(with_weight(shipped, "parameter.2.weight", np.zeros((2, 16))), "parameter.2.bias", [-2, 0])
     save_checkpoint(tmp_path / "bad.safetensors", idle)
     refined = infralife.fit(records, ageing=True, checkpoint=tmp_path / "bad.safetensors")
@@ -91,13 +91,13 @@ def test_real_sets(shared, name):
 def test_malformed_checkpoints_are_refused(shipped, tmp_path):
     path = tmp_path / "odd.safetensors"
     for odd in (
-        with_weight(shipped, "asset.2.bias", [0]),
+        with_weight(shipped, "asset.2.weight", [0]),
         with_weight(shipped, "record.2.bias", [np.nan, 0]),
-        replace(shipped, settings={"rounds": 0}),
+        replace(shipped, settings={"rounds": 0}, program=None),
         replace(shipped, valid_range={}),
     ):
         save_checkpoint(path, odd)
-        with pytest.raises(InputError, match="do not fit the mixture network"):
+        with pytest.raises(InputError, match="do not fit a mixture surrogate|not finite|cannot be loaded"):
             MixtureSurrogate.load(path)
     save_checkpoint(path, replace(shipped, kind="lifetimes"))
     with pytest.raises(InputError, match="a 'mixture' one is needed"):

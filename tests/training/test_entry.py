@@ -2,17 +2,20 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import combinations
 
 import numpy as np
 import pytest
 import safetensors.numpy
 import torch
-from hydra import compose, initialize_config_dir
-from hydra.utils import get_class
+from hydra.utils import instantiate
+from omegaconf import OmegaConf
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from infralife import bundled
 from infralife.surrogates.checkpoint import load_checkpoint
+from infralife.training.config import require_known_keys
+from infralife.training.export import as_tensors
 from infralife.training.task import SurrogateTask
 
 TRAIN = [sys.executable, "-m", "infralife", "train", "experiment=smoke"]
@@ -22,12 +25,36 @@ def weights(path):
     return load_checkpoint(path, "lifetimes").weights
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in bundled.folder("conf").glob("experiment/*.yaml")))
-def test_every_experiment_composes(name):
-    with initialize_config_dir(str(bundled.folder("conf")), version_base="1.3"):
-        config = compose("config", [f"experiment={name}"])
-    assert issubclass(get_class(config.task._target_), SurrogateTask)
+def options(group):
+    return sorted(path.stem for path in bundled.folder("conf").glob(f"{group}/*.yaml"))
+
+
+@pytest.mark.parametrize("name", options("experiment"))
+def test_every_experiment_builds_its_task_and_every_key_is_read(composed, name):
+    config = composed(f"experiment={name}", *["task.network=example:lifeline14"] * (name == "network"))
+    require_known_keys(config, OmegaConf.to_container(config, resolve=True))
+    assert isinstance(instantiate(config.task, _convert_="all"), SurrogateTask)
     assert config.trainer.max_steps > 0
+
+
+@pytest.mark.parametrize("group", ["module", "pooling", "loss", "logger"])
+def test_every_option_of_a_group_composes(composed, group):
+    found = set()
+    for option in options(group):
+        config = composed("experiment=lifetimes", f"{group}={option}")
+        require_known_keys(config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
+        found.add(OmegaConf.to_yaml(config))
+    assert len(found) == len(options(group))
+
+
+@pytest.mark.parametrize("experiment", ["smoke", "network_smoke"])
+def test_each_pooling_gives_other_answers_from_the_same_weights(composed, experiment):
+    answers = []
+    for pooling in options("pooling"):
+        torch.manual_seed(0)
+        task = instantiate(composed(f"experiment={experiment}", f"pooling={pooling}").task, _convert_="all")
+        answers.append(task.inference_module()(as_tensors(task.export_inputs[0]))[0])
+    assert not any(torch.equal(first, second) for first, second in combinations(answers, 2))
 
 
 def test_smoke_trains_logs_and_gives_a_usable_checkpoint(cli, root, tmp_path):
@@ -36,7 +63,12 @@ def test_smoke_trains_logs_and_gives_a_usable_checkpoint(cli, root, tmp_path):
     assert checkpoint.valid_range["grades"] == [2, 4]
     assert checkpoint.config["trainer"]["max_steps"] == 30
     assert 0.5 < checkpoint.accuracy["50 records"]["coverage"] <= 1
-    assert len(EventAccumulator(str(tmp_path / "tensorboard")).Reload().Scalars("loss/lifetime")) == 6
+    logs = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    assert [len(logs.Scalars(tag)) for tag in ("loss/lifetime", "validation/lifetime", "lr-AdamW")] == [6, 6, 6]
+    coverage = logs.Scalars("assessment/50 records/coverage")[-1].value
+    assert coverage == pytest.approx(checkpoint.accuracy["50 records"]["coverage"])
+    assert sorted(logs.Tags()["images"]) == ["assessment/exact", "assessment/truth"]
+    assert b"task/learning_rate" in logs.PluginTagToContent("hparams")["_hparams_/session_start_info"]
 
     fit = ("fit", root / "examples/simulated_inspections.csv", "--method", "surrogate", "--json")
     own, shipped = cli(*fit, "--checkpoint", tmp_path / "smoke.safetensors").json, cli(*fit).json
@@ -46,6 +78,27 @@ def test_smoke_trains_logs_and_gives_a_usable_checkpoint(cli, root, tmp_path):
     other = cli("train", "experiment=smoke", f"run_dir={tmp_path}", "task.batch_size=4")
     assert other.code == 2
     assert "task.batch_size" in other.err
+
+
+def test_fine_tuning_starts_from_the_checkpoint(cli, root, tmp_path):
+    start = tmp_path / "start.safetensors"
+    start.write_bytes((root / "tests/fixtures/formats/lifetimes_v1.safetensors").read_bytes())
+    command = ["train", "experiment=smoke", f"init_from={start}", f"run_dir={tmp_path}", "trainer.max_steps=3"]
+    assert cli(*command, "logger=csv").code == 0
+    assert (tmp_path / "csv/version_0/metrics.csv").exists()
+    before, after = weights(start), weights(tmp_path / "smoke.safetensors")
+    assert 0 < max(np.abs(after[name] - before[name]).max() for name in before) < 3 * 3e-3
+
+    start.write_bytes((tmp_path / "smoke.safetensors").read_bytes())
+    assert "another init_from" in cli(*command).err
+
+
+def test_a_run_is_not_resumed_by_a_module_whose_code_changed(cli, researcher, tmp_path, monkeypatch):
+    pooling = "task.module.pooling._target_=researchers_classes.ShiftedPooling"
+    command = ["train", "experiment=smoke", pooling, f"run_dir={tmp_path}", "trainer.max_steps=3", "logger=none"]
+    assert cli(*command).code == 0
+    monkeypatch.setattr(researcher.ShiftedPooling, "shift", 30.0)
+    assert "code has changed" in cli(*command).err
 
 
 def test_a_killed_run_resumes_to_the_same_weights(cli, tmp_path):
@@ -95,6 +148,13 @@ def test_multirun_gives_each_job_its_own_checkpoint(cli, tmp_path):
         ([], "lifetimes"),
         (["experiment=absent"], "absent"),
         (["experiment=smoke", "task.misspelt=1"], "misspelt"),
+        (["experiment=smoke", "+sed=1"], "nothing reads the key sed; did you mean 'seed'?"),
+        (["experiment=smoke", "+task.dropout=1"], "nothing reads the key task.dropout"),
+        (["experiment=smoke", "task.network.round=1"], "nothing reads the key task.module.round"),
+        (["experiment=smoke", "+task.prior.middle=1"], "middle"),
+        (["experiment=network_smoke", "+task.assessment.seeds=1"], "seeds"),
+        (["experiment=mixture_smoke", "+pooling=mean"], "nothing reads the key task.module.pooling"),
+        (["experiment=smoke", "init_from=lifetimes"], "does not fit LifetimeModule"),
         (["experiment=smoke", "task.simulation.max_grades=40"], "max_grades"),
         (["experiment=smoke", "trainer.accelerator=abacus"], "abacus"),
     ],

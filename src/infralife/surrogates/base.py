@@ -39,7 +39,8 @@ class Surrogate(ABC):
             if checkpoint.program is not None:
                 require_self_contained(checkpoint.program)
         try:
-            surrogate = cls(checkpoint, **context)
+            with located(str(path)):
+                surrogate = cls(checkpoint, **context)
             surrogate.source = str(path)
             surrogate.forward  # noqa: B018 - a faulty program is refused now, not at the first question
         except InputError:
@@ -55,7 +56,7 @@ class Surrogate(ABC):
             return Program(self.checkpoint.program, self.checkpoint.weights, self.source)
         from infralife.surrogates.version1 import forward_of
 
-        return forward_of(self.checkpoint, self.source)
+        return forward_of(self.checkpoint)
 
     def run(self, inputs: Any) -> dict[str, np.ndarray]:
         """The module's outputs by name, for a named tuple of arrays."""

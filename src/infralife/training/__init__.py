@@ -1,1 +1,5 @@
 """Training with PyTorch, Lightning and Hydra. Needs the `train` extra."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -16,23 +16,23 @@ _READ_BY_THE_RUN = (
 _READ_BY_HYDRA = ("_target_", "_partial_", "_convert_", "_recursive_", "_args_")
 
 
-def require_known_keys(config: DictConfig) -> None:
-    settings: Any = OmegaConf.to_container(config, resolve=True)
+def require_known_keys(config: DictConfig, settings: dict[str, Any]) -> None:
+    """`settings` is the config, resolved."""
     interpolated = re.findall(r"\$\{(\w+)", OmegaConf.to_yaml(config))
     _require_among(settings, [*_READ_BY_THE_RUN, *interpolated], "")
     _require_arguments(settings["task"], "task.")
 
 
-def parameters_of(target: str) -> dict[str, inspect.Parameter]:
+def import_target(target: str) -> Any:
     try:
-        return dict(inspect.signature(get_object(target)).parameters)
+        return get_object(target)
     except (ImportError, ValueError, TypeError):
-        raise InputError(f"_target_: {target} is not a class that can be imported") from None
+        raise InputError(f"_target_: {target} cannot be imported") from None
 
 
 def _require_arguments(node: dict[str, Any], place: str) -> None:
     if "_target_" in node:
-        parameters = parameters_of(node["_target_"])
+        parameters = inspect.signature(import_target(node["_target_"])).parameters
         if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
             _require_among(node, [*parameters, *_READ_BY_HYDRA], place)
     for key, value in node.items():

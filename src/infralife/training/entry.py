@@ -13,6 +13,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from infralife import bundled
 from infralife.errors import InputError
+from infralife.training.released import accepted_override
 
 
 def run_hydra(arguments: Sequence[str]) -> None:
@@ -30,7 +31,7 @@ def run_hydra(arguments: Sequence[str]) -> None:
         print(f"Wrote {train(config, Path(HydraConfig.get().runtime.output_dir))}")
 
     # Hydra reads its arguments from sys.argv, and hides errors from its caller unless this variable is set.
-    sys.argv = [command_line[0], *arguments]
+    sys.argv = [command_line[0], *map(accepted_override, arguments)]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         job()

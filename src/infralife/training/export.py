@@ -15,6 +15,7 @@ import torch
 from torch import Tensor, nn
 
 from infralife.errors import InputError
+from infralife.surrogates.base import Forward
 from infralife.surrogates.runtime import (
     FATAL_ONLY,
     OUTPUT_PREFIX,
@@ -84,7 +85,7 @@ def export_program(module: nn.Module, examples: Sequence[Any], owner: nn.Module 
                 model = exporter(flat, tuple(as_tensors(examples[0])), _varying_axes(examples), outputs)
                 content = _without_weights(model, names)
                 require_self_contained(content)
-                _require_agreement(Program(content, weights, "the export"), examples, expected)
+                require_agreement(Program(content, weights, "the export"), module, examples)
             except Exception as error:  # The exporters raise many types.
                 faults.append(_first_line(error))
             else:
@@ -190,10 +191,12 @@ def _by_torch_export(
 _EXPORTERS: tuple[Callable[..., onnx.ModelProto], ...] = (_by_tracing, _by_torch_export)
 
 
-def _require_agreement(program: Program, examples: Sequence[Any], expected: Sequence[Any]) -> None:
-    for example, answer in zip(examples, expected, strict=True):
-        found = program(example._asdict())
-        for name, tensor in answer._asdict().items():
+def require_agreement(forward: Forward, module: nn.Module, examples: Sequence[Any]) -> None:
+    for example in examples:
+        found = forward(example._asdict())
+        with evaluating(module):
+            expected = module(as_tensors(example))
+        for name, tensor in expected._asdict().items():
             if not agree(found[name], tensor.numpy()):
                 raise InputError(f"the export's {name} differ from the module's on a fresh set")
 

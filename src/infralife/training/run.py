@@ -14,9 +14,11 @@ from hydra.utils import instantiate
 from lightning.pytorch.callbacks import LearningRateMonitor, ModelCheckpoint
 from omegaconf import DictConfig, OmegaConf
 
+from infralife import bundled
 from infralife.errors import InputError, located
 from infralife.files.text import read_bytes
 from infralife.surrogates.checkpoint import MAX_CHECKPOINT_MB, load_checkpoint, save_checkpoint
+from infralife.training import released
 from infralife.training.config import require_known_keys
 from infralife.training.folder import STATE, AtomicState, SameForwardPass, claim
 from infralife.training.logs import log_assessment
@@ -30,7 +32,8 @@ _VALIDATIONS = 20
 def train(config: DictConfig, folder: Path) -> Path:
     """Train, or carry on training, and return the path of the exported checkpoint."""
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
-    require_known_keys(config)
+    settings["task"] = released.task_arguments(settings["task"])
+    require_known_keys(config, settings)
     output = Path(config.output or folder / f"{config.name}.safetensors")
     if not output.parent.is_dir():
         raise InputError(f"{output}: cannot be written (no such folder)")
@@ -53,7 +56,7 @@ def train(config: DictConfig, folder: Path) -> Path:
     if trainer.is_global_zero:
         recipe = {key: value for key, value in settings.items() if key not in _ABOUT_THE_MACHINE}
         with torch.no_grad():
-            checkpoint = task.cpu().eval().export()
+            checkpoint = released.with_program(task.cpu().eval().export(), task)
         checkpoint = replace(checkpoint, config=recipe | checkpoint.config)
         save_checkpoint(output, checkpoint)
         for logger in trainer.loggers:
@@ -81,12 +84,18 @@ def _start_from(name: str | None, task: SurrogateTask) -> dict[str, str]:
     return {"init_from": hashlib.sha256(read_bytes(path, MAX_CHECKPOINT_MB)).hexdigest()}
 
 
+def _logger(settings: dict[str, Any], folder: Path) -> Any:
+    """A config of the first release has no `logger`, and logs to TensorBoard."""
+    chosen = settings.get("logger", OmegaConf.load(bundled.folder("conf") / "logger" / "tensorboard.yaml"))
+    return instantiate(chosen, save_dir=folder) if chosen else False
+
+
 def _trainer(settings: dict[str, Any], folder: Path, task: SurrogateTask) -> lightning.Trainer:
     logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     given = instantiate(settings["trainer"], _convert_="all")
     if not isinstance(given["max_steps"], int) or given["max_steps"] < 1:
         raise InputError(f"trainer.max_steps must be a whole number above 0, not {given['max_steps']!r}")
-    logger = given.pop("logger", instantiate(settings["logger"], save_dir=folder) if settings.get("logger") else False)
+    logger = given.pop("logger") if "logger" in given else _logger(settings, folder)
     callbacks = [
         ModelCheckpoint(folder, "last", every_n_train_steps=settings["save_every"], enable_version_counter=False),
         *given.pop("callbacks", []),

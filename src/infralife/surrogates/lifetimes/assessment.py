@@ -1,4 +1,4 @@
-"""The lifetime network against the truth and the exact estimate, on fresh simulations."""
+"""The lifetime surrogate against the truth and the exact estimate, on fresh simulations."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,12 +19,12 @@ class Assessment(NamedTuple):
     """One entry for each grade of each set. Lifetimes are in typical intervals."""
 
     truth: np.ndarray
-    network: np.ndarray
+    surrogate: np.ndarray
     covered: np.ndarray
     exact: np.ndarray
     """Maximum likelihood; infinite where nothing left the grade."""
     distance: np.ndarray
-    """Of the network from `exact`, in its standard errors; NaN where `exact` has no finite answer."""
+    """Of `surrogate` from `exact`, in its standard errors; NaN where `exact` has no finite answer."""
 
 
 def assess(
@@ -63,6 +63,6 @@ def summarize(assessments: Sequence[Assessment]) -> dict[str, float]:
     return {
         "coverage": float(found.covered.mean()),
         "median_distance_in_standard_errors": float(np.median(found.distance[answered])),
-        "lifetime_error": float(np.abs(found.network - found.truth)[answered].mean()),
+        "lifetime_error": float(np.abs(found.surrogate - found.truth)[answered].mean()),
         "lifetime_error_of_mle": float(np.abs(found.exact - found.truth)[answered].mean()),
     }

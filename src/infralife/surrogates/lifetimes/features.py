@@ -1,5 +1,6 @@
-"""The lifetime network's input: one token for each grade that a cell spans, and one node for each grade of each set."""
+"""The lifetime module's input: one token for each grade that a cell spans, and one node for each grade of each set."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from infralife.deterioration.plain.cells import Cells, ranges
 
 BIN_WIDTH = 0.2
-"""Intervals this close in ln t share a token, which bounds the network's work however many rows there are."""
+"""Intervals this close in ln t share a token, which bounds the module's work however many rows there are."""
 REACH = 2
 """A grade sees this many neighbours on each side."""
 SCALES = (1.0, 4.0)
@@ -44,12 +45,14 @@ class Tokens(NamedTuple):
 def tokenize(cells: Cells, n_rates: np.ndarray | None = None) -> Tokens:
     """Nodes are numbered set by set. `n_rates` lets sets with fewer grades share a training batch."""
     n_sets, most = cells.stayed.shape
-    present = np.arange(most) < (np.full(n_sets, most) if n_rates is None else n_rates)[:, None]
-    owner, grade = present.nonzero()
-    n_nodes, width = len(owner), most + 2 * REACH
-    slot = owner * width + grade + REACH
-    node_at = np.full(n_sets * width, n_nodes)
-    node_at[slot] = np.arange(n_nodes)
+    if n_rates is None:
+        node_at, neighbours = _nodes_of_full_sets(n_sets, most)
+        exits, stayed = cells.exits.ravel(), cells.stayed.ravel()
+    else:
+        present = np.arange(most) < n_rates[:, None]
+        node_at, neighbours = _nodes(present)
+        exits, stayed = cells.exits[present], cells.stayed[present]
+    n_nodes, width = len(exits), most + 2 * REACH
 
     spanned = cells.end - cells.start + 1
     first_token = spanned.cumsum() - spanned
@@ -58,11 +61,23 @@ def tokenize(cells: Cells, n_rates: np.ndarray | None = None) -> Tokens:
     position = np.zeros((2, len(node)), np.float32)
     position[0, first_token] = position[1, first_token + spanned - 1] = 1
     time = (cells.weight * cells.interval)[cell]
-    exits, stayed = cells.exits[present], cells.stayed[present]
     exposure = stayed + np.bincount(node, time / spanned[cell], n_nodes + 1)[:-1]
     guess = np.log((exits + 0.5) / (exposure + 2.0))
     interval, time, exits, stayed, guess = (
         array.astype(np.float32) for array in (cells.interval[cell], time, exits, stayed, guess)
     )
-    neighbours = node_at[slot + np.arange(-REACH, REACH + 1)[:, None]]
     return Tokens(node, cell, first_token, interval, time, position, exits, stayed, guess, neighbours)
+
+
+def _nodes(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The node at each place, where every set has `REACH` empty places on either side, and each node's neighbours."""
+    places = np.pad(present, ((0, 0), (REACH, REACH))).ravel()
+    slot = places.nonzero()[0]
+    node_at = np.full(len(places), len(slot))
+    node_at[slot] = np.arange(len(slot))
+    return node_at, node_at[slot + np.arange(-REACH, REACH + 1)[:, None]]
+
+
+@lru_cache(maxsize=16)
+def _nodes_of_full_sets(n_sets: int, n_rates: int) -> tuple[np.ndarray, np.ndarray]:
+    return _nodes(np.ones((n_sets, n_rates), dtype=bool))

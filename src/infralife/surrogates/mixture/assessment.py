@@ -1,7 +1,7 @@
-"""How far the mixture network is from the exact fit."""
+"""How far the mixture surrogate is from the exact fit."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ def labelled_sets(population: Population, n_sets: int, rng: np.random.Generator)
 
 
 def values_and_errors(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
-    """ln theta, ln exponent and the variance of eps, with their standard errors: 0 for what the model lacks.
+    """ln theta, ln exponent and the frailty's variance, with their standard errors: 0 for what the model lacks.
 
     The variance stands for the shape because it stays finite when assets do not differ.
     """
@@ -60,15 +60,15 @@ def distance(answer: Estimate, exact: Estimate) -> float:
 
 
 def gaps(surrogate: MixtureSurrogate, labelled: Labelled) -> tuple[float, float]:
-    """The network's distance, and the largest relative gap in a standard error."""
-    answer, _ = surrogate.estimate(labelled.histories, labelled.spec)
+    """The surrogate's distance, and the largest relative gap in a standard error."""
+    answer, _ = surrogate.predict(labelled.histories, labelled.spec)
     if not answer.is_usable:
         return math.inf, math.inf
     errors, exact = values_and_errors(answer)[1], values_and_errors(labelled.exact)[1]
     return distance(answer, labelled.exact), float(np.max(np.abs(errors[exact > 0] / exact[exact > 0] - 1)))
 
 
-def assess(surrogate: MixtureSurrogate, sets: Iterator[Labelled]) -> dict[str, dict[str, float]]:
+def assess(surrogate: MixtureSurrogate, sets: Iterable[Labelled]) -> dict[str, dict[str, float]]:
     """By model, and over all sets."""
     found: dict[str, list[tuple[float, float]]] = {}
     for labelled in sets:

@@ -12,7 +12,7 @@ from infralife.surrogates.reliability.surrogate import NetworkSurrogate
 def assess(surrogate: NetworkSurrogate, scenarios: Scenarios, effort: Effort) -> dict[str, np.ndarray]:
     """Relative errors for each scenario. They include the reference's own, which is given as "reference"."""
     network = surrogate.network
-    p_sys, shapley = surrogate.answer(scenarios)
+    p_sys, shapley = surrogate.predict(scenarios)
     base = Sampler(network)
     players = [(node,) for node in base.fallible.tolist()]
     errors = []

@@ -7,6 +7,7 @@ the field decides. They are all there is to know about a lognormal curve, and ne
 
 import hashlib
 import json
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -17,6 +18,11 @@ from infralife.network.model import Network
 N_FEATURES = 2
 _MAX_SCORE = 7.0
 _SCORE_SCALE, _TYPICAL_LOADING, _LOADING_SCALE = 0.7, 0.75, 8.0
+
+
+class States(NamedTuple):
+    features: Any
+    """(scenarios, states, modelled nodes, N_FEATURES). The first two states are no retrofit and all."""
 
 
 def modelled_nodes(network: Network) -> np.ndarray:

@@ -74,7 +74,7 @@ class ScenarioRange(Schema):
         return outside, reasons
 
 
-class RangePlan(Schema):
+class StatedRange(Schema):
     """A range as an experiment states it. It is widened to hold the network's own scenario and grades."""
 
     magnitude: Span | None = None

@@ -1,4 +1,4 @@
-"""Losses of the lifetime network. Each takes log rates and gives one value per grade."""
+"""Losses of the lifetime module. Each takes log rates and gives one value per grade."""
 
 import torch
 from torch import Tensor, nn
@@ -36,9 +36,9 @@ class SquaredRateLoss(nn.Module):
 class IntervalLoss(nn.Module):
     """Teaches the 95 % interval.
 
-    Where the posterior is narrow it is normal, and the target is its width, widened by the network's own error.
+    Where the posterior is narrow it is normal, and the target is its width, widened by the module's own error.
     Elsewhere the pinball loss on the generating rates finds the posterior's quantiles; `truth` is NaN in flawed sets,
-    which have no such rates and give only a weak pull towards the normal width.
+    which have no such rates and give only a little weight to the normal width.
     """
 
     def __init__(self, normal_below: float = 0.15) -> None:

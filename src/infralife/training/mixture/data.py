@@ -1,88 +1,63 @@
-"""Sets laid end to end for the mixture network, and the indices that pool them."""
+"""Simulated sets for the mixture module, labelled with their exact fit."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from infralife.surrogates.mixture.pooling import Inputs
+from infralife import parallel
+from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.simulator import Population
+from infralife.errors import InputError
+from infralife.surrogates.mixture.assessment import labelled_sets, values_and_errors
+from infralife.surrogates.mixture.features import Inputs, RecordSet, inputs_of
 
-
-class Batch(NamedTuple):
-    """Sets with one number of grades. The fields are those of `Inputs`."""
-
-    start: Tensor
-    end: Tensor
-    interval: Tensor
-    age: Tensor
-    weight: Tensor
-    copies: Tensor
-    guess: Tensor
-    prior_precision: Tensor
-    prior_mean: Tensor
-    mixture: Tensor
-    ageing: Tensor
-    record_history: Tensor
-    history_set: Tensor
-
-    @classmethod
-    def of(cls, sets: Sequence[Inputs]) -> "Batch":
-        joined = [np.concatenate([getattr(one, name) for one in sets]) for name in cls._fields[:6]]
-        stacked = [np.array([getattr(one, name) for one in sets]) for name in cls._fields[6:-2]]
-        sizes = np.concatenate([np.diff(one.bounds) for one in sets]), [len(one.copies) for one in sets]
-        owners = [np.repeat(np.arange(len(size)), size) for size in sizes]
-        return cls(*map(torch.from_numpy, joined + stacked + owners))
+_SETS_PER_TASK = 100
+_STORED = (*RecordSet._fields, "exact", "errors")
+_SCALARS = ("prior_mean", "mixture", "ageing")
+_FRESH_SETS = 8
 
 
-def pool(values: Tensor, owner: Tensor, size: int) -> Tensor:
-    return values.new_zeros((size, *values.shape[1:])).index_add(0, owner, values)
+def stored_sets(population: Population, n_sets: int, seed: np.random.SeedSequence) -> dict[str, np.ndarray]:
+    """Each field's values for all sets end to end, and under `FIELD.bounds` where each set's begin."""
+    sizes = [min(_SETS_PER_TASK, n_sets - done) for done in range(0, n_sets, _SETS_PER_TASK)]
+    tasks = [(population, *task) for task in zip(sizes, seed.spawn(len(sizes)), strict=True)]
+    sets = [one for chunk in parallel.map_tasks(_label, tasks, "Labelling") for one in chunk]
+    data = {}
+    for name, arrays in zip(_STORED, zip(*sets, strict=True), strict=True):
+        data[name] = np.hstack(arrays)
+        data[f"{name}.bounds"] = np.cumsum([0, *map(np.size, arrays)])
+    return data
 
 
-def pool_outer(left: Tensor, right: Tensor, sizes: list[int]) -> Tensor:
-    """The sum of the rows' outer products, for each run of rows."""
-    return torch.stack([a.T @ b for a, b in zip(left.split(sizes), right.split(sizes), strict=True)])
+def stored_set(data: dict[str, np.ndarray], index: int) -> tuple[Inputs, np.ndarray, np.ndarray]:
+    """One set's inputs, its exact values and their standard errors."""
+    fields = {name: data[name][slice(*data[f"{name}.bounds"][index : index + 2])] for name in _STORED}
+    records = RecordSet._make(fields[name].item() if name in _SCALARS else fields[name] for name in RecordSet._fields)
+    return inputs_of(records), fields["exact"], fields["errors"]
 
 
-class Places:
-    """Every grade of every record. The first `n_slots` places belong to the records that moved."""
+def fresh_sets(population: Population, rng: np.random.Generator) -> list[Inputs]:
+    """Small sets with every number of grades. The first has a mixture, and some records that stayed."""
+    population = replace(population, max_grades=10, min_records=100, max_records=1000)
+    sets: list[Inputs] = []
+    while len(sets) < _FRESH_SETS:
+        pairs, spec = population.draw(rng)
+        try:
+            inputs = inputs_of(RecordSet.of(Histories.from_pairs(pairs, spec), spec))
+        except InputError:
+            continue
+        if sets:
+            is_new = len(sets) > 2 or len(inputs.guess) != len(sets[0].guess)
+        else:
+            is_new = min(*inputs.spanned.shape, *inputs.stayed.shape, inputs.copies.size, len(inputs.guess)) > 1
+        if is_new:
+            sets.append(inputs)
+    return sets
 
-    def __init__(self, batch: Batch) -> None:
-        self.n_sets, self.n_rates = batch.guess.shape
-        self.n_histories = len(batch.copies)
-        self.record_set = batch.history_set[batch.record_history]
-        moves = batch.end - batch.start
-        stayers, movers = torch.where(moves == 0)[0], torch.where(moves > 0)[0]
-        spans = moves[movers] + 1
-        self.mover = torch.repeat_interleave(spans)
-        self.n_movers, self.n_slots = len(movers), len(self.mover)
-        self.span = spans[self.mover].double()
-        offset = torch.arange(self.n_slots, device=spans.device) - (spans.cumsum(0) - spans)[self.mover]
 
-        self.record = torch.cat([movers[self.mover], stayers])
-        self.grade = batch.start[self.record] + self.padded(offset)
-        self.history, self.set = batch.record_history[self.record], self.record_set[self.record]
-        self.weight = batch.weight[self.record]
-        self.count = self.weight * batch.copies[self.history]
-        self.left = (self.grade < batch.end[self.record]).double()
-        self.exits = pool(self.weight * self.left, self.history, self.n_histories)
-        self.movers_per_set = torch.bincount(self.record_set[movers], minlength=self.n_sets).tolist()
-        self.histories_per_set = torch.bincount(batch.history_set, minlength=self.n_sets).tolist()
-
-    def padded(self, slots: Tensor, value: float = 0) -> Tensor:
-        """Extend values of the slots to the records that stayed."""
-        return torch.nn.functional.pad(slots, (0, len(self.record) - self.n_slots), value=value)
-
-    def over_record(self, slots: Tensor) -> Tensor:
-        """Give each slot the sum over its record."""
-        return pool(slots, self.mover, self.n_movers)[self.mover]
-
-    def by_grade(self, values: Tensor, owner: Tensor, size: int) -> Tensor:
-        """(size, grades - 1), the sums of the first places' values."""
-        width = self.n_rates + 1
-        return pool(values, owner * width + self.grade[: len(values)], size * width).view(size, width)[:, :-1]
-
-    def by_parameter(self, values: Tensor, slope: Tensor, owner: Tensor, size: int) -> Tensor:
-        """The sums that act on each rate, then the one that acts on the exponent."""
-        return torch.cat([self.by_grade(values, owner, size), pool(values * slope, owner, size)[:, None]], 1)
+def _label(task: tuple[Population, int, np.random.SeedSequence]) -> list[tuple]:
+    population, n_sets, seed = task
+    return [
+        (*RecordSet.of(histories, spec), *values_and_errors(exact))
+        for histories, spec, exact in labelled_sets(population, n_sets, np.random.default_rng(seed))
+    ]

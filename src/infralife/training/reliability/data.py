@@ -17,7 +17,7 @@ _SCENARIOS_PER_TASK = 500
 _PILOT_SAMPLES = 256
 
 
-class LabelPlan(Schema):
+class Labelling(Schema):
     """Many noisy labels teach more than a few precise ones, as long as they are unbiased."""
 
     scenarios: int = Field(ge=1)
@@ -28,29 +28,32 @@ class LabelPlan(Schema):
 
 
 def labelled_scenarios(
-    network: Network, valid_range: ScenarioRange, plan: LabelPlan, seed: np.random.SeedSequence
+    network: Network, valid_range: ScenarioRange, labelling: Labelling, seed: np.random.SeedSequence
 ) -> dict[str, np.ndarray]:
-    counts = [min(_SCENARIOS_PER_TASK, plan.scenarios - done) for done in range(0, plan.scenarios, _SCENARIOS_PER_TASK)]
+    counts = [
+        min(_SCENARIOS_PER_TASK, labelling.scenarios - done)
+        for done in range(0, labelling.scenarios, _SCENARIOS_PER_TASK)
+    ]
     tasks = list(zip(seed.spawn(len(counts)), counts, strict=True))
-    parts = list(parallel.map_tasks(partial(_label, network, valid_range, plan), tasks, "Labelling"))
+    parts = list(parallel.map_tasks(partial(_label, network, valid_range, labelling), tasks, "Labelling"))
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _label(
-    network: Network, valid_range: ScenarioRange, plan: LabelPlan, task: tuple[np.random.SeedSequence, int]
+    network: Network, valid_range: ScenarioRange, labelling: Labelling, task: tuple[np.random.SeedSequence, int]
 ) -> dict[str, np.ndarray]:
     rng, count = np.random.default_rng(task[0]), task[1]
     scenarios = valid_range.draw(rng, count, len(network.ids))
     base = Sampler(network)
     _, estimate = choose_estimator(base)
     # Joining with a uniform probability makes every size of coalition equally likely.
-    chosen = rng.random((count, plan.coalitions, len(base.nodes))) < rng.random((count, plan.coalitions, 1))
-    samples, rows = 1 << (plan.samples.bit_length() - 1), []
+    chosen = rng.random((count, labelling.coalitions, len(base.nodes))) < rng.random((count, labelling.coalitions, 1))
+    samples, rows = 1 << (labelling.samples.bit_length() - 1), []
     for coalitions, *fragility in zip(chosen, *scenarios.fragilities(network, base.nodes[base.shaken]), strict=True):
         sampler = base.under(*fragility)
         asked = np.concatenate([base.none_and_all, coalitions])
         rows.append(estimate(sampler, asked, sampler.tilt(rng, _PILOT_SAMPLES), rng, samples))
-    p_sys, shapley = np.split(np.array(rows, dtype=np.float32), [2 + plan.coalitions], axis=1)
+    p_sys, shapley = np.split(np.array(rows, dtype=np.float32), [2 + labelling.coalitions], axis=1)
     return {
         "features": node_features(network, scenarios),
         "coalitions": chosen[..., base.fallible],

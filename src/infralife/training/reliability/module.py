@@ -1,9 +1,20 @@
-"""DeepSets over a network's nodes, with one head for P_sys and one for the Shapley values."""
+"""DeepSets over a network's components, with one head for P_sys and one for the Shapley values."""
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from infralife.surrogates.reliability.features import N_FEATURES
+from infralife.training.pooling import Pooling
+
+
+class Prediction(NamedTuple):
+    p_sys: Tensor
+    """(batch, states)"""
+    raw: Tensor
+    """(batch, nodes), the Shapley values before their sum is set"""
+    shapley: Tensor
 
 
 class Residual(nn.Module):
@@ -16,16 +27,19 @@ class Residual(nn.Module):
         return values + self.outer(nn.functional.silu(self.inner(values)))
 
 
-class NetworkModule(nn.Module):
-    """context = rho(sum_i W_i phi(x_i)), and logit P_sys is linear in the context.
+class ReliabilityModule(nn.Module):
+    """context = rho(pool_i W_i phi(x_i)), and logit P_sys is linear in the context.
 
     phi is shared, and W_i is node i's learnt embedding, which stands for its place in the graph. The Shapley head reads
     the contexts with no retrofit and with all. Each value is proportional to the change in the node's features, so a
     node that retrofit leaves alone gets exactly 0, and the values are then made to sum to P_sys(none) - P_sys(all).
     """
 
-    def __init__(self, n_nodes: int, *, node_width: int, width: int, blocks: int, head_blocks: int) -> None:
+    def __init__(
+        self, n_nodes: int, *, node_width: int, width: int, blocks: int, head_blocks: int, pooling: Pooling
+    ) -> None:
         super().__init__()
+        self.pooling = pooling
         self.phi = nn.Linear(N_FEATURES, node_width)
         self.pool = nn.Linear(n_nodes * node_width, width)
         self.rho = nn.Sequential(*(Residual(width) for _ in range(blocks)))
@@ -39,28 +53,32 @@ class NetworkModule(nn.Module):
             self.phi.bias.uniform_(-1.5, 1.5)
             self.readout.weight.zero_()
 
-    def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """From (batch, states, nodes, features), whose first two states are no retrofit and all.
+    def forward(self, features: Tensor) -> Prediction:
+        """From (batch, states, nodes, features), whose first two states are no retrofit and all."""
+        codes, pooled = self.encode(features)
+        p_sys, joined = self.read(self.rho(pooled))
+        return Prediction(p_sys, *self.share(features, codes, p_sys, self.head(joined)))
 
-        Returns P_sys (batch, states), and the Shapley values (batch, nodes) before and after their sum is set.
-        """
+    def encode(self, features: Tensor) -> tuple[Tensor, Tensor]:
         codes = nn.functional.silu(self.phi(features))
-        contexts = self.rho(self.pool(codes.flatten(2)))
-        p_sys = torch.sigmoid(self.risk(contexts)[..., 0])
-        level, bend = self.readout(self.head(self.join(contexts[:, :2].flatten(1)))).chunk(2, dim=1)
-        level = level + (codes[:, :2] * self.local).sum(dim=3).sum(dim=1)
-        change, ends = features[:, 0] - features[:, 1], p_sys[:, :2]
-        scale = (ends * (1 - ends)).sum(dim=1, keepdim=True) / features.shape[2]
-        raw = scale * level.clamp(max=20).exp() * (change[..., 0] + bend * change[..., 1])
+        # A code's first entry doubles as its score.
+        scores = codes[..., :1]
+        parts = self.pooling.weigh(scores, torch.ones_like(scores))
+        return codes, self.pool((codes * self.pooling.normalize(parts, parts.sum(2, keepdim=True))).flatten(2))
+
+    def read(self, contexts: Tensor) -> tuple[Tensor, Tensor]:
+        logits = self.risk(contexts)[..., 0]
+        # Small chances, and differences of chances, need double precision where the device has it.
+        logits = logits.clamp(-80, 80).to(torch.float32 if logits.is_mps else torch.float64)
+        return (1 + torch.exp(-logits)).reciprocal(), self.join(contexts[:, :2].flatten(1))
+
+    def share(self, features: Tensor, codes: Tensor, p_sys: Tensor, hidden: Tensor) -> tuple[Tensor, Tensor]:
+        n_nodes = features.shape[2]
+        level, bend = self.readout(hidden).reshape(-1, 2, n_nodes).unbind(1)
+        level = level + (codes[:, :2] * self.local).sum(dim=(1, 3))
+        change = features[:, 0] - features[:, 1]
+        ends = p_sys[:, :2]
+        scale = (ends * (1 - ends)).sum(dim=1, keepdim=True) / n_nodes
+        raw = scale * (level.clamp(max=20).exp() * (change[..., 0] + bend * change[..., 1])).to(scale.dtype)
         gap = ends[:, :1] - ends[:, 1:] - raw.sum(dim=1, keepdim=True)
-        return p_sys, raw, raw + gap * raw.abs() / (raw.abs().sum(dim=1, keepdim=True) + 1e-30)
-
-
-def relative_loss(guess: Tensor, label: Tensor, size_of_guess: Tensor, size_of_label: Tensor) -> Tensor:
-    """The squared relative L2 error over the last axis, turning linear past 20 %.
-
-    The size comes mostly from the guess: dividing by a noisy label would bias the fit low.
-    """
-    size = 0.9 * size_of_guess.detach() + 0.1 * size_of_label + 1e-12
-    squared = (((guess - label) / size) ** 2).sum(dim=-1)
-    return (0.4 * ((0.04 + squared).sqrt() - 0.2)).mean()
+        return raw, raw + gap * raw.abs() / (raw.abs().sum(dim=1, keepdim=True) + 1e-30)

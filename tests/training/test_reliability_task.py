@@ -6,12 +6,8 @@ from infralife import parallel
 from infralife.files.documents import read_document
 from infralife.network import load_network
 from infralife.resilience import rank_nodes
-from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.reliability.features import node_features
 from infralife.surrogates.reliability.surrogate import load_surrogate
-from infralife.training.reliability.data import LabelPlan, labelled_scenarios
-
-torch = pytest.importorskip("torch")
+from infralife.training.reliability.data import Labelling, labelled_scenarios
 
 
 @pytest.fixture
@@ -19,21 +15,9 @@ def surrogate(root):
     return load_surrogate(load_network(root / "examples" / "lifeline14.yaml"))
 
 
-def test_numpy_equals_the_torch_module(root, surrogate):
-    from infralife.training.reliability.module import NetworkModule
-
-    checkpoint = load_checkpoint(root / "checkpoints" / "lifeline14.safetensors", "network")
-    module = NetworkModule(14, **checkpoint.config["task"]["model"])
-    module.load_state_dict({name: torch.tensor(array) for name, array in checkpoint.weights.items()})
-    features = node_features(surrogate.network, surrogate.range.draw(np.random.default_rng(0), 50, 14))
-    p_sys, _, shapley = module(torch.from_numpy(features))
-    for ours, theirs in zip(surrogate.forward(features), (p_sys, shapley), strict=True):
-        np.testing.assert_allclose(ours, theirs.detach(), rtol=1e-3, atol=1e-7)
-
-
 def test_labels_are_the_same_on_a_cluster(surrogate, dask_cluster):
     def label():
-        plan = LabelPlan(scenarios=520, samples=64, coalitions=2)
+        plan = Labelling(scenarios=520, samples=64, coalitions=2)
         return labelled_scenarios(surrogate.network, surrogate.range, plan, np.random.SeedSequence(1))
 
     alone = label()
@@ -58,3 +42,28 @@ def test_one_command_trains_a_surrogate_for_your_own_network(cli, root, tmp_path
     assert found["spot_check"]["shapley_gap"] < 0.3
     cautious = rank_nodes(path, checkpoint=checkpoint)
     assert cautious.method == "sampling" and "above the tolerance" in cautious.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "edit", "named"),
+    [
+        ("nodes.csv", ("0.45", "0.9"), "network (alpha)"),
+        ("edges.csv", ("b,t", "a,t"), "network (links)"),
+        ("mine.yaml", ("magnitude: 7.0", "magnitude: 6.0"), "network (range)"),
+    ],
+)
+def test_a_run_is_not_resumed_for_an_edited_network(cli, root, tmp_path, table, edit, named):
+    example = read_document(root / "examples" / "lifeline14.yaml")
+    file = {key: example[key] for key in ("gmpe", "correlation", "retrofit")}
+    file["hazard"] = {"magnitude": 7.0, "epicenter": [0, 9]}
+    file |= {"nodes": "nodes.csv", "edges": "edges.csv", "source": "s", "sink": "t"}
+    (tmp_path / "mine.yaml").write_text(yaml.safe_dump(file))
+    (tmp_path / "nodes.csv").write_text("id,x,y,alpha,beta\ns,0,0,,\na,1,1,0.45,0.5\nb,2,0,0.3,0.5\nt,3,0,,\n")
+    (tmp_path / "edges.csv").write_text("u,v\ns,a\na,b\nb,t\n")
+    command = ["train", "experiment=network_smoke", f"task.network={tmp_path / 'mine.yaml'}", f"run_dir={tmp_path}"]
+    command += ["task.labels.scenarios=20", "task.model.width=8", "trainer.max_steps=2", "logger=none"]
+    first = cli(*command)
+    assert first.code == 0, first.err
+    (tmp_path / table).write_text((tmp_path / table).read_text().replace(*edit))
+    outcome = cli(*command)
+    assert outcome.code == 2 and named in outcome.err

@@ -1,0 +1,2 @@
+# @package task.loss
+_target_: infralife.training.losses.RobustLoss

@@ -1,0 +1,2 @@
+from .restore import load_module as load_module
+from .task import SurrogateTask as SurrogateTask

@@ -1,0 +1,15 @@
+"""The first release's name and arguments for a network's task, which configs and subclasses still use."""
+
+from functools import partial
+from typing import Any
+
+from infralife.training.losses import PseudoHuberLoss
+from infralife.training.pooling import SumPooling
+from infralife.training.reliability.module import ReliabilityModule
+from infralife.training.reliability.task import ReliabilityTask
+
+
+class NetworkTask(ReliabilityTask):
+    def __init__(self, *, model: dict[str, int], **settings: Any) -> None:
+        module = partial(ReliabilityModule, pooling=SumPooling(), **model)
+        super().__init__(module=module, loss=PseudoHuberLoss(), **settings)
