@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.frailty.histories import Histories
-from infralife.deterioration.frailty.maximum import maximize
-from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.mode import find_mode
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import Population
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
@@ -42,8 +42,7 @@ def test_the_surrogate_is_close_to_the_exact_fit_because_it_was_trained(shipped)
 
 def test_the_surrogate_alone_never_touches_the_likelihood(records, monkeypatch):
     exact = infralife.fit(records, mixture=True, ageing=True, method="mle")
-    monkeypatch.setattr("infralife.deterioration.frailty.likelihood._accumulate", None)
-    monkeypatch.setattr("infralife.deterioration.frailty.effects._summarize_nodes", None)
+    monkeypatch.setattr("infralife.deterioration.frailty.kernels.place_nodes", None)
     fit = infralife.fit(records, mixture=True, ageing=True, method="surrogate")
     assert (fit.method, fit.minus2loglik) == ("surrogate", None)
     assert fit.lifetime_intervals == pytest.approx(exact.lifetime_intervals, rel=0.03)
@@ -56,11 +55,11 @@ def test_the_surrogate_alone_never_touches_the_likelihood(records, monkeypatch):
 
 def test_auto_keeps_a_good_answer_and_refines_a_bad_one(records, shipped, tmp_path, monkeypatch):
     exact = infralife.fit(records, ageing=True, method="mle")
-    peak = maximize(Objective.of(Histories.from_pairs(records.pairs, AGEING), AGEING))
+    peak = find_mode(FrailtyPosterior.of(PairHistories.from_pairs(records.pairs, AGEING), AGEING))
     for error, method in ((0.002, "surrogate"), (0.008, "refined")):
-        answer = replace(peak, parameters=peak.parameters + np.array([error, 0, 0, 0, 0]))
+        answer = replace(peak, point=peak.point + np.array([error, 0, 0, 0, 0]))
         with monkeypatch.context() as patch:
-            patch.setattr(MixtureSurrogate, "estimate", lambda *_, answer=answer: (answer, None))
+            patch.setattr(MixtureSurrogate, "predict", lambda *_, answer=answer: (answer, None))
             fit = infralife.fit(records, ageing=True)
         assert fit.method == method
         assert 0 < fit.check.distance < 0.25
@@ -97,7 +96,7 @@ def test_malformed_checkpoints_are_refused(shipped, tmp_path):
         replace(shipped, valid_range={}),
     ):
         save_checkpoint(path, odd)
-        with pytest.raises(InputError, match="do not fit a mixture surrogate|not finite|cannot be loaded"):
+        with pytest.raises(InputError, match=r"do not fit a mixture surrogate|not finite|cannot be loaded"):
             MixtureSurrogate.load(path)
     save_checkpoint(path, replace(shipped, kind="lifetimes"))
     with pytest.raises(InputError, match="a 'mixture' one is needed"):

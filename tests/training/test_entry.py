@@ -41,7 +41,8 @@ def test_every_experiment_builds_its_task_and_every_key_is_read(composed, name):
 def test_every_option_of_a_group_composes(composed, group):
     found = set()
     for option in options(group):
-        config = composed("experiment=lifetimes", f"{group}={option}")
+        experiment = option if option in options("experiment") else {"reliability": "lifeline14"}.get(option, "smoke")
+        config = composed(f"experiment={experiment}", f"{group}={option}")
         require_known_keys(config, OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
         found.add(OmegaConf.to_yaml(config))
     assert len(found) == len(options(group))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import yaml
 
-from infralife import parallel
+from infralife import InputError, parallel
 from infralife.files.documents import read_document
 from infralife.network import load_network
 from infralife.resilience import rank_nodes
-from infralife.surrogates.reliability.surrogate import load_surrogate
+from infralife.surrogates.reliability.surrogate import find_surrogate, load_surrogate
 from infralife.training.reliability.data import Labelling, labelled_scenarios
 
 
@@ -67,3 +67,14 @@ def test_a_run_is_not_resumed_for_an_edited_network(cli, root, tmp_path, table, 
     (tmp_path / table).write_text((tmp_path / table).read_text().replace(*edit))
     outcome = cli(*command)
     assert outcome.code == 2 and named in outcome.err
+
+
+def test_what_the_surrogate_does_not_cover_is_refused_by_name(root):
+    network = load_network(root / "examples" / "lifeline14.yaml", loss="unserved")
+    assert find_surrogate(network) is None
+    with pytest.raises(InputError, match="does not cover the loss 'unserved'"):
+        load_surrogate(network, root / "checkpoints" / "lifeline14.safetensors")
+
+    file = read_document(root / "examples" / "lifeline14.yaml")
+    file["edges"][0] = dict(zip("uv", file["edges"][0], strict=True)) | {"failure_probability": 0.1}
+    assert find_surrogate(load_network(file)) is None

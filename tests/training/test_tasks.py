@@ -33,7 +33,7 @@ def task_of(config):
     ("overrides", "share"),
     [
         (["experiment=smoke", "trainer.max_steps=120", "task.learning_rate=0.01"], 0.8),
-        (["experiment=mixture_smoke", "trainer.max_steps=30", "task.sets=40", "task.learning_rate=0.03"], 0.9),
+        (["experiment=mixture_smoke", "trainer.max_steps=20", "task.sets=30", "task.learning_rate=0.03"], 0.9),
         (["experiment=network_smoke", "trainer.max_steps=100", "task.learning_rate=0.01"], 0.5),
     ],
     ids=["lifetimes", "mixture", "network"],
@@ -50,7 +50,6 @@ def test_training_beats_the_untrained_module_on_fresh_data(composed, tmp_path, o
 
     untrained = loss()
     load_module(train(config, tmp_path), task.module)
-    print("RATIO", loss() / untrained)
     assert loss() < share * untrained
 
 

@@ -171,7 +171,8 @@ def _by_tracing(
 def _by_torch_export(
     flat: Flat, example: tuple[Tensor, ...], axes: dict[str, list[int]], outputs: list[str]
 ) -> onnx.ModelProto:
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    for library in ("torch.onnx", "onnx_ir", "onnxscript"):
+        logging.getLogger(library).setLevel(logging.ERROR)
     shapes = tuple(dict.fromkeys(varying, torch.export.Dim.DYNAMIC) for varying in axes.values())
     with warnings.catch_warnings(action="ignore"):
         exported = torch.onnx.export(

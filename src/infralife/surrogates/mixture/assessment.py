@@ -6,22 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.frailty.estimate import Estimate
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.estimate import FrailtyEstimate
+from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
-from infralife.deterioration.frailty.maximum import FLAT_STANDARD_ERROR, maximize
-from infralife.deterioration.frailty.objective import Objective
+from infralife.deterioration.frailty.mode import find_mode
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import Population
-from infralife.deterioration.plain.prior import Z_95
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
+from infralife.inference.density import Z_95
+from infralife.inference.newton import FLAT_STANDARD_ERROR
 from infralife.surrogates.mixture.surrogate import MixtureSurrogate
 
 
 class Labelled(NamedTuple):
-    histories: Histories
+    histories: PairHistories
     spec: ModelSpec
-    exact: Estimate
+    exact: FrailtyEstimate
 
 
 def labelled_sets(population: Population, n_sets: int, rng: np.random.Generator) -> Iterator[Labelled]:
@@ -29,8 +30,8 @@ def labelled_sets(population: Population, n_sets: int, rng: np.random.Generator)
     while n_sets:
         pairs, spec = population.draw(rng)
         try:
-            histories = Histories.from_pairs(pairs, spec)
-            exact = maximize(Objective.of(histories, spec, "unleft grades"))
+            histories = PairHistories.from_pairs(pairs, spec)
+            exact = find_mode(FrailtyPosterior.of(histories, spec, "unleft grades"))
         except InputError:
             continue
         if np.diag(exact.covariance).max() < FLAT_STANDARD_ERROR**2:
@@ -38,22 +39,22 @@ def labelled_sets(population: Population, n_sets: int, rng: np.random.Generator)
             yield Labelled(histories, spec, exact)
 
 
-def values_and_errors(estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
+def values_and_errors(estimate: FrailtyEstimate) -> tuple[np.ndarray, np.ndarray]:
     """ln theta, ln exponent and the frailty's variance, with their standard errors: 0 for what the model lacks.
 
     The variance stands for the shape because it stays finite when assets do not differ.
     """
-    errors, variance = np.sqrt(np.diag(estimate.covariance)), math.exp(-estimate.parameters[SHAPE])
+    errors, variance = np.sqrt(np.diag(estimate.covariance)), math.exp(-estimate.point[SHAPE])
     variance_error = variance * errors[SHAPE]
     if variance == 0 and estimate.shape_interval is not None:
         variance_error = 1 / max(estimate.shape_interval[0], 0.01) / Z_95
     return (
-        np.append(estimate.parameters[:SHAPE], [estimate.parameters[EXPONENT], variance]),
+        np.append(estimate.point[:SHAPE], [estimate.point[EXPONENT], variance]),
         np.append(errors[:SHAPE], [errors[EXPONENT], variance_error]),
     )
 
 
-def distance(answer: Estimate, exact: Estimate) -> float:
+def distance(answer: FrailtyEstimate, exact: FrailtyEstimate) -> float:
     """The largest gap in any one parameter, in exact standard errors."""
     values, errors = values_and_errors(exact)
     return float(np.max(np.abs(values_and_errors(answer)[0] - values)[errors > 0] / errors[errors > 0]))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.spec import ModelSpec
 
@@ -29,7 +29,7 @@ class RecordSet(NamedTuple):
     ageing: bool
 
     @classmethod
-    def of(cls, histories: Histories, spec: ModelSpec) -> "RecordSet":
+    def of(cls, histories: PairHistories, spec: ModelSpec) -> "RecordSet":
         prior = LifetimePrior()
         return cls(
             histories.start,

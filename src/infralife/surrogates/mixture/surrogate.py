@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infralife.deterioration.frailty.estimate import Estimate, shape_interval
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.estimate import FrailtyEstimate, shape_interval
+from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
 from infralife.deterioration.spec import ModelSpec
 from infralife.surrogates.base import Surrogate
@@ -24,7 +24,7 @@ _NEGLIGIBLE_VARIANCE = 0.03
 
 
 def covers(spec: ModelSpec) -> bool:
-    return not (spec.covariates or spec.has_remedy)
+    return not (spec.covariates or spec.has_remedy or spec.late_entry)
 
 
 class MixtureSurrogate(Surrogate):
@@ -39,7 +39,7 @@ class MixtureSurrogate(Surrogate):
         if {len(ends) for ends in self.valid_range.values()} != {2}:
             raise ValueError("a range has two ends")
 
-    def predict(self, histories: Histories, spec: ModelSpec) -> tuple[Estimate, np.ndarray]:
+    def predict(self, histories: PairHistories, spec: ModelSpec) -> tuple[FrailtyEstimate, np.ndarray]:
         """The estimate, and the mean and the gamma shape of each history's frailty."""
         found = self.run(inputs_of(RecordSet.of(histories, spec)))
         parameters, covariance = found["values"], found["covariance"]
@@ -50,11 +50,13 @@ class MixtureSurrogate(Surrogate):
         parameters[EXPONENT], parameters[SHAPE] = parameters[-2], -math.log(variance) if differ else math.inf
         jacobian = np.eye(len(parameters))
         jacobian[SHAPE:, SHAPE:] = (0, -1 / variance if differ else 0), (spec.ageing, 0)
-        return Estimate(parameters, jacobian @ covariance @ jacobian.T, interval), found["effects"]
+        return FrailtyEstimate(parameters, jacobian @ covariance @ jacobian.T, shape_interval=interval), found[
+            "effects"
+        ]
 
-    def outside_range(self, histories: Histories, n_pairs: int, estimate: Estimate) -> str | None:
+    def outside_range(self, histories: PairHistories, n_pairs: int, estimate: FrailtyEstimate) -> str | None:
         """How the set differs from those that it was trained on, if it does."""
-        shape, exponent = np.exp(estimate.parameters[SHAPE:])
+        shape, exponent = np.exp(estimate.point[SHAPE:])
         found = {"grades": len(histories.grades), "records": n_pairs, "shape": shape, "exponent": exponent}
         for name, (low, high) in self.valid_range.items():
             # Training also holds assets that do not differ, so no shape is too large.
@@ -67,5 +69,5 @@ class MixtureSurrogate(Surrogate):
 
         return assess(self, sets)
 
-    def estimate(self, histories: Histories, spec: ModelSpec) -> tuple[Estimate, np.ndarray]:
+    def estimate(self, histories: PairHistories, spec: ModelSpec) -> tuple[FrailtyEstimate, np.ndarray]:
         return self.predict(histories, spec)

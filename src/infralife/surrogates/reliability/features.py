@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from infralife.errors import InputError
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.model import Network
 
@@ -29,6 +30,25 @@ def modelled_nodes(network: Network) -> np.ndarray:
     """The nodes that can fail on a source-sink path. The others are null players, and the surrogate never sees them."""
     nodes = network.topology.relevant
     return nodes[network.fallible[nodes]]
+
+
+def not_covered(network: Network) -> str | None:
+    """What keeps this kind of surrogate from the network, if anything."""
+    if network.loss != "connection":
+        return f"the loss {network.loss!r}" if isinstance(network.loss, str) else "a loss of your own"
+    if network.shaken.any() and not network.plain_fragility:
+        if not network.has_earthquake:
+            return "supplied ground-motion fields"
+        return "named ground-motion equations" if network.gmpe is None else "repair rates and tabulated fragilities"
+    return None
+
+
+def require_covered(network: Network) -> None:
+    if what := not_covered(network):
+        raise InputError(
+            f"{network.name}: a surrogate trained over scenarios does not cover {what}. "
+            "Use --method sampling, or --method learn for a costly loss"
+        )
 
 
 def node_features(network: Network, scenarios: Scenarios) -> np.ndarray:
@@ -62,5 +82,5 @@ def fingerprint(network: Network) -> dict[str, str]:
         "coordinates": [network.geographic, (network.coordinates[shaken].round(6) + 0.0).tolist()],
         "fragilities": [shaken.tolist(), network.beta[shaken].tolist(), network.fixed_probability.tolist()],
         "gmpe and correlation": [network.gmpe and network.gmpe.model_dump(), network.range_km],
-    }
+    } | network.beyond_version_1
     return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest()[:16] for name, part in parts.items()}

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import AfterValidator
 
 from infralife.files.documents import Schema
+from infralife.network.geometry import EARTH_RADIUS_KM, KM_PER_UNIT
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.io.schema import NotNegative, Positive, Retrofit
-from infralife.network.model import EARTH_RADIUS_KM, Network
+from infralife.network.model import Network
 
 _SLACK = 1e-9
 _GRADES = 3
@@ -89,7 +90,9 @@ class StatedRange(Schema):
         hazard, retrofit = network.hazard, network.retrofit or Retrofit()
         sites = network.coordinates[network.shaken]
         margins = np.full(2, self.margin_km)
-        if network.geographic:
+        if not network.geographic:
+            margins /= KM_PER_UNIT[network.frame.unit]
+        else:
             margins = np.degrees(margins / EARTH_RADIUS_KM) / [math.cos(math.radians(sites[:, 1].mean())), 1.0]
         corners = [sites.min(axis=0) - margins, sites.max(axis=0) + margins, hazard.epicenter]
         factors = [factor for node in network.ageing if node for factor in node.capacity_factors]

@@ -14,7 +14,14 @@ from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.model import Network
 from infralife.surrogates.base import Surrogate, shipped_checkpoint
 from infralife.surrogates.checkpoint import Checkpoint
-from infralife.surrogates.reliability.features import States, fingerprint, modelled_nodes, node_features
+from infralife.surrogates.reliability.features import (
+    States,
+    fingerprint,
+    modelled_nodes,
+    node_features,
+    not_covered,
+    require_covered,
+)
 from infralife.surrogates.reliability.scenario_range import ScenarioRange
 
 KIND = "network"
@@ -29,6 +36,7 @@ class NetworkSurrogate(Surrogate):
 
     def __init__(self, checkpoint: Checkpoint, network: Network) -> None:
         super().__init__(checkpoint)
+        require_covered(network)
         if different := _differences(checkpoint, network):
             raise InputError(
                 f"the checkpoint was trained for another network ({checkpoint.settings['network']}): {network.name} "
@@ -80,19 +88,23 @@ class NetworkSurrogate(Surrogate):
 
 def find_surrogate(network: Network, checkpoint: str | Path | None = None) -> NetworkSurrogate | None:
     """The given checkpoint, which must be for this network, or else the shipped one if that is."""
-    if checkpoint is None and _differences(shipped_checkpoint(NetworkSurrogate.shipped), network):
+    if checkpoint is None and (
+        not_covered(network) or _differences(shipped_checkpoint(NetworkSurrogate.shipped), network)
+    ):
         return None
     return NetworkSurrogate.load(checkpoint, network=network)
 
 
 def load_surrogate(network: Network, checkpoint: str | Path | None = None) -> NetworkSurrogate:
+    require_covered(network)
     if found := find_surrogate(network, checkpoint):
         return found
     raise InputError(f"{network.name}: no shipped checkpoint was trained for this network. {_how_to_train(network)}")
 
 
 def _differences(checkpoint: Checkpoint, network: Network) -> list[str]:
-    return [name for name, digest in fingerprint(network).items() if checkpoint.settings["fingerprint"][name] != digest]
+    trained, given = checkpoint.settings["fingerprint"], fingerprint(network)
+    return [name for name in given | trained if trained.get(name) != given.get(name)]
 
 
 def _how_to_train(network: Network) -> str:

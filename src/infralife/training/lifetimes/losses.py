@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from infralife.deterioration.plain.prior import Z_95
+from infralife.inference.density import Z_95
 
 
 class WassersteinLoss(nn.Module):

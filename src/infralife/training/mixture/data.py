@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from infralife import parallel
-from infralife.deterioration.frailty.histories import Histories
+from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.simulator import Population
 from infralife.errors import InputError
 from infralife.surrogates.mixture.assessment import labelled_sets, values_and_errors
@@ -43,7 +43,7 @@ def fresh_sets(population: Population, rng: np.random.Generator) -> list[Inputs]
     while len(sets) < _FRESH_SETS:
         pairs, spec = population.draw(rng)
         try:
-            inputs = inputs_of(RecordSet.of(Histories.from_pairs(pairs, spec), spec))
+            inputs = inputs_of(RecordSet.of(PairHistories.from_pairs(pairs, spec), spec))
         except InputError:
             continue
         if sets:

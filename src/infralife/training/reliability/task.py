@@ -18,7 +18,13 @@ from infralife.games.replicates import Effort
 from infralife.network.io.reading import load_network
 from infralife.surrogates.checkpoint import Checkpoint
 from infralife.surrogates.reliability.assessment import summarize
-from infralife.surrogates.reliability.features import States, fingerprint, modelled_nodes, node_features
+from infralife.surrogates.reliability.features import (
+    States,
+    fingerprint,
+    modelled_nodes,
+    node_features,
+    require_covered,
+)
 from infralife.surrogates.reliability.scenario_range import StatedRange
 from infralife.surrogates.reliability.surrogate import KIND, NetworkSurrogate
 from infralife.training.figures import error_shares
@@ -67,6 +73,7 @@ class ReliabilityTask(SurrogateTask):
         super().__init__(seed, learning_rate)
         name = str(network).removeprefix(_EXAMPLE)
         self.lifeline = load_network(name if name == str(network) else bundled.folder("examples") / f"{name}.yaml")
+        require_covered(self.lifeline)
         self.lifeline.require_retrofit()
         nodes = modelled_nodes(self.lifeline)
         if not self.lifeline.shaken[nodes].any():
