@@ -209,3 +209,38 @@ def test_workbook_limits(tmp_path, monkeypatch):
         archive.writestr("xl/workbook.xml", " " * 2**21)
     with pytest.raises(InputError, match="unpacks to more"):
         read_table(tmp_path / "big.xlsx")
+
+
+LABELS = {
+    "gbk": "朝阳区 海淀区 东城区",
+    "euc_jp": "さくら橋 緑橋",
+    "cp949": "강남구 서초구",
+    "big5": "中正區 大安區",
+    "cp1250": "Győr Pécs",
+    "iso8859_2": "Łódź Śląsk",
+    "cp1251": "Москва Тверь",
+    "cp1254": "İstanbul Şişli",
+    "cp1257": "Rīga Šķēde",
+    "cp874": "กรุงเทพ เชียงใหม่",
+    "cp850": "Zürich Genève",
+    "iso2022_jp": "北区 南区",
+}
+
+
+@pytest.mark.parametrize("encoding", LABELS)
+def test_other_code_pages_are_read_or_doubted(read, encoding):
+    labels = LABELS[encoding].split()
+    content = "".join(f"1,{label}\n" for label in ["name", *labels]).replace("1", "id", 1).encode(encoding)
+    table = read(content)
+    assert (table.texts("id"), table.warnings) == (["1"] * len(labels), [])
+    assert table.texts("name") == labels or "--encoding" in table.warnings[0]
+    assert read(content, encoding=encoding).texts("name") == labels
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("RC橋 φ300", "cp932"), ("北", "cp932"), ("São Århus Ø300 12 m²", "cp1252"), ("Plzeň České", "cp1250")],
+)
+def test_clear_code_pages_give_no_warning(read, text, encoding):
+    table = read(f"id,name\n1,{text}\n".encode(encoding))
+    assert (table.texts("name"), table.warnings) == ([text], [])

@@ -98,3 +98,20 @@ def test_records_are_a_result(read):
     assert len(repr(records)) < 200
     assert records.to_dict()["n_pairs"] == 2
     assert records.to_frame().rows() == [("a", "1", "2", 3.0, 20.0), ("a", "1", "3", 3.0, 26.0)]
+
+
+def test_a_grade_first_seen_later_is_off_the_scale(read):
+    records = read("id,year,grade\na,2000,1\na,2002,2\na,2004,2\na,2010,3\n")
+    assert records.on_seen_grades() is records
+    cut = records.until(2005).on_seen_grades()
+    assert (cut.histories.grades, cut.pairs.n_pairs, cut.dropped) == (("1", "2"), 1, {"start_in_last_grade": 1})
+    with pytest.raises(InputError, match="fewer than two"):
+        records.until(2000).on_seen_grades()
+
+
+def test_needs_may_be_stated_after_reading(read):
+    text = "id,year,grade,built\na,2000,1,1990\na,2002,2,1990\nb,2000,1,\nb,2003,1,\nb,2005,3,\n"
+    records = read(text, layout="inspections")
+    later, at_once = records.needing(age=True), read(text, layout="inspections", need_age=True)
+    assert (later.to_frame().rows(), later.dropped) == (at_once.to_frame().rows(), {"missing_value": 2})
+    assert (records.pairs.n_pairs, records.dropped, records.place(2)[-6:]) == (3, {}, "line 6")

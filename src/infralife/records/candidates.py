@@ -1,7 +1,7 @@
 """What each layout produces: pairs that have yet to be screened, and rows that gave none."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,13 @@ class Candidates(ABC):
     @abstractmethod
     def until(self, year: float) -> "Candidates":
         """What would have been found in the records as they stood at the end of that year."""
+
+    @abstractmethod
+    def regraded(self, positions: np.ndarray) -> "Candidates":
+        """With each grade g at `positions[g]`, not yet screened. The last position is that of a missing grade."""
+
+    def unscreened(self) -> "Candidates":
+        return replace(self, unused=[unused for unused in self.unused if unused.pairs is None])
 
     def eligible(self) -> np.ndarray:
         """The pairs that are either used or accounted for."""

@@ -1,7 +1,8 @@
 """What reading gives: the usable pairs, the whole histories, and an account of everything else."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -89,9 +90,42 @@ class Records(Result):
         found = self._found.until(year)
         if not len(found.last_seen().rows):
             raise InputError(f"no inspection is from {year:g} or before")
-        pairs = screen(found, self.pairs.grades, self._options)
         notes = [*self.notes, f"Only what was recorded up to {year:g} is used."]
-        return Records(pairs, *count_dropped(found), notes, list(self.warnings), self.sources, found, self._options)
+        return replace(self._screened(found, self.pairs.grades, self._options), notes=notes, _remarks=[])
+
+    def on_seen_grades(self) -> "Records":
+        """On a scale of only the grades that some reading has."""
+        seen = np.zeros(len(self.pairs.grades), dtype=bool)
+        seen[self.histories.grade] = seen[self.stock.grade] = True
+        seen[0] |= self.from_survey
+        if seen.all():
+            return self
+        if seen.sum() < 2:
+            raise InputError("the readings have fewer than two different grades")
+        positions = np.append(np.where(seen, np.cumsum(seen) - 1, -1), -1).astype(np.int8)
+        return self._screened(self._found.regraded(positions), tuple(compress(self.pairs.grades, seen)), self._options)
+
+    def needing(self, *, asset: bool = False, age: bool = False) -> "Records":
+        """With only the pairs that name their asset, or have an age, for a model that is chosen after reading."""
+        options = self._options
+        options = replace(options, need_asset=asset or options.need_asset, need_age=age or options.need_age)
+        if (options.need_asset, options.need_age) == (self._options.need_asset, self._options.need_age):
+            return self
+        found = self._found.unscreened()
+        if asset and found.rows.asset is None:
+            if not found.from_new:
+                raise InputError("this model needs an asset column; name it with --asset")
+            found.rows = found.rows.naming_apart(np.ones(len(found.rows), dtype=bool))
+        if age:
+            if found.age is None:
+                raise InputError("this model needs ages; name their column with --age, or give --built")
+            found.age = np.where((found.age < 0) & ~found.repaired, np.nan, found.age)
+        return self._screened(found, self.pairs.grades, options)
+
+    def _screened(self, found: Candidates, grades: tuple[str, ...], options: ReadOptions) -> "Records":
+        pairs = screen(found, grades, options)
+        dropped, by_group = count_dropped(found)
+        return replace(self, pairs=pairs, dropped=dropped, dropped_by_group=by_group, _found=found, _options=options)
 
     def write_unused(self, path: str | Path) -> None:
         """Write each row or pair that was left out as CSV, with its line number and reason."""

@@ -54,8 +54,9 @@ def weigh_direction(found: Candidates, grading: Grading) -> Guess | None:
         jumps = _trend(np.abs(steps[moved]), steps[moved] < 0, weights[moved])
         lead = (worsened - improved) / np.sqrt(max(1, worsened + improved)) + jumps
         finding = f"{reading}, {improved:,.0f} pairs improve and {worsened:,.0f} get worse"
-        doubtful = improved > worsened or lead < -_DOUBTFUL
+        doubtful = lead < (_DOUBTFUL if improved > worsened else -_DOUBTFUL)
         wrong = improved >= _FEWEST_PAIRS and (improved > 2 * worsened or lead < -_CLEAR)
+        doubtful |= wrong
         if grading.settled and lead > 0:
             return None
     if not doubtful:

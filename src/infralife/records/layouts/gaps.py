@@ -66,7 +66,7 @@ def _support(name: str, steps: np.ndarray, open_ended: bool, offered: bool) -> S
         return Support.WEAK if names_a_gap(name) else None
     if names_a_gap(name) or (open_ended and offered):
         return Support.STRONG
-    return Support.WEAK if offered or (open_ended and np.mean(steps < 0) > 1 - _MOST) else None
+    return Support.WEAK if offered or (open_ended and np.mean(steps <= 0) > 1 - _MOST) else None
 
 
 def _words(name: str) -> str:

@@ -74,6 +74,9 @@ class HistoryPairs(Candidates):
     def until(self, year: float) -> Candidates:
         return pair_up(self.log.until(year))
 
+    def regraded(self, positions: np.ndarray) -> Candidates:
+        return pair_up(replace(self.log, every=replace(self.log.every, grade=positions[self.log.every.grade])))
+
     def last_seen(self) -> LastSeen:
         log = self.log
         assert log.rows.asset is not None

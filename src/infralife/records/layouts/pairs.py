@@ -49,6 +49,9 @@ class RowPairs(Candidates):
             complete=complete,
         )
 
+    def regraded(self, positions: np.ndarray) -> Candidates:
+        return replace(self.unscreened(), start=positions[self.start], end=positions[self.end])
+
     def last_seen(self) -> LastSeen:
         """An asset's last row is the latest by date, then by age, then by its place in the file."""
         ended = self.end >= 0

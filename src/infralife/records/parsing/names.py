@@ -46,7 +46,10 @@ _PATTERNS = {
         f"|(今回|事後)の?{_PART_JP}({_VISIT_JP}|実施)?{_WHEN_JP}|{_VISIT_JP}{_WHEN_JP}今回"
     ],
     "count": ["count", "counts|n|(n|numberof)pairs|freq|件数|度数|標本数|サンプル数"],
-    "age": ["age", "(asset)?age(in)?(years|days)?|ageatinspection|供用年数|経過年数?|経年|橋齢|管齢|築年数"],
+    "age": [
+        "age",
+        "(asset)?age(in)?(years|months|weeks|days)?|ageatinspection|供用[年月]数|経過年数?|経年|橋齢|管齢|築年数",
+    ],
     "asset": [
         "asset",
         f"{_THING}(id|no|number|code|ref|key)|structurenumber008|{_THING_JP}(管理)?(id|番号|コード|no)",
