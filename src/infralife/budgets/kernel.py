@@ -61,13 +61,22 @@ class Record(NamedTuple):
     first_treatment: np.ndarray
 
 
-@njit(nogil=True)
+@njit(nogil=True, error_model="numpy")
 def replay(
     setting: Setting, policy: Policy, rates: np.ndarray, exponent: float, key: np.uint64, record: Record
 ) -> None:
     n_assets, n_states = setting.belief.shape
     n_grades, n_treatments = len(setting.first_state), len(setting.treatments.to)
-    grade_of, amounts = setting.grade_of, setting.amounts
+    # Read through `setting` in the loops, these would be reference-counted at every step.
+    grade_of = setting.grade_of
+    amounts = setting.amounts
+    kind_of = setting.kind
+    free_from = setting.free_from
+    costs = setting.costs
+    applies = setting.treatments.applies
+    renews = setting.treatments.renews
+    restored = setting.first_state[setting.treatments.to]
+    misreads = setting.misreads
     state = np.empty(n_assets, np.int8)
     known = setting.known_grade.copy()
     belief = setting.belief.copy()
@@ -98,15 +107,15 @@ def replay(
 
     def see(asset: int, year: int) -> None:
         known[asset] = grade_of[state[asset]]
-        if setting.misreads:
-            belief[asset] = 0.0
-            belief[asset, state[asset]] = 1.0
+        if misreads:
+            for other in range(n_states):
+                belief[asset, other] = 1.0 if other == state[asset] else 0.0
             seen[asset] = year
 
     def treat(asset: int, treatment: int, year: int) -> None:
-        move(asset, min(state[asset], setting.first_state[setting.treatments.to[treatment]]))
+        move(asset, min(state[asset], restored[treatment]))
         see(asset, year)
-        if setting.treatments.renews[treatment]:
+        if renews[treatment]:
             age[asset] = 0.0
 
     for asset in range(n_assets):
@@ -130,19 +139,25 @@ def replay(
         if year == len(policy.budgets):
             break
 
-        heads[:] = -1
-        for asset in setting.queue[::-1]:
-            if due[asset] == year:
-                due[asset] += setting.inspect_every
-                known[asset] = grade_of[state[asset]]
-                if setting.misreads:
-                    read = _choice(setting.reading[known[asset]], _uniform(key, asset, _READING + year))
+        if misreads:
+            for asset in range(n_assets):
+                if due[asset] == year:
+                    read = _choice(setting.reading[grade_of[state[asset]]], _uniform(key, asset, _READING + year))
                     drift = setting.drift[min(year - seen[asset], len(setting.drift) - 1)]
                     known[asset] = _update_belief(belief[asset], drift, setting.reading[:, read], grade_of, scratch)
                     seen[asset] = year
-            if setting.free_from[asset] <= year:
-                behind[asset] = heads[setting.kind[asset], known[asset]]
-                heads[setting.kind[asset], known[asset]] = asset
+                    due[asset] += setting.inspect_every
+        else:
+            for asset in range(n_assets):
+                if due[asset] == year:
+                    known[asset] = grade_of[state[asset]]
+                    due[asset] += setting.inspect_every
+
+        heads[:] = -1
+        for asset in setting.queue[::-1]:
+            if free_from[asset] <= year:
+                behind[asset] = heads[kind_of[asset], known[asset]]
+                heads[kind_of[asset], known[asset]] = asset
 
         spent = 0.0
         while row < len(commitments.year) and commitments.year[row] == year:
@@ -159,13 +174,12 @@ def replay(
             for offer in policy.offers[year]:
                 kind, grade, treatment = offer[0], offer[1], offer[2]
                 asset = heads[kind, grade] if kind >= 0 else -1
-                while asset >= 0 and spent + setting.cheapest[kind, treatment] <= limit:
-                    if within_lines and lines[treatment] <= 0:
-                        break
-                    cost = setting.costs[asset, treatment]
+                cheapest = setting.cheapest[kind, treatment]
+                while asset >= 0 and spent + cheapest <= limit and (lines[treatment] > 0 or not within_lines):
+                    cost = costs[asset, treatment]
                     if handled[asset] < year and spent + cost <= limit:
                         handled[asset] = year
-                        if setting.treatments.applies[treatment, grade_of[state[asset]]]:
+                        if applies[treatment, grade_of[state[asset]]]:
                             treat(asset, treatment, year)
                             spent += cost
                             lines[treatment] -= cost
@@ -179,7 +193,7 @@ def replay(
                     asset = behind[asset]
 
         for asset in range(n_assets):
-            wear(asset, _clock(age[asset], 1.0, exponent))
+            wear(asset, 1.0 if exponent == 1 else _clock(age[asset], 1.0, exponent))
             age[asset] += 1
 
 
