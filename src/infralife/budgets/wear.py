@@ -1,4 +1,7 @@
-"""Any fitted model, as a programme needs it: states in a line, which each asset leaves at its own rates."""
+"""Any fitted model, as a programme needs it: states in a line, which each asset leaves at its own rates.
+
+The repairs that a hidden-grade model has learnt are left out, as a programme pays for all the work that is done.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -10,6 +13,9 @@ from infralife.forecasting.cohort import Cohort, stock_cohort
 from infralife.forecasting.draws import DRAWS, Draws, draw_models
 from infralife.forecasting.probabilities import shifted_rates
 from infralife.records.pairs import Stock
+
+_PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
+_DRAWN = ("log_rates", "coefficients", "shape", "exponent")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,8 @@ class Wear:
     coefficients: np.ndarray
     shape: float
     exponent: float
+    per_year: float
+    """Of the model's units of time. The cohort's ages, and `rates`, are in years."""
     draws: Draws | None
 
     @property
@@ -39,11 +47,12 @@ class Wear:
 
     def rates(self) -> np.ndarray:
         """(assets, states - 1), at the estimate and at each asset's mean frailty."""
-        return shifted_rates(self.log_rates, self.coefficients, self.cohort.design) * self.cohort.eps[:, None]
+        log_rates = self.log_rates + self.exponent * np.log(self.per_year)
+        return shifted_rates(log_rates, self.coefficients, self.cohort.design) * self.cohort.frailty[:, None]
 
     def shapes(self) -> np.ndarray:
         """Of the gamma law of each asset's frailty; infinite where that is known."""
-        return np.where(np.isnan(self.cohort.eps_shape), self.shape, self.cohort.eps_shape)
+        return np.where(np.isnan(self.cohort.frailty_shape), self.shape, self.cohort.frailty_shape)
 
     def future(self, replay: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
         """The assets' rates and the exponent in one replay: a draw of the parameters, and of every frailty."""
@@ -51,7 +60,7 @@ class Wear:
         if self.draws is not None:
             # The second half of the draws mirrors the first, so neighbouring replays take one from each.
             row = (replay // 2 + replay % 2 * (DRAWS // 2)) % DRAWS
-            drawn = replace(self, **{name: values[row] for name, values in vars(self.draws).items()})
+            drawn = replace(self, **{name: getattr(self.draws, name)[row] for name in _DRAWN})
         rates, shapes = drawn.rates(), drawn.shapes()
         uneven = np.isfinite(shapes)
         rates[uneven] *= rng.gamma(shapes[uneven], 1 / shapes[uneven])[:, None]
@@ -68,19 +77,21 @@ def stock_wear(
         raise InputError(
             f"the lifetime of grade {grade} is unknown, as no record covers it; fit again with --prior or --fix"
         )
-    cohort, assumed = stock_cohort(model, stock, age, {})
+    per_year = _PER_YEAR[saved.time_unit or "years"]
+    cohort, assumed = stock_cohort(model, stock, age and age * per_year, {}, saved.inspection_interval)
     cohort = cohort.take(rows)
-    exact = np.eye(len(model.grades))
+    in_states, draws = model.in_states(), draw_models(model, seed)
     wear = Wear(
         method=saved.method,
-        grade_of=np.arange(len(model.grades)),
-        reading=exact,
-        belief=exact[cohort.grade],
-        cohort=cohort,
-        log_rates=model.parameters[: len(model.rates)],
-        coefficients=model.coefficients,
+        grade_of=model.chain.grade,
+        reading=model.reading_matrix,
+        belief=cohort.states(model),
+        cohort=replace(cohort, age=cohort.age / per_year),
+        log_rates=in_states.parameters[: len(in_states.rates)],
+        coefficients=in_states.coefficients,
         shape=model.shape or np.inf,
         exponent=model.exponent or 1.0,
-        draws=draw_models(model, seed),
+        per_year=per_year,
+        draws=draws and draws.in_states(model),
     )
     return wear, {what: mask[rows] for what, mask in assumed.items()}
