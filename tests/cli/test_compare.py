@@ -40,6 +40,21 @@ def test_the_plain_plan_costs_what_that_rule_costs_when_given(cli, example):
     assert again["models"]["ageing"]["life_cycle_cost"]["given_rule"] == pytest.approx(plan["cost"])
 
 
+def test_a_rule_is_recommended_only_where_a_bad_grade_has_a_price(cli, example):
+    unpriced = cli("compare", example, "--ageing")
+    assert "cheapest rule" not in unpriced.out and "best rule" not in unpriced.out
+    assert "--grade-costs" in unpriced.err
+    assert cli("compare", example, "--ageing", "--json").json["recommended_rule"] is None
+
+    def advice(*options):
+        return cli("compare", example, "--ageing", "--json", *options).json["recommended_rule"]
+
+    assert advice("--grade-costs", "0,0,0,0.001")["inspect_every"] > 5
+    assert advice("--grade-costs", "0,0,0,0.001", "--longest-interval", 2)["inspect_every"] == 2
+    dear = advice("--grade-costs", "0,0,5")
+    assert dear["inspect_every"] < 5 and dear["repair_at"] != "4"
+
+
 def test_models_that_the_records_do_not_allow_are_named():
     pairs = {"from": [1] * 40, "to": [1, 2] * 20, "dt": [5] * 40, "asset": list(range(40))}
     found = compare(pairs)
@@ -63,7 +78,7 @@ def test_fit_prints_every_part_and_writes_the_watch_list(cli, example, tmp_path)
     assert len(rows) == 400
     for text in (rows[0]["asset"], "site=seaside (against inland)", "speeds up with age", "grade 3 lasts 10 to 40"):
         assert text in printed
-    assert "No network covers" in printed
+    assert "No surrogate covers" in printed
     assert len(set(found["coefficients"]["trucks"])) == 1
 
 

@@ -85,7 +85,9 @@ def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[s
     if saved.model.exponent is not None and stock.age is None and file.default_age is None:
         raise InputError("the model has ageing, but the assets have no ages; give an `age` column, or `default_age`")
     wear, assumed = stock_wear(saved, stock, rows, file.default_age, seed)
-    warnings += [f"{mask.sum():,} assets have {what.replace('--seen-since', '`seen_since`')}." for what, mask in assumed.items()]
+    warnings += [
+        f"{mask.sum():,} assets have {what.replace('--seen-since', '`seen_since`')}." for what, mask in assumed.items()
+    ]
     dated = start_year(stock)
     horizon = Horizon(file.years, file.start_year or dated)
     if dated is not None and horizon.start_year is not None:

@@ -5,124 +5,149 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from infralife.fitting.comparison.result import Candidate, Comparison, Plan
+from infralife.fitting.comparison.result import Candidate, Comparison, CostedRule
 from infralife.records.result import Records
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, between, duration, money, number, percent
 from infralife.reports.fit.document import add_reading
-from infralife.reports.fit.effects import ageing_verdict, span
+from infralife.reports.fit.effects import ageing_verdict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Models closer than this in AIC are about equally well supported.
+_CLOSE_AIC = 2
+
 
 def comparison_document(comparison: Comparison, records: Records) -> Document:
-    document = Document(f"Models of {', '.join(Path(source).name for source in records.sources)}", comparison.warnings)
-    add_reading(document, records)
+    title = f"Models of {', '.join(Path(source).name for source in records.sources)}"
+    document = Document(title, comparison.warnings, sources=records.sources)
+    _add_answer(document, comparison, records.time_unit)
+    _add_costs(document, comparison, records.time_unit)
     _add_models(document, comparison)
-    if comparison.tests:
-        document.heading("Likelihood-ratio tests")
-        document.table(
-            ["simpler", "richer", "fall in -2 ln L", "added parameters", "p"],
-            [
-                [test.simpler, test.richer, f"{test.statistic:,.2f}", test.degrees_of_freedom, _p(test.p_value)]
-                for test in comparison.tests
-            ],
-        )
-        if any(test.on_boundary for test in comparison.tests):
-            document.text("Assets that do not differ lie on the mixture's boundary, so its p-values are halved.")
-    _add_costs(document, comparison)
+    _add_tests(document, comparison)
+    add_reading(document, records)
     return document
+
+
+def _add_answer(document: Document, comparison: Comparison, unit: str | None) -> None:
+    best = comparison.models[comparison.best]
+    ranked = {name: model for name, model in comparison.models.items() if model.ranked}
+    close = [name for name, model in ranked.items() if model is not best and model.aic - best.aic < _CLOSE_AIC]
+    if len(ranked) == 1:
+        document.answer(f"Only the {comparison.best} model could be ranked on these records.")
+    else:
+        document.answer(
+            f"Of {len(ranked)} models, the records best support this one: {comparison.best}.",
+            f"About as well supported: {'; '.join(close)}." if close else "",
+        )
+        document.figure(comparison.plot, "A shorter bar is a better model. A gap under 2 means little.", lead=True)
+    if best.costs is None:
+        return
+    rule = comparison.rule
+    given = _in_words(CostedRule(rule.inspect_every, str(rule.repair_at), best.costs.given_rule), unit)
+    if (advice := comparison.recommended_rule) is None:
+        document.answer(f"Under it, to {given} costs {money(best.costs.given_rule)} over an asset's life, discounted.")
+        return
+    at_limit = advice.inspect_every == rule.intervals[-1] and rule.longest_interval is None
+    document.answer(
+        f"Under it, the cheapest rule is to {_in_words(advice, unit)}, which costs {money(advice.cost)} over an "
+        "asset's life, discounted.",
+        "" if advice.cost == best.costs.given_rule else f"To {given} costs {money(best.costs.given_rule)}.",
+        "That is the longest interval tried; give the legal limit with --longest-interval." if at_limit else "",
+    )
+
+
+def _add_costs(document: Document, comparison: Comparison, unit: str | None) -> None:
+    costs = {name: model.costs for name, model in comparison.models.items() if model.costs is not None}
+    if not costs:
+        return
+    rule, grades = comparison.rule, comparison.models["plain"].fit.grades
+    document.heading("Discounted life-cycle cost of a new asset")
+    columns = {"if true": list(costs), "given rule": [money(cost.given_rule) for cost in costs.values()]}
+    if rule.prices_bad_grades:
+        columns |= {
+            "its best rule": [_in_brief(cost.best_plan, unit) for cost in costs.values()],
+            "cost": [money(cost.best_plan.cost) for cost in costs.values()],
+            "plain model's rule": [money(cost.plain_plan.cost) for cost in costs.values()],
+            "extra": [percent(cost.extra_cost_of_plain_plan / (cost.best_plan.cost or 1)) for cost in costs.values()],
+        }
+        document.figure(lambda: _cost_figure(comparison), "Each model's own best rule, beside the plain model's rule.")
+    document.table(list(columns), zip(*columns.values(), strict=True))
+
+    def by_grade(amounts: tuple[float, ...]) -> str:
+        priced = zip(grades[-len(amounts) :], amounts, strict=True)
+        return ", ".join(f"{money(amount)} in grade {grade}" for grade, amount in priced if amount) or "nothing"
+
+    period = "unit of time" if unit is None else unit.removesuffix("s")
+    document.text(
+        f"A repair makes an asset new, and costs {by_grade(tuple(rule.repair_costs))}. An inspection costs "
+        f"{money(rule.inspection_cost)}, and the discount is {100 * rule.discount:g} % a {period}."
+        + (f" A {period} costs {by_grade(tuple(rule.grade_costs))}." if rule.prices_bad_grades else "")
+    )
 
 
 def _add_models(document: Document, comparison: Comparison) -> None:
     lowest = comparison.models[comparison.best].aic
-    document.heading("Fit")
-    document.text("Method: mle (exact maximum likelihood), on the same pairs for every model.")
+    ranked = {name: model for name, model in comparison.models.items() if model.ranked}
+    document.heading("Fit", folded=True)
+    document.text("Method: mle (exact maximum likelihood), on the same readings for every model.")
     document.table(
         ["model", "parameters", "-2 ln L", "AIC", "above the best", "shape (95 %)", "exponent (95 %)"],
         [
             [name, model.n_parameters]
             + [f"{value:,.1f}" for value in (model.minus2loglik, model.aic, model.aic - lowest)]
             + _shape_and_exponent(model)
-            for name, model in comparison.models.items()
+            for name, model in ranked.items()
         ],
     )
-    document.text(f"Lowest AIC: {comparison.best}.")
-    for name, model in comparison.models.items():
-        if model.fit.extension is not None and model.fit.extension.exponent_interval is not None:
-            document.text(f"Exponent of {name}. {ageing_verdict(model.fit.extension.exponent_interval)}")
+    if "plain" not in ranked:
+        document.text("The plain model leaves out every improvement, so it is costed but cannot be ranked with these.")
+    for name, model in ranked.items():
+        if model.fit.exponent_interval is not None:
+            document.text(f"Exponent of {name}. {ageing_verdict(model.fit.exponent_interval)}")
     for name, reason in comparison.not_compared.items():
         document.text(f"Not compared, {name}: {reason}.")
 
 
+def _add_tests(document: Document, comparison: Comparison) -> None:
+    if not comparison.tests:
+        return
+    document.heading("Likelihood-ratio tests", folded=True)
+    document.table(
+        ["simpler", "richer", "fall in -2 ln L", "added parameters", "p"],
+        [
+            [test.simpler, test.richer, f"{test.statistic:,.2f}", test.degrees_of_freedom, _p(test.p_value)]
+            for test in comparison.tests
+        ],
+    )
+    if any(test.on_boundary for test in comparison.tests):
+        document.text("Assets that do not differ lie on the mixture's boundary, so its p-values are halved.")
+    if not comparison.models["plain"].ranked:
+        document.text("No misreading and no repairs lie on a boundary too, so those p-values err on the high side.")
+
+
 def _shape_and_exponent(model: Candidate) -> list[str]:
     fit = model.fit
-    assert fit.extension is not None
     return [
         "-"
         if value is None or ends is None
-        else f"{'infinite' if value == np.inf else number(value, 3)} ({span(ends)})"
-        for value, ends in ((fit.shape, fit.extension.shape_interval), (fit.exponent, fit.extension.exponent_interval))
+        else f"{'infinite' if value == np.inf else number(value, 3)} ({between(*ends, digits=3)})"
+        for value, ends in ((fit.shape, fit.shape_interval), (fit.exponent, fit.exponent_interval))
     ]
 
 
-def _add_costs(document: Document, comparison: Comparison) -> None:
-    costs = {name: model.costs for name, model in comparison.models.items() if model.costs is not None}
-    if not costs:
-        return
-    rule, grades = comparison.rule, comparison.models["plain"].fit.grades
-    prices = ", ".join(
-        f"{cost:.4g} in grade {grade}" for grade, cost in zip(grades[1:], rule.repair_costs, strict=True)
-    )
-    document.heading("Discounted life-cycle cost of a new asset")
-    document.text(f"Given rule: inspect every {rule.inspect_every:g}, and repair to new from grade {rule.repair_at}.")
-    document.text(
-        f"Assumed: a repair costs {prices}; an inspection {rule.inspection_cost:g}; "
-        f"discount {100 * rule.discount:g} % per unit of time."
-    )
-    document.table(
-        ["if true", "given rule", "its best rule", "cost", "plain model's rule", "extra"],
-        [
-            [
-                name,
-                cost.given_rule,
-                _rule(cost.best_plan),
-                cost.best_plan.cost,
-                cost.plain_plan.cost,
-                f"{100 * cost.extra_cost_of_plain_plan / (cost.best_plan.cost or 1):.1f} %",
-            ]
-            for name, cost in costs.items()
-        ],
-    )
-    best, believed = costs.get(comparison.best), costs["plain"].best_plan
-    if best is not None and comparison.best != "plain":
-        document.text(
-            f"The plain model chooses {_rule(believed)} and budgets {number(believed.cost)}. If the {comparison.best} "
-            f"model is true, that rule costs {number(best.plain_plan.cost)}, and the best rule "
-            f"{number(best.best_plan.cost)}."
-        )
-    bars = {name: (cost.best_plan.cost, cost.plain_plan.cost) for name, cost in costs.items()}
-    document.figure(lambda: _cost_figure(bars), "What each model's own best rule costs, beside the plain model's rule.")
+def _cost_figure(comparison: Comparison) -> "Figure":
+    from infralife.reports.compare.figures import rule_costs
+
+    return rule_costs(comparison)
 
 
-def _cost_figure(bars: dict[str, tuple[float, float]]) -> "Figure":
-    from infralife.reports.figures import new_figure, styled
-
-    with styled():
-        figure = new_figure(height=1.4 + 0.5 * len(bars))
-        axes, rows = figure.subplots(), np.arange(len(bars))
-        own, plain = zip(*bars.values(), strict=True)
-        axes.barh(rows - 0.19, own, 0.36, label="its own best rule")
-        axes.barh(rows + 0.19, plain, 0.36, label="the plain model's rule")
-        axes.set_yticks(rows, list(bars))
-        axes.set(xlabel="discounted life-cycle cost", ylabel="model taken as true")
-        axes.invert_yaxis()
-        figure.legend(loc="outside upper center", ncols=2)
-    return figure
+def _in_words(rule: CostedRule, unit: str | None) -> str:
+    return f"inspect every {duration(rule.inspect_every, unit)} and repair from grade {rule.repair_at}"
 
 
-def _rule(plan: Plan) -> str:
-    return f"grade {plan.repair_at}, every {plan.inspect_every:g}"
+def _in_brief(rule: CostedRule, unit: str | None) -> str:
+    return f"grade {rule.repair_at}, every {duration(rule.inspect_every, unit)}"
 
 
 def _p(value: float) -> str:
