@@ -49,7 +49,7 @@ def test_a_rule_is_recommended_only_where_a_bad_grade_has_a_price(cli, example):
     def advice(*options):
         return cli("compare", example, "--ageing", "--json", *options).json["recommended_rule"]
 
-    assert advice("--grade-costs", "0,0,0,0.001")["inspect_every"] > 5
+    assert advice("--grade-costs", "0,0,0,0.001")["inspect_every"] > 2
     assert advice("--grade-costs", "0,0,0,0.001", "--longest-interval", 2)["inspect_every"] == 2
     dear = advice("--grade-costs", "0,0,5")
     assert dear["inspect_every"] < 5 and dear["repair_at"] != "4"

@@ -48,7 +48,7 @@ class Setting(NamedTuple):
 
 
 class Record(NamedTuple):
-    """Filled in by a replay."""
+    """Filled in by a replay. The record of many has a further first axis."""
 
     states: np.ndarray
     """(years + 1, assets)"""
@@ -61,8 +61,24 @@ class Record(NamedTuple):
     first_treatment: np.ndarray
 
 
+@njit(nogil=True)
+def replay_each(
+    setting: Setting, policy: Policy, rates: np.ndarray, exponents: np.ndarray, keys: np.ndarray, records: Record
+) -> None:
+    for row in range(len(keys)):
+        record = Record(
+            records.states[row],
+            records.totals[row],
+            records.spent[row],
+            records.jobs[row],
+            records.first_year[row],
+            records.first_treatment[row],
+        )
+        _replay(setting, policy, rates[row], exponents[row], keys[row], record)
+
+
 @njit(nogil=True, error_model="numpy")
-def replay(
+def _replay(
     setting: Setting, policy: Policy, rates: np.ndarray, exponent: float, key: np.uint64, record: Record
 ) -> None:
     n_assets, n_states = setting.belief.shape

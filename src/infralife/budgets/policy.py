@@ -28,13 +28,17 @@ def priced_policy(programme: Programme, kinds: Kinds, prices: Prices, budgets: n
     mass = prices.mass + 1e-6 * np.repeat(kinds.layer_weights + 1e-3, len(programme.wear.grade_of))
     benefit = (_benefits(programme, kinds, prices) * mass[:, :, None]) @ in_grade / (mass @ in_grade)[:, :, None]
     cost = kinds.cost[:, :, None] + 1e-9 * kinds.scale[:, None, None]
+    least_ratio = np.full(len(programme.grades), 1 - _TIE)
+    if programme.target is not None:
+        # It would be cheaper to leave poor assets until the target's year, but no agency lets money lie idle for that.
+        least_ratio[programme.poor_grade :] = _TIE
     offers = np.full((programme.years, len(kinds) * programme.treatments.applies.sum(), 3), -1)
     for year in range(programme.years):
         ratio = benefit[year] / cost
         gain = np.where(programme.treatments.applies, benefit[year] - prices.money[year] * cost, -np.inf)
         # Of two treatments for one grade, the cheaper may give more per unit and still gain less.
         outdone = gain < np.maximum(gain.max(axis=1, keepdims=True), 0) - _TIE * prices.money[year] * cost
-        pays = programme.treatments.applies & (ratio >= programme.discounts[year] * (1 - _TIE))
+        pays = programme.treatments.applies & (ratio >= least_ratio * programme.discounts[year])
         kind, treatment, grade = np.nonzero(pays)
         order = np.lexsort((-grade, -np.round(np.log(ratio[pays]) / _TIE / 10), outdone[pays]))
         offers[year, : len(order)] = np.column_stack([kind, grade, treatment])[order]

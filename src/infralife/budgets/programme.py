@@ -50,7 +50,7 @@ class Assets:
     grade: np.ndarray
     """As last read."""
     size: np.ndarray | None
-    size_name: str
+    size_name: str | None
     importance: np.ndarray | None
 
 

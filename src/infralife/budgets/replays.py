@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from infralife import parallel
-from infralife.budgets.kernel import NEVER, Record, Setting, replay
+from infralife.budgets.kernel import NEVER, Record, Setting, replay_each
 from infralife.budgets.kinds import Kinds, transition_matrices
 from infralife.budgets.policy import Policy
 from infralife.budgets.programme import Programme
@@ -72,7 +72,7 @@ class Replayer:
         return _Inputs(self._setting, self._programme.wear, policy, self._seed)
 
     def _tasks(self, count: int) -> list[range]:
-        size = int(np.clip(_ASSETS_PER_TASK // self._programme.n_assets, 4, _MOST_REPLAYS_PER_TASK))
+        size = int(np.clip(_ASSETS_PER_TASK // self._programme.n_assets, 1, _MOST_REPLAYS_PER_TASK))
         return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
@@ -83,37 +83,48 @@ class _Inputs:
     policy: Policy
     seed: int
 
-    def record(self, number: int) -> Record:
-        rng = np.random.default_rng([self.seed, number])
-        key = rng.integers(2**64, dtype=np.uint64)
-        rates, exponent = self.wear.future(number, rng)
+    def records(self, numbers: range) -> Record:
+        count = len(numbers)
+        rng = np.random.default_rng([self.seed, numbers.start])
+        keys = rng.integers(2**64, size=count, dtype=np.uint64)
+        rates, exponents = self.wear.futures(np.array(numbers), rng)
         years, n_treatments = self.policy.lines.shape
         n_assets, n_amounts = self.setting.amounts.shape
-        record = Record(
-            states=np.empty((years + 1, n_assets), np.int8),
-            totals=np.empty((years + 1, len(self.setting.reading), n_amounts)),
-            spent=np.zeros((years, n_treatments)),
-            jobs=np.zeros((years, n_treatments)),
-            first_year=np.full(n_assets, NEVER, np.int8),
-            first_treatment=np.zeros(n_assets, np.int8),
+        records = Record(
+            states=np.empty((count, years + 1, n_assets), np.int8),
+            totals=np.empty((count, years + 1, len(self.setting.reading), n_amounts)),
+            spent=np.zeros((count, years, n_treatments)),
+            jobs=np.zeros((count, years, n_treatments)),
+            first_year=np.full((count, n_assets), NEVER, np.int8),
+            first_treatment=np.zeros((count, n_assets), np.int8),
         )
-        replay(self.setting, self.policy, rates, exponent, key, record)
-        return record
+        replay_each(self.setting, self.policy, np.ascontiguousarray(rates), exponents, keys, records)
+        return records
 
 
 def _summarize(inputs: _Inputs, liability: np.ndarray, scale: np.ndarray, numbers: range) -> Replays:
-    rows = []
-    for record in map(inputs.record, numbers):
-        left = (liability[inputs.setting.kind, record.states[-1]] * scale).sum()
-        # A grade that has emptied keeps the rounding of all that passed through it.
-        totals = np.where(record.totals[..., 1:2] > 0.5, np.maximum(record.totals, 0), 0).transpose(2, 0, 1)
-        rows.append((*totals, record.spent, record.jobs, left, record.first_year, record.first_treatment))
-    return Replays(*map(np.array, zip(*rows, strict=True)))
+    records = inputs.records(numbers)
+    weight, count, size, importance, important_size = np.moveaxis(np.maximum(records.totals, 0), -1, 0)
+    # A grade that has emptied keeps the rounding of all that passed through it.
+    weight[count == 0] = 0
+    return Replays(
+        weight=weight,
+        count=count,
+        size=size,
+        importance=importance,
+        important_size=important_size,
+        spent=records.spent,
+        jobs=records.jobs,
+        liability=(liability[inputs.setting.kind, records.states[:, -1]] * scale).sum(axis=1),
+        first_year=records.first_year,
+        first_treatment=records.first_treatment,
+    )
 
 
 def _tally(inputs: _Inputs, numbers: range) -> np.ndarray:
-    in_grade = np.eye(len(inputs.setting.reading), dtype=np.uint8)[inputs.setting.grade_of]
-    return sum((in_grade[inputs.record(number).states] for number in numbers), np.zeros(1, np.uint8))
+    grades = inputs.setting.grade_of.astype(np.int8)[inputs.records(numbers).states]
+    counts = [(grades == grade).sum(axis=0, dtype=np.uint8) for grade in range(len(inputs.setting.reading))]
+    return np.stack(counts, axis=-1)
 
 
 def _setting(programme: Programme, kinds: Kinds) -> Setting:

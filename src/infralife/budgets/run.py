@@ -68,7 +68,7 @@ class Planner:
         else:
             assert target is not None
             with progress.doing("Searching for the least budget"):
-                budgets = self._level(self._least(target, bound))
+                budgets = self._level(self.least(target, bound))
 
         chosen, replays = self._priced(tuple(budgets))
         policies = {
@@ -106,7 +106,7 @@ class Planner:
     def _level(self, amount: float) -> np.ndarray:
         return np.full(self.programme.years, float(amount))
 
-    def _least(self, target: Target, bound: float | None) -> float:
+    def least(self, target: Target, bound: float | None) -> float:
         programme = self.programme
 
         def replayed(amount: float) -> Replays:

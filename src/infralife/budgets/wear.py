@@ -47,24 +47,29 @@ class Wear:
 
     def rates(self) -> np.ndarray:
         """(assets, states - 1), at the estimate and at each asset's mean frailty."""
-        log_rates = self.log_rates + self.exponent * np.log(self.per_year)
-        return shifted_rates(log_rates, self.coefficients, self.cohort.design) * self.cohort.frailty[:, None]
+        return self._rates(self.log_rates, self.coefficients, self.exponent)
 
     def shapes(self) -> np.ndarray:
         """Of the gamma law of each asset's frailty; infinite where that is known."""
         return np.where(np.isnan(self.cohort.frailty_shape), self.shape, self.cohort.frailty_shape)
 
-    def future(self, replay: int, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        """The assets' rates and the exponent in one replay: a draw of the parameters, and of every frailty."""
-        drawn = self
-        if self.draws is not None:
+    def futures(self, replays: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Rates (replays, assets, states - 1) and exponents: a draw of the parameters, and of every frailty."""
+        if self.draws is None:
+            drawn = {name: np.repeat([getattr(self, name)], len(replays), axis=0) for name in _DRAWN}
+        else:
             # The second half of the draws mirrors the first, so neighbouring replays take one from each.
-            row = (replay // 2 + replay % 2 * (DRAWS // 2)) % DRAWS
-            drawn = replace(self, **{name: getattr(self.draws, name)[row] for name in _DRAWN})
-        rates, shapes = drawn.rates(), drawn.shapes()
+            rows = (replays // 2 + replays % 2 * (DRAWS // 2)) % DRAWS
+            drawn = {name: getattr(self.draws, name)[rows] for name in _DRAWN}
+        rates = self._rates(drawn["log_rates"], drawn["coefficients"], drawn["exponent"][:, None])
+        shapes = np.where(np.isnan(self.cohort.frailty_shape), drawn["shape"][:, None], self.cohort.frailty_shape)
         uneven = np.isfinite(shapes)
         rates[uneven] *= rng.gamma(shapes[uneven], 1 / shapes[uneven])[:, None]
-        return rates, float(drawn.exponent)
+        return rates, drawn["exponent"]
+
+    def _rates(self, log_rates: np.ndarray, coefficients: np.ndarray, exponent: float | np.ndarray) -> np.ndarray:
+        yearly = log_rates + exponent * np.log(self.per_year)
+        return shifted_rates(yearly, coefficients, self.cohort.design) * self.cohort.frailty[:, None]
 
 
 def stock_wear(

@@ -17,7 +17,6 @@ from infralife.deterioration.storage.files import SavedModel, load_model
 from infralife.deterioration.storage.schema import FORMAT as MODEL_FORMAT
 from infralife.errors import InputError, located
 from infralife.files.documents import check_format_version, read_document, validate
-from infralife.files.output import plain
 from infralife.forecasting.cohort import start_year
 
 _START_FROM = "`infralife examples` writes programme.yaml to start from"
@@ -45,7 +44,7 @@ def load_programme(
         raise InputError(f"{name}: this is not a programme, as it has no `treatments`; {_START_FROM}")
     check_format_version(document, FORMAT_VERSION, name)
     document |= {key: value for key, value in overrides.items() if value is not None}
-    file = validate(ProgrammeFile, plain(document) if isinstance(source, Mapping) else _lists(document), name)
+    file = validate(ProgrammeFile, _in_file_types(document), name)
 
     if model is None:
         if file.model is None:
@@ -58,9 +57,15 @@ def load_programme(
         return _join(file, saved, folder, sources, seed)
 
 
-def _lists(document: dict[str, Any]) -> dict[str, Any]:
-    """A budget from Python may be an array or a tuple."""
-    return document | {"budget": plain(document.get("budget"))}
+def _in_file_types(value: Any) -> Any:
+    """Python callers may give arrays, tuples and paths."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {_in_file_types(key): _in_file_types(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_in_file_types(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
 
 
 def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[str, ...], seed: int) -> Programme:
@@ -80,7 +85,7 @@ def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[s
     if importance is not None and not importance.any():
         raise InputError("importance: every asset's is 0; give some a weight")
     size = asset_sizes(file, stock, rows, names, warnings)
-    assets = Assets(names, stock.grade[rows].astype(np.int64), size, stock.size_name or "size", importance)
+    assets = Assets(names, stock.grade[rows].astype(np.int64), size, stock.size_name, importance)
 
     if saved.model.exponent is not None and stock.age is None and file.default_age is None:
         raise InputError("the model has ageing, but the assets have no ages; give an `age` column, or `default_age`")

@@ -20,6 +20,12 @@ def _or_bare(key: str) -> BeforeValidator:
     return BeforeValidator(lambda value: value if isinstance(value, dict) or value is None else {key: value})
 
 
+def _as_share(value: Any) -> Any:
+    if isinstance(value, str) or (isinstance(value, int | float) and value >= 1):
+        raise ValueError(f"write it as a share below 1, such as 0.03 for 3 %, not {value!r}")
+    return value
+
+
 def _as_schedule(value: Any) -> Any:
     if isinstance(value, list):
         return dict(enumerate(value, 1))
@@ -41,6 +47,7 @@ def _as_importance(value: Any) -> Any:
 Label = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Labels = Annotated[list[Label], BeforeValidator(lambda value: value if isinstance(value, list) else [value])]
 Amount = Annotated[float, Field(ge=0, le=1e18, strict=True)]
+Share = Annotated[float, BeforeValidator(_as_share), Field(ge=0)]
 Year = Annotated[int, Field(ge=1, le=9999, strict=True)]
 
 
@@ -58,9 +65,9 @@ class Treatment(Price):
 
 class Target(Schema):
     grade: Label
-    share: float = Field(ge=0, lt=1, strict=True)
+    share: Share
     by: Year = 1
-    confidence: float | None = Field(None, gt=0, lt=1)
+    confidence: Annotated[Share, Field(gt=0)] | None = None
 
 
 class Commitment(Schema):
@@ -101,7 +108,7 @@ class ProgrammeFile(Schema):
     shares_by: Literal["count", "size"] = "count"
     years: int = Field(50, ge=1, le=MAX_YEARS, strict=True)
     start_year: Annotated[Year, Field(ge=1000)] | None = None
-    discount: float = Field(0.04, ge=0, lt=1, strict=True)
+    discount: Share = 0.04
     inspect_every: int = Field(1, ge=1, le=MAX_YEARS, strict=True)
     currency: Label | None = None
     treatments: list[Treatment] = Field(min_length=1, max_length=50)
@@ -109,5 +116,5 @@ class ProgrammeFile(Schema):
     committed: list[Commitment] = []  # noqa: RUF012
     target: Target | None = None
     budget: Annotated[dict[Annotated[int, Field(ge=1)], Amount] | None, BeforeValidator(_as_schedule)] = None
-    risk_level: float = Field(0.9, gt=0, lt=1)
+    risk_level: Annotated[Share, Field(gt=0)] = 0.9
     replays: int | None = Field(None, ge=10, le=20_000, strict=True)

@@ -24,7 +24,7 @@ def budget_document(result: Budgeting) -> Document:
     document = Document(
         f"Budget and work programme: {programme.name}", list(result.warnings), sources=programme.sources
     )
-    document.keep([*programme.grades, *programme.treatment_names, *programme.assets.names])
+    document.keep([*programme.grades, *programme.treatment_names, *programme.assets.names, programme.currency or ""])
     _add_answer(document, result)
     _add_strategies(document, result)
     _add_curve(document, result)
@@ -54,9 +54,11 @@ def _add_answer(document: Document, result: Budgeting) -> None:
         opening = f"The {stock} are given a budget that averages {amount} a year."
     else:
         opening = f"The {stock} are given {amount} a year."
-    sentences = [opening, f"The poor share, {_poor(programme)}, was {now} at the last inspections."]
+    sentences = [opening, f"At the last inspections {now} of the stock was poor, that is, in {_poor(programme)}."]
     if programme.target is None or chosen.risk is None:
-        document.answer(*sentences, f"It is expected to be {percent(chosen.poor_share[-1])} by the end of {last}.")
+        document.answer(
+            *sentences, f"That share is expected to be {percent(chosen.poor_share[-1])} by the end of {last}."
+        )
     else:
         document.answer(*sentences, _verdict(programme, chosen))
     document.answer(_saving(result), _worst_first(result))
@@ -75,10 +77,10 @@ def _add_answer(document: Document, result: Budgeting) -> None:
 
 def _poor(programme: Programme) -> str:
     worse = "" if programme.poor_grade == len(programme.grades) - 1 else " or worse"
-    measure = programme.assets.size_name if programme.by_size else None
+    name = "" if programme.assets.size_name is None else f" ({programme.assets.size_name})"
     weighted = "" if programme.assets.importance is None else " and importance"
-    by = f"by count{weighted}" if measure is None else f"by size ({measure}){weighted}"
-    return f"that in grade {programme.grades[programme.poor_grade]}{worse} {by}"
+    measure = f"size{name}" if programme.by_size else "count"
+    return f"grade {programme.grades[programme.poor_grade]}{worse}, by {measure}{weighted}"
 
 
 def _verdict(programme: Programme, chosen: Strategy) -> str:
@@ -198,7 +200,7 @@ def _add_work(document: Document, result: Budgeting) -> None:
     years = min(_LISTED_YEARS, programme.years)
     document.heading("The work")
     document.text(
-        "The jobs expected in each year. The rest of a year's spending is for needs that inspections will find."
+        "The jobs expected in each year. Money that is not for a named asset is for needs that inspections will find."
     )
     named = work.year >= 0
     listed_jobs = np.bincount(work.year[named], minlength=years)

@@ -69,7 +69,7 @@ def add_sheets(document: Document, result: Budgeting) -> None:
 
 
 def _with_band(name: str, values: np.ndarray, band: np.ndarray) -> dict[str, Any]:
-    return {name: values, f"{name} (low)": band[:, 0], f"{name} (high)": band[:, 1]}
+    return {name: values, f"{name} (low end)": band[:, 0], f"{name} (high end)": band[:, 1]}
 
 
 def write_work(path: str | Path, result: Budgeting) -> None:
