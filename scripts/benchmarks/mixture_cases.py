@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from infralife.deterioration.frailty.simulator import gamma_eps, inspect, rates_for
+from infralife.deterioration.frailty.simulator import gamma_frailty, inspect, rates_for
 from infralife.deterioration.spec import ModelSpec
+from infralife.files.output import write_csv
 from infralife.records.pairs import Labels, Pairs
 
 LIFETIMES = np.array([10.0, 14.0, 20.0])
@@ -27,7 +29,7 @@ class Truth:
     def simulate(self, n_assets: int, rng: np.random.Generator, intervals=(4.0, 6.0)) -> tuple[Pairs, np.ndarray]:
         """Five inspections of each asset from new, with renewal in the last grade; and each asset's eps."""
         eps, load, site = (
-            gamma_eps(self.shape, n_assets, rng),
+            gamma_frailty(self.shape, n_assets, rng),
             rng.normal(size=n_assets),
             rng.integers(2, size=n_assets),
         )
@@ -36,3 +38,20 @@ class Truth:
         pairs = inspect(rates, rng.choice(intervals, (n_assets, 5)), rng, exponent=self.exponent, repair_at=3)
         owner = pairs.asset.codes
         return replace(pairs, covariates={"load": load[owner], "site": Labels(site[owner], ("inland", "sea"))}), eps
+
+
+def write_dated_fleet(path: Path, n_assets: int, truth: Truth, oldest: float = 30.0) -> None:
+    """Four dated inspections of assets that are up to `oldest` years old at the first, and are never repaired."""
+    rng = np.random.default_rng(0)
+    rates = rates_for(2 * LIFETIMES, truth.exponent) * gamma_frailty(truth.shape, n_assets, rng)[:, None]
+    leaving = (rng.exponential(size=rates.shape) / rates).cumsum(axis=1) ** (1 / truth.exponent)
+    built = 2000 - rng.integers(1 + oldest, size=n_assets)
+    days = (365.25 * rng.uniform([0.6, 4, 4, 4], [5, 6, 6, 6], (n_assets, 4))).cumsum(axis=1).astype(int)
+    ages = 2000 + days / 365.25 - (built[:, None] + 0.5)
+    columns = {
+        "asset": np.arange(n_assets).repeat(4),
+        "built": built.repeat(4),
+        "date": (np.datetime64("2000-01-01") + days).ravel().astype(str),
+        "grade": 1 + (leaving[:, None, :] < ages[..., None]).sum(axis=2).ravel(),
+    }
+    write_csv(path, list(columns), zip(*(column.tolist() for column in columns.values()), strict=True))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import infralife
-from infralife.deterioration.frailty.simulator import gamma_eps, inspect, rates_for
+from infralife.deterioration.frailty.simulator import gamma_frailty, inspect, rates_for
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.frailty.run import fit_frailty
@@ -27,7 +27,7 @@ def simulate(
     visits=5,
 ):
     rng = np.random.default_rng(0)
-    eps, x, site = gamma_eps(shape, n_assets, rng), rng.normal(size=n_assets), rng.integers(2, size=n_assets)
+    eps, x, site = gamma_frailty(shape, n_assets, rng), rng.normal(size=n_assets), rng.integers(2, size=n_assets)
     rates = rates_for(LIFETIMES, exponent) * (eps * np.exp(coastal * site))[:, None] * np.exp(np.outer(x, slopes))
     pairs = inspect(rates, rng.choice(intervals, (n_assets, visits)), rng, exponent=exponent, repair_at=3)
     owner = pairs.asset.codes

@@ -45,6 +45,8 @@ function look(page) {
 
 
 class Records:
+    from_survey = False
+
     def __init__(self, grades=GRADES, size=20_000):
         random = np.random.default_rng(0)
         start, interval = random.integers(0, 3, size), random.uniform(2, 12, size)

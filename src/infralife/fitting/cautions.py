@@ -107,9 +107,8 @@ def _effect_of(pairs: Pairs, own: np.ndarray, rows: np.ndarray) -> str | None:
     grade = int(shift.argmax())
     if shift[grade] < _SHIFT_THAT_MATTERS:
         return None
-    return (
-        f"That takes the plain lifetime of grade {pairs.grades[grade]} from {without[grade]:.3g} to {found[grade]:.3g}."
-    )
+    factor = found[grade] / without[grade]
+    return f"That multiplies the plain lifetime of grade {pairs.grades[grade]}, {without[grade]:.3g}, by {factor:.2g}."
 
 
 def _describe(records: Records, name: str, values: np.ndarray, rows: np.ndarray) -> str:

@@ -17,8 +17,14 @@ from infralife.records.pairs import Labels, Pairs, Stock
 def fit_each(
     one: Callable[[Any], Fit], sets: Sequence[Any], grades: tuple[str, ...], spec: ModelSpec | None = None
 ) -> list[Fit]:
-    """A group that `one` refuses keeps its place, with the reason among its warnings."""
     results = list(parallel.map_tasks(partial(_fit_or_reason, one), sets, "Fitting groups"))
+    return fits_in_place(results, sets, grades, spec)
+
+
+def fits_in_place(
+    results: Sequence[Fit | str], sets: Sequence[Any], grades: tuple[str, ...], spec: ModelSpec | None = None
+) -> list[Fit]:
+    """A group with a reason instead of a fit keeps its place, with that reason among its warnings."""
     if not any(isinstance(result, Fit) for result in results):
         raise InputError(f"no group could be fitted. The first: {results[0]}")
     return [
@@ -44,18 +50,8 @@ def pairs_by_group(pairs: Pairs) -> Iterator[Pairs]:
 
 def stock_by_group(stock: Stock) -> dict[str, Stock]:
     assert stock.group is not None
-
-    def take(rows: np.ndarray) -> Stock:
-        columns = {name: getattr(stock, name) for name in ("grade", "count", "year", "age")}
-        return replace(
-            stock,
-            assets=tuple(stock.assets[row] for row in rows),
-            group=None,
-            covariates={name: column[rows] for name, column in stock.covariates.items()},
-            **{name: column[rows] for name, column in columns.items() if column is not None},
-        )
-
-    return dict(zip(stock.group.names, map(take, _rows_of_each(stock.group)), strict=True))
+    rows = _rows_of_each(stock.group)
+    return dict(zip(stock.group.names, map(replace(stock, group=None).take, rows), strict=True))
 
 
 def _rows_of_each(labels: Labels) -> list[np.ndarray]:

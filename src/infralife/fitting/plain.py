@@ -92,10 +92,6 @@ def _bayes(prior: LifetimePrior, seed: int, by_group: bool, cells: Cells) -> _Ba
         batch.covariance[index] = weighted.covariance
         draws = weighted.resample(_DRAWS_OF_A_GROUP if by_group else WANTED_EFFECTIVE_DRAWS, seed)
         batch.posteriors.append((as_chains(draws), Diagnostics.of_weights(weighted)))
-        if (effective := weighted.effective_draws) < WANTED_EFFECTIVE_DRAWS / 4:
-            batch.warnings[index] = (
-                f"The posterior has only {effective:.0f} effective draws, so its intervals are rough."
-            )
     batch.log_likelihood = evaluate(cells, batch.log_rates).value
     return batch
 
@@ -180,6 +176,8 @@ def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
         if batch.posteriors:
             log_rates, fit.diagnostics = batch.posteriors[index]
             fit.draws = {"rates": np.exp(log_rates) / unit, "lifetimes": unit * np.exp(-log_rates)}
+            if fit.diagnostics.warning:
+                fit.warnings.append(fit.diagnostics.warning)
         fits.append(fit)
     return fits
 

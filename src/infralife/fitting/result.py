@@ -66,7 +66,7 @@ def _interval_of(key: str) -> Any:
 @dataclass(eq=False, repr=False)
 class Fit(Result):
     method: str
-    """What produced the answer: surrogate, refined, mle or bayes."""
+    """What produced the answer: surrogate, refined, reweighted, mle or bayes."""
     model: DeteriorationModel
     spec: ModelSpec
     quantities: dict[str, Quantity]

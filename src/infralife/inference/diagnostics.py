@@ -33,6 +33,18 @@ class Diagnostics:
     def converged(self) -> bool:
         return (self.r_hat is None or self.r_hat <= MAX_R_HAT) and self.effective_draws >= MIN_EFFECTIVE_DRAWS
 
+    @property
+    def warning(self) -> str | None:
+        if self.converged:
+            return None
+        if self.r_hat is None:
+            return f"The posterior has only {self.effective_draws:.0f} effective draws, so its intervals are rough."
+        return (
+            f"The posterior's chains have not converged: R-hat is {self.r_hat:.3f} (wanted: {MAX_R_HAT} or less) "
+            f"with {self.effective_draws:.0f} effective draws (wanted: {MIN_EFFECTIVE_DRAWS}). "
+            "Treat the intervals as rough, or use a simpler model."
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"converged": self.converged}
 

@@ -41,10 +41,18 @@ def newton_step(score: np.ndarray, information: np.ndarray) -> tuple[np.ndarray,
     return (covariance @ score[..., None])[..., 0], covariance
 
 
-def maximize(posterior: LogPosterior, start: np.ndarray, *, exact: bool = True, tolerance: float = 1e-7) -> Mode:
+def maximize(
+    posterior: LogPosterior,
+    start: np.ndarray,
+    *,
+    exact: bool = True,
+    tolerance: float = 1e-7,
+    rough_covariance: bool = False,
+) -> Mode:
     """`tolerance` is the squared distance left to the mode, in standard errors.
 
-    Unless the posterior's information is `exact`, it only steers the first steps, and BFGS updates take over.
+    Unless the posterior's information is `exact`, it only steers the first steps, and BFGS updates take over. The
+    covariance then costs a score for each parameter, unless the `rough_covariance` of those updates will do.
     """
     evaluate = posterior.evaluate if exact else _QuasiNewton(posterior).evaluate
 
@@ -53,7 +61,7 @@ def maximize(posterior: LogPosterior, start: np.ndarray, *, exact: bool = True, 
 
     points, covariances, values, converged = maximize_batch(as_batch, np.asarray(start, float)[None], tolerance)
     mode = Mode(points[0], covariances[0], float(values[0]), bool(converged[0]))
-    if exact or not np.isfinite(mode.value):
+    if exact or rough_covariance or not np.isfinite(mode.value):
         return mode
     _, covariance = newton_step(np.zeros(len(start)), observed_information(posterior, mode.point))
     return mode._replace(covariance=covariance)

@@ -12,7 +12,7 @@ from infralife.deterioration.frailty.effects import exact_effects
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import log_likelihood
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
-from infralife.deterioration.frailty.simulator import gamma_eps, inspect
+from infralife.deterioration.frailty.simulator import gamma_frailty, inspect
 from infralife.deterioration.spec import ModelSpec
 from infralife.deterioration.transition import passage as reference_passage
 from infralife.records.pairs import Labels, Pairs
@@ -22,7 +22,7 @@ BOTH = ModelSpec(mixture=True, ageing=True)
 
 def small_set(n_assets, seed=0):
     rng = np.random.default_rng(seed)
-    rates = gamma_eps(1.0, n_assets, rng)[:, None] * [0.3, 0.4, 0.2]
+    rates = gamma_frailty(1.0, n_assets, rng)[:, None] * [0.3, 0.4, 0.2]
     pairs = inspect(rates, rng.uniform(1, 5, (n_assets, 3)), rng, age=rng.choice([0.0, 4.0], n_assets))
     return replace(pairs, covariates={name: rng.normal(size=len(pairs.start)) for name in "xz"})
 

@@ -5,7 +5,8 @@ speed up look like assets that are alike and slow down.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,12 @@ from infralife.inference.newton import CLEAR_STANDARD_ERROR, FLAT_STANDARD_ERROR
 
 _MILD_LOG_SHAPE = 1.0
 _STRONG_LOG_SHAPE = -1.5
+_LOWEST_LOG_SHAPE = -4.0
 _PILOT_ASSETS = 3000
-_GOOD_PILOT_ERROR = 0.5
+_LARGEST_PILOT_LOG_SHAPE = 4.0
+_PILOT_RULES_OUT = 10.0
 _RIVAL_WITHIN = 3.0
 """In ln L: the 95 % level for the shape and the exponent together."""
-_DECISIVE_GAIN = 2.0
 # A yearly rate moves by ln(age) times a change in the exponent. A bound keeps the verdict free of the time unit.
 _LOG_OLDEST_AGE = math.log(100)
 
@@ -37,16 +39,38 @@ class _Candidate(NamedTuple):
         return self.posterior.parameters(self.mode.point)
 
 
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The modes of a posterior, looked for once and only when they are needed."""
+
+    posterior: FrailtyPosterior
+
+    @cached_property
+    def _modes(self) -> list[_Candidate]:
+        return _local_modes(self.posterior)
+
+    @property
+    def log_likelihood(self) -> float:
+        """At the highest mode, whether or not the records identify it."""
+        posterior, mode = self._modes[0]
+        return posterior.log_likelihood(mode.point, mode.value)
+
+    @cached_property
+    def estimate(self) -> FrailtyEstimate:
+        """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
+        best, *others = self._modes
+        estimate = _estimate(*best)
+        if self.posterior.is_free[SHAPE] and not best.posterior.is_free[SHAPE]:
+            estimate = replace(estimate, shape_interval=(_lowest_shape(self.posterior, best), math.inf))
+        for other in others:
+            is_high = other.mode.value > best.mode.value - _RIVAL_WITHIN
+            if is_high and _is_clear(other.mode) and _are_apart(best, other):
+                return replace(estimate, rival=_estimate(*other))
+        return estimate
+
+
 def find_mode(posterior: FrailtyPosterior) -> FrailtyEstimate:
-    """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
-    best, *others = _local_modes(posterior)
-    estimate = _estimate(*best)
-    if posterior.is_free[SHAPE] and not best.posterior.is_free[SHAPE]:
-        estimate = replace(estimate, shape_interval=(_lowest_shape(posterior, best), math.inf))
-    for other in others:
-        if other.mode.value > best.mode.value - _RIVAL_WITHIN and _is_clear(other.mode) and _are_apart(best, other):
-            return replace(estimate, rival=_estimate(*other))
-    return estimate
+    return Search(posterior).estimate
 
 
 def polish(posterior: FrailtyPosterior, parameters: np.ndarray) -> FrailtyEstimate:
@@ -54,11 +78,14 @@ def polish(posterior: FrailtyPosterior, parameters: np.ndarray) -> FrailtyEstima
     return _estimate(*_from(posterior, parameters))
 
 
-def entry_matters(posterior: FrailtyPosterior) -> bool:
-    """Whether the entry records in these histories make the later pairs clearly likelier. They add no parameter."""
-    late = _pilot(posterior) or posterior
-    plain = replace(late, histories=late.histories.only(~late.histories.is_entry))
-    return bool(_local_modes(late)[0].mode.value > _local_modes(plain)[0].mode.value + _DECISIVE_GAIN)
+def gain_of_late_entry(late: Search, without: Search) -> float:
+    """In ln L. Both are likelihoods of the same pairs, with the same parameters. A sample settles the clear cases."""
+    if (pilot := _pilot(late.posterior)) is not None:
+        pairs_alone = replace(pilot, histories=pilot.histories.only(~pilot.histories.is_entry))
+        gain = Search(pilot).log_likelihood - Search(pairs_alone).log_likelihood
+        if abs(gain) > _PILOT_RULES_OUT / 2:
+            return gain
+    return late.log_likelihood - without.log_likelihood
 
 
 class Verdict(NamedTuple):
@@ -118,16 +145,20 @@ def _pilot(posterior: FrailtyPosterior) -> FrailtyPosterior | None:
 
 
 def _piloted(posterior: FrailtyPosterior, starts: list[np.ndarray]) -> list[np.ndarray]:
-    """On a large fleet, a sample of the assets takes the first steps. Starts that it brings together become one."""
+    """On a large fleet, a sample of the assets takes the first steps, and drops starts whose shape it rules out."""
     if (pilot := _pilot(posterior)) is None:
         return starts
-    moved: list[np.ndarray] = []
+    best = _local_modes(pilot)[0]
+    if not _is_clear(best.mode):
+        return starts
+    moved = [best.parameters]
+    moved[0][SHAPE] = min(moved[0][SHAPE], _LARGEST_PILOT_LOG_SHAPE)
+    if len(starts) == 1:
+        return moved
     for start in starts:
-        found = _from(pilot, start, tolerance=NO_GAIN)
-        if found.mode.converged and found.mode.standard_errors.max() < _GOOD_PILOT_ERROR:
-            start = found.parameters
-        if not any(np.allclose(start, other, atol=0.05) for other in moved):
-            moved.append(start)
+        profile = _from(pilot.with_log_shape(start[SHAPE]), start, tolerance=NO_GAIN)
+        if abs(start[SHAPE] - moved[0][SHAPE]) > 1 and profile.mode.value > best.mode.value - _PILOT_RULES_OUT:
+            moved.append(profile.parameters)
     return moved
 
 
@@ -156,7 +187,7 @@ def _estimate(posterior: FrailtyPosterior, mode: Mode) -> FrailtyEstimate:
 
 def _lowest_shape(posterior: FrailtyPosterior, limit: _Candidate) -> float:
     """Where the profile likelihood has fallen to the 95 % level, when its mode is at an infinite shape."""
-    log_shape, lowest = 2.0, -4.0
+    log_shape = max(2.0, math.log(posterior.histories.copies.sum()) / 2 - 1)
     profile = limit
     for _ in range(12):
         profile = _from(posterior.with_log_shape(log_shape), profile.parameters, tolerance=NO_GAIN / 10)
@@ -166,6 +197,6 @@ def _lowest_shape(posterior: FrailtyPosterior, limit: _Candidate) -> float:
         # The fall grows with a power of the variance between 1 and 2.
         move = float(np.clip(math.log(max(fall, 1e-9) / Z_95**2) / 1.5, -2, 2))
         log_shape += move
-        if abs(move) < 0.02 or log_shape < lowest:
+        if abs(move) < 0.02 or log_shape < _LOWEST_LOG_SHAPE:
             break
-    return math.exp(log_shape) if log_shape >= lowest else 0.0
+    return math.exp(log_shape) if log_shape >= _LOWEST_LOG_SHAPE else 0.0

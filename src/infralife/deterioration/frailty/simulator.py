@@ -43,8 +43,11 @@ def inspect(
     return Pairs(tuple(str(label + 1) for label in range(last + 1)), first, end, interval, asset=assets, age=age)
 
 
-def gamma_eps(shape: float, n_assets: int, rng: np.random.Generator) -> np.ndarray:
+def gamma_frailty(shape: float, n_assets: int, rng: np.random.Generator) -> np.ndarray:
     return np.ones(n_assets) if shape == math.inf else np.maximum(rng.gamma(shape, 1 / shape, n_assets), 1e-12)
+
+
+gamma_eps = gamma_frailty
 
 
 def rates_for(lifetimes: np.ndarray, exponent: float) -> np.ndarray:
@@ -54,7 +57,7 @@ def rates_for(lifetimes: np.ndarray, exponent: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Population:
-    """The sets that the mixture network is trained on. Sizes are log-uniform between their limits."""
+    """The sets that the mixture surrogate is trained on. Sizes are log-uniform between their limits."""
 
     max_grades: int = 10
     min_records: int = 100
@@ -82,7 +85,7 @@ class Population:
         lifetimes = _log_uniform(rng, 0.4, 15) * np.exp(rng.normal(0, rng.uniform(0.2, 0.8), n_rates))
         # Lifetimes are drawn for the middle of the observed ages, so that ageing sets are neither frozen nor spent.
         rates = np.mean(age + 0.5 * n_visits + 0.5) ** (1 - exponent) / lifetimes
-        rates = rates * gamma_eps(shape, n_assets, rng)[:, None]
+        rates = rates * gamma_frailty(shape, n_assets, rng)[:, None]
         if flawed:
             rates = rates * np.exp(rng.normal(0, rng.uniform(0, 0.6), rates.shape))
         start = rng.choice(n_rates, n_tracks, p=rng.dirichlet(np.ones(n_rates))) * ((age > 0) | (rng.random() < 0.5))

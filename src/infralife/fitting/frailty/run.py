@@ -12,14 +12,14 @@ from infralife.deterioration.frailty.estimate import FrailtyEstimate
 from infralife.deterioration.frailty.histories import PairHistories, late_entries
 from infralife.deterioration.frailty.identification import why_unidentified
 from infralife.deterioration.frailty.likelihood import SHAPE
-from infralife.deterioration.frailty.mode import entry_matters, find_mode, judge, polish
+from infralife.deterioration.frailty.mode import Search, gain_of_late_entry, judge, polish
 from infralife.deterioration.frailty.posterior import DefaultPriors, FrailtyPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.frailty.summary import named_draws, summarize
-from infralife.fitting.frailty.wording import describe_prior, model_warnings, unfounded_lifetimes
+from infralife.fitting.frailty.wording import describe_prior, model_warnings, undecided_entry, unfounded_lifetimes
 from infralife.fitting.result import TOLERATED_DISTANCE, Check, Fit
-from infralife.fitting.settings import Settings
+from infralife.fitting.settings import Method, Settings
 from infralife.inference.chains import run_chains
 from infralife.inference.newton import Mode
 from infralife.records.pairs import Pairs
@@ -27,6 +27,9 @@ from infralife.surrogates.mixture.assessment import distance
 from infralife.surrogates.mixture.surrogate import MixtureSurrogate, covers
 
 _TOLERATED_CHANGE = 0.005
+# In ln L.
+_LATE_ENTRY_WINS = 1.0
+_LATE_ENTRY_LOSES = -3.0
 
 
 class _Answer(NamedTuple):
@@ -38,56 +41,70 @@ class _Answer(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
+class _Problem(NamedTuple):
+    spec: ModelSpec
+    defaults: DefaultPriors
+    search: Search
+
+    @classmethod
+    def of(cls, pairs: Pairs, spec: ModelSpec, method: Method) -> "_Problem":
+        defaults: DefaultPriors = "all" if method == "bayes" else "none"
+        if _uses_surrogate(spec, method):
+            defaults = "unleft grades"
+        return cls(spec, defaults, Search(FrailtyPosterior.of(PairHistories.from_pairs(pairs, spec), spec, defaults)))
+
+
 def fit_frailty(pairs: Pairs, spec: ModelSpec, settings: Settings) -> Fit:
+    if not _uses_surrogate(spec, settings.method):
+        _refuse_surrogate(settings)
     with progress.doing(f"Fitting the {spec.name} model"):
-        if spec.mixture and spec.late_entry is None and settings.method != "surrogate":
-            spec = replace(spec, late_entry=_needs_late_entry(pairs, spec))
-        uses_surrogate = _uses_surrogate(spec, settings)
-        histories = PairHistories.from_pairs(pairs, spec)
-        cause = why_unidentified(histories, spec)
-        if cause and settings.method != "bayes" and not spec.has_remedy:
-            raise InputError(f"{cause}; fit a simpler model")
-        defaults: DefaultPriors = "unleft grades" if uses_surrogate else "all" if settings.method == "bayes" else "none"
-        posterior = FrailtyPosterior.of(histories, spec, defaults)
-        if uses_surrogate:
-            by_surrogate = _checked_surrogate if settings.method == "auto" else _surrogate_alone
-            answer = by_surrogate(MixtureSurrogate.load(settings.checkpoint), posterior, spec, pairs.n_pairs)
-        elif settings.method == "bayes":
-            answer = _Answer("bayes", _sample(posterior, settings.seed))
-        else:
-            answer = _Answer("mle", find_mode(posterior))
-        fit = _as_fit(pairs, spec, posterior, defaults, answer)
-    if cause:
-        fit.warnings.append(f"From the records alone, {cause}. The result rests on what was assumed.")
+        problem = _Problem.of(pairs, spec, settings.method)
+        cautions = []
+        if cause := why_unidentified(problem.search.posterior.histories, spec):
+            if settings.method != "bayes" and not spec.has_remedy:
+                raise InputError(f"{cause}; fit a simpler model")
+            cautions.append(f"From the records alone, {cause}. The result rests on what was assumed.")
+        if spec.mixture and spec.late_entry is None and len(late := late_entries(pairs)):
+            # Late entry assumes that nothing was repaired before the records begin, so they must speak for it.
+            gain = 0.0
+            if settings.method != "surrogate" and settings.checkpoint is None:
+                conditioned = _Problem.of(pairs, replace(spec, late_entry=True), settings.method)
+                gain = gain_of_late_entry(conditioned.search, problem.search)
+            if gain > _LATE_ENTRY_WINS:
+                problem = conditioned
+            elif gain > _LATE_ENTRY_LOSES:
+                cautions += undecided_entry(pairs, late)
+        fit = _as_fit(pairs, problem, _solve(problem, settings, pairs.n_pairs))
+    fit.warnings += cautions
     return fit
 
 
-def _needs_late_entry(pairs: Pairs, spec: ModelSpec) -> bool:
-    """It assumes that nothing was repaired before the first inspection, so the records must speak for it."""
-    if not len(late_entries(pairs)):
-        return False
-    late = replace(spec, late_entry=True)
-    return entry_matters(FrailtyPosterior.of(PairHistories.from_pairs(pairs, late), late))
+def _uses_surrogate(spec: ModelSpec, method: Method) -> bool:
+    return method in ("auto", "surrogate") and covers(spec) and not spec.late_entry
 
 
-def _uses_surrogate(spec: ModelSpec, settings: Settings) -> bool:
-    covered = covers(spec) and not spec.late_entry
-    if settings.method == "surrogate" and not covered:
+def _refuse_surrogate(settings: Settings) -> None:
+    if settings.method == "surrogate":
         raise InputError(
             "no surrogate covers covariates, late entry, priors, fixed lifetimes or a penalty; "
             "use --method mle or --method bayes"
         )
-    uses_surrogate = covered and settings.method in ("auto", "surrogate")
-    if settings.checkpoint is not None and not uses_surrogate:
-        remedy = "; --no-late-entry would let it" if covers(spec) and settings.method == "auto" else ""
-        raise InputError(f"{settings.checkpoint}: this fit uses no surrogate, so it takes no checkpoint{remedy}")
-    return uses_surrogate
+    if settings.checkpoint is not None:
+        raise InputError(f"{settings.checkpoint}: this fit uses no surrogate, so it takes no checkpoint")
 
 
-def _surrogate_alone(
-    surrogate: MixtureSurrogate, posterior: FrailtyPosterior, spec: ModelSpec, n_pairs: int
-) -> _Answer:
-    estimate, effects = surrogate.estimate(posterior.histories, spec)
+def _solve(problem: _Problem, settings: Settings, n_pairs: int) -> _Answer:
+    if _uses_surrogate(problem.spec, settings.method):
+        by_surrogate = _checked_surrogate if settings.method == "auto" else _surrogate_alone
+        return by_surrogate(MixtureSurrogate.load(settings.checkpoint), problem, n_pairs)
+    if settings.method == "bayes":
+        return _Answer("bayes", _sample(problem.search, settings.seed))
+    return _Answer("mle", problem.search.estimate)
+
+
+def _surrogate_alone(surrogate: MixtureSurrogate, problem: _Problem, n_pairs: int) -> _Answer:
+    posterior = problem.search.posterior
+    estimate, effects = surrogate.estimate(posterior.histories, problem.spec)
     if not estimate.is_usable:
         raise InputError("the surrogate has no usable answer for these records; use --method auto or --method mle")
     warnings = unfounded_lifetimes(posterior.histories)
@@ -97,15 +114,15 @@ def _surrogate_alone(
     return _Answer("surrogate", estimate, effects=table, warnings=tuple(warnings))
 
 
-def _checked_surrogate(
-    surrogate: MixtureSurrogate, posterior: FrailtyPosterior, spec: ModelSpec, n_pairs: int
-) -> _Answer:
+def _checked_surrogate(surrogate: MixtureSurrogate, problem: _Problem, n_pairs: int) -> _Answer:
+    spec, _, search = problem
+    posterior = search.posterior
     answer, _ = surrogate.estimate(posterior.histories, spec)
     if not answer.is_usable:
         explanation = "The surrogate had no usable answer, so exact steps replaced it."
-        return _Answer("refined", find_mode(posterior), Check(None, True, explanation))
+        return _Answer("refined", search.estimate, Check(None, True, explanation))
     # One Newton step cannot see a second mode, so where there may be one the whole search runs.
-    exact = find_mode(posterior) if spec.mixture and spec.ageing else None
+    exact = search.estimate if spec.mixture and spec.ageing else None
     if reason := surrogate.outside_range(posterior.histories, n_pairs, answer):
         fault = f"the set is outside its trained range ({reason})"
     elif answer.shape_interval is not None and answer.shape_interval[1] == math.inf:
@@ -125,13 +142,13 @@ def _checked_surrogate(
         check = Check.found(verdict.distance, remark=", with intervals from the exact likelihood")
         return _Answer("surrogate", verdict.estimate, check)
     # From its own start, so that a poor surrogate cannot steer the exact answer.
-    exact = exact or find_mode(posterior)
+    exact = exact or search.estimate
     return _Answer("refined", exact, Check.found(distance(answer, exact), fault))
 
 
-def _sample(posterior: FrailtyPosterior, seed: int) -> FrailtyEstimate:
+def _sample(search: Search, seed: int) -> FrailtyEstimate:
     """The posterior's median, with its draws."""
-    mode = find_mode(posterior)
+    posterior, mode = search.posterior, search.estimate
     inverse = np.linalg.pinv(posterior.jacobian(mode.point))
     centre, covariance = posterior.free_part(mode.point), inverse @ mode.covariance @ inverse.T
     if mode.rival is not None:
@@ -153,9 +170,9 @@ def _sample(posterior: FrailtyPosterior, seed: int) -> FrailtyEstimate:
     )
 
 
-def _as_fit(
-    pairs: Pairs, spec: ModelSpec, posterior: FrailtyPosterior, defaults: DefaultPriors, answer: _Answer
-) -> Fit:
+def _as_fit(pairs: Pairs, problem: _Problem, answer: _Answer) -> Fit:
+    spec, defaults, search = problem
+    posterior = search.posterior
     histories, estimate = posterior.histories, answer.estimate
     effects = None
     if spec.mixture and pairs.asset is not None:

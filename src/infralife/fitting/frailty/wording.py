@@ -12,9 +12,10 @@ from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.result import Fit
 from infralife.fitting.warnings import FEW_EXITS, grade_warnings
-from infralife.inference.diagnostics import MAX_R_HAT, MIN_EFFECTIVE_DRAWS
+from infralife.records.pairs import Pairs
 
 _FEW_ASSETS = 20
+_WORN_SHARE = 0.1
 _FAR_FROM_ZERO = 6
 """In standard deviations of the covariate."""
 
@@ -63,12 +64,8 @@ def model_warnings(histories: PairHistories, fit: Fit, estimate: FrailtyEstimate
             )
         elif (n_assets := round(histories.copies.sum())) < _FEW_ASSETS:
             warnings.append(f"The shape rests on only {n_assets} assets, so intervals may be too narrow.")
-    if (diagnostics := fit.diagnostics) is not None and not diagnostics.converged:
-        warnings.append(
-            f"The posterior's chains have not converged: R-hat is {diagnostics.r_hat:.3f} (wanted: {MAX_R_HAT} or "
-            f"less) with {diagnostics.effective_draws:.0f} effective draws (wanted: {MIN_EFFECTIVE_DRAWS}). "
-            "Treat the intervals as rough, or use a simpler model."
-        )
+    if fit.diagnostics is not None and fit.diagnostics.warning:
+        warnings.append(fit.diagnostics.warning)
     return warnings
 
 
@@ -79,6 +76,17 @@ def unfounded_lifetimes(histories: PairHistories) -> list[str]:
         f"No pair ended in grade {grade}, so the surrogate's lifetime for it is a guess; use --method auto."
         for grade, exits, ended in zip(histories.grades, histories.exits.tolist(), endings, strict=False)
         if exits and not ended
+    ]
+
+
+def undecided_entry(pairs: Pairs, late: np.ndarray) -> list[str]:
+    """`late` holds the first pair of each asset that was no longer new. It matters where many were worn by then."""
+    assert pairs.asset is not None
+    if np.count_nonzero(pairs.start[late]) < _WORN_SHARE * len(np.unique(pairs.asset.codes)):
+        return []
+    return [
+        "Many assets were already worn when the records begin, and this fit learns nothing about their speed from "
+        "that. If they had never been repaired, it understates ageing and how much assets differ: try --late-entry."
     ]
 
 

@@ -18,6 +18,7 @@ from infralife.reports.fit.sheets import add_sheets, lifetime_columns
 _METHODS = {
     "surrogate": "the trained estimator",
     "refined": "the surrogate, refined by exact steps",
+    "reweighted": "the surrogate's draws, weighted by the exact likelihood",
     "mle": "exact maximum likelihood",
     "bayes": "the exact posterior's median",
     "none": "no fit",

@@ -1,54 +1,47 @@
 """The parts of a fit's report that only the page has: figures, forecasts and a check against the records."""
 
-from typing import Protocol
-
 import numpy as np
 
-from infralife.deterioration.storage.files import SavedModel
 from infralife.errors import InputError
 from infralife.fitting.result import Fit
+from infralife.fitting.saving import as_saved, usual_interval
 from infralife.forecasting.agreement import Agreement, Counts, agreement
 from infralife.forecasting.result import Forecast
 from infralife.forecasting.run import forecast
-from infralife.records.pairs import Pairs, Stock
+from infralife.records.pairs import Stock
+from infralife.records.result import Records
 from infralife.reports.document import Document, number
 from infralife.reports.fit.figures import lifetime_intervals
 from infralife.reports.forecast import document as blocks
 
 
-class FittedRecords(Protocol):
-    @property
-    def pairs(self) -> Pairs: ...
-
-    @property
-    def stock(self) -> Stock | None: ...
-
-
-def add_fit_details(document: Document, fit: Fit, records: FittedRecords, exact: Fit | None) -> None:
+def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit | None) -> None:
     """`exact` is the maximum-likelihood fit of the same model, drawn beside the answer."""
     beside = None if fit.method == "mle" else exact
     caption = "Mean time in each grade, with its 95 % interval."
     document.figure(lambda: lifetime_intervals(fit, beside), caption, lead=True)
     if exact is None:
         document.text("Maximum likelihood has no answer for this model on these records, so it is not drawn.")
-    new = _add_forecast(document, fit, exact, None)
+    new = _add_forecast(document, fit, exact, None, None)
     if new is not None:
         blocks.add_remaining_life(document, new)
-    if records.stock is not None and records.stock.assets:
-        stock = _add_forecast(document, fit, exact, records.stock)
+    if records.stock.assets:
+        stock = _add_forecast(document, fit, exact, records.stock, usual_interval(records))
         if stock is not None:
             blocks.add_first_assets(document, stock)
     if not fit.spec.is_hidden:
         _add_agreement(document, fit, agreement(fit.model, records.pairs))
 
 
-def _add_forecast(document: Document, fit: Fit, exact: Fit | None, stock: Stock | None) -> Forecast | None:
+def _add_forecast(
+    document: Document, fit: Fit, exact: Fit | None, stock: Stock | None, interval: float | None
+) -> Forecast | None:
     try:
-        result = forecast(SavedModel(fit.model, fit.method, stock), from_stock=stock is not None)
+        result = forecast(as_saved(fit, stock, interval), from_stock=stock is not None)
     except InputError as error:
         document.text(f"There is no forecast {'from new' if stock is None else 'of the stock'}: {error}.")
         return None
-    beside = None if exact is None else _exact_forecast(result, exact, stock)
+    beside = None if exact is None else _exact_forecast(result, exact, stock, interval)
     blocks.add_shares(document, result, beside)
     if exact is not None and beside is None:
         document.text("The exact fit is not drawn, as it leaves a lifetime unknown that this forecast needs.")
@@ -61,11 +54,11 @@ def _add_forecast(document: Document, fit: Fit, exact: Fit | None, stock: Stock 
     return result
 
 
-def _exact_forecast(result: Forecast, exact: Fit, stock: Stock | None) -> Forecast | None:
+def _exact_forecast(result: Forecast, exact: Fit, stock: Stock | None, interval: float | None) -> Forecast | None:
     """The same assets and years under the exact fit, if it can follow them."""
     try:
         beside = forecast(
-            SavedModel(exact.model, exact.method, stock),
+            as_saved(exact, stock, interval),
             from_stock=stock is not None,
             start_grade=result.start if stock is None else None,
             horizon=result.years[-1] - result.years[0],
