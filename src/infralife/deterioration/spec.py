@@ -77,6 +77,10 @@ class ModelSpec:
         return bool(self.priors or self.fixed) or self.penalty is not None
 
     @property
+    def needs_age(self) -> bool:
+        return self.ageing or bool(self.late_entry)
+
+    @property
     def is_hidden(self) -> bool:
         """Whether the true grades are inferred from whole histories, where the other models take pairs as read."""
         return any(getattr(self, part) for part in _HIDDEN_PARTS)

@@ -28,6 +28,16 @@ def warnings_of_records(records: Records, spec: ModelSpec) -> list[str]:
     warnings = list(records.warnings)
     if misfit := misfit_of_pairs(records, spec):
         warnings.insert(0, " ".join(misfit))
+    if not spec.is_hidden and (repaired := records.dropped.get("known_repair", 0)):
+        warnings.append(
+            f"Pairs with a recorded repair are left out: {repaired:,}. Assets that deteriorate quickly are the ones "
+            "repaired, so where these are many, lifetimes come out too long."
+        )
+    if not spec.is_hidden and not misfit and (improved := records.dropped.get("improved_grade", 0)):
+        warnings.append(
+            f"Pairs whose grade improved with no recorded repair are left out: {improved:,}. "
+            "To use them, add --misgrading --hidden-repairs."
+        )
     if records.from_survey:
         warnings.append(
             "These records are a single survey, which cannot see repairs, nor the assets that were replaced before "

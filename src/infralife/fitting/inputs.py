@@ -14,7 +14,7 @@ def as_records(source: Any, spec: ModelSpec, by: str | None, reading: dict[str, 
     """Read what the model needs, unless the source is read already."""
     if not isinstance(source, Records):
         return read_records(
-            source, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing, **reading
+            source, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.needs_age, **reading
         )
     if reading:
         raise InputError(f"these records are read already; give {', '.join(reading)} to read_records")

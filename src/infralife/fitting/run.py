@@ -15,6 +15,8 @@ from infralife.fitting.result import Fit
 from infralife.fitting.settings import Method, Settings
 from infralife.records.result import Records
 
+_USED_IN_HISTORIES = ("known_repair", "improved_grade", "start_in_last_grade")
+
 
 @overload
 def fit(source: Any, *, by: str, **options: Any) -> dict[str, Fit]: ...
@@ -76,7 +78,7 @@ def fit(
 
 def fit_records(records: Records, spec: ModelSpec, settings: Settings, *, select: bool = False) -> Fit:
     [found] = _fit_sets(records, spec, settings, select, by_group=False)
-    found.dropped = records.dropped
+    found.dropped = left_out(records.dropped, found.spec)
     return found
 
 
@@ -86,8 +88,14 @@ def fit_groups(records: Records, spec: ModelSpec, settings: Settings, *, select:
     fits = dict(zip(records.pairs.group.names, _fit_sets(records, spec, settings, select, by_group=True), strict=True))
     for label, dropped in records.dropped_by_group.items():
         if label in fits:
-            fits[label].dropped = dict(dropped)
+            fits[label].dropped = left_out(dropped, fits[label].spec)
     return fits
+
+
+def left_out(dropped: dict[str, int], spec: ModelSpec) -> dict[str, int]:
+    if not spec.is_hidden:
+        return dict(dropped)
+    return {reason: count for reason, count in dropped.items() if reason not in _USED_IN_HISTORIES}
 
 
 def _fit_sets(records: Records, spec: ModelSpec, settings: Settings, select: bool, *, by_group: bool) -> list[Fit]:

@@ -1,6 +1,6 @@
 """The mode of a log posterior, by Newton's method with capped steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,19 +48,23 @@ def maximize(
     exact: bool = True,
     tolerance: float = 1e-7,
     rough_covariance: bool = False,
+    stop: Callable[[np.ndarray, float], bool] | None = None,
 ) -> Mode:
     """`tolerance` is the squared distance left to the mode, in standard errors.
 
     Unless the posterior's information is `exact`, it only steers the first steps, and BFGS updates take over. The
-    covariance then costs a score for each parameter, unless the `rough_covariance` of those updates will do.
+    covariance then costs a score for each parameter, unless the `rough_covariance` of those updates will do. `stop`
+    sees each better point with its value, and can end a search that is not worth finishing.
     """
     evaluate = posterior.evaluate if exact else _QuasiNewton(posterior).evaluate
 
     def as_batch(_: np.ndarray, points: np.ndarray) -> Evaluation:
         return Evaluation(*(np.asarray(part)[None] for part in evaluate(points[0])))
 
-    points, covariances, values, converged = maximize_batch(as_batch, np.asarray(start, float)[None], tolerance)
-    mode = Mode(points[0], covariances[0], float(values[0]), bool(converged[0]))
+    for batch in _steps(as_batch, np.asarray(start, float)[None], tolerance):
+        if stop is not None and stop(batch.point[0], batch.value[0]):
+            break
+    mode = Mode(batch.point[0], batch.covariance[0], float(batch.value[0]), bool(batch.converged[0]))
     if exact or rough_covariance or not np.isfinite(mode.value):
         return mode
     _, covariance = newton_step(np.zeros(len(start)), observed_information(posterior, mode.point))
@@ -74,6 +78,14 @@ def maximize_batch(
 
     Each set takes its own steps and stops on its own, so its answer does not depend on the others.
     """
+    *_, last = _steps(evaluate, start, tolerance)
+    return last
+
+
+def _steps(
+    evaluate: Callable[[np.ndarray, np.ndarray], Evaluation], start: np.ndarray, tolerance: float
+) -> Iterator[Mode]:
+    """The best so far, after each step. Its arrays change in place."""
     n_sets, size = start.shape
     point, step = start.copy(), np.zeros(start.shape)
     covariance = np.tile(np.eye(size), (n_sets, 1, 1))
@@ -101,9 +113,9 @@ def maximize_batch(
             checks_left[active[doubted]] -= 1
             finished &= ~doubted
         active = active[~finished & (np.abs(step[active]).max(axis=1, initial=0) > _SHORTEST_STEP)]
+        yield Mode(point, covariance, value, gain < NO_GAIN)
         if not len(active):
             break
-    return Mode(point, covariance, value, gain < NO_GAIN)
 
 
 def observed_information(posterior: LogPosterior, point: np.ndarray) -> np.ndarray:

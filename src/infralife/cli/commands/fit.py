@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Inspection records: CSV, TSV, xlsx or Parquet.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Inspection records: tables, workbooks or NBI files.",
+        ),
     ],
     *,
     method: Annotated[
@@ -47,7 +51,7 @@ def command(
     settings = Settings(method, checkpoint, seed)
     if by is not None and model.watch is not None:
         raise InputError("--watch ranks the assets of one fit, so it cannot go with --by")
-    records = reading.read(files, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing)
+    records = reading.read(files, by=by, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.needs_age)
 
     def exact_fit() -> "Fit | None":
         try:

@@ -13,7 +13,7 @@ import numpy as np
 
 from infralife.deterioration.frailty.estimate import FrailtyEstimate, shape_interval
 from infralife.deterioration.frailty.identification import refuse_flat, unidentified_mixture
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.inference.density import Z_95
 from infralife.inference.newton import CLEAR_STANDARD_ERROR, FLAT_STANDARD_ERROR, NO_GAIN, Mode, maximize, newton_step
@@ -21,9 +21,13 @@ from infralife.inference.newton import CLEAR_STANDARD_ERROR, FLAT_STANDARD_ERROR
 _MILD_LOG_SHAPE = 1.0
 _STRONG_LOG_SHAPE = -1.5
 _LOWEST_LOG_SHAPE = -4.0
-_PILOT_ASSETS = 3000
-_LARGEST_PILOT_LOG_SHAPE = 4.0
-_PILOT_RULES_OUT = 10.0
+_NEARLY_ALIKE_LOG_SHAPE = 3.0
+_LARGEST_FIRST_LOG_SHAPE = 4.0
+_ALL_BUT_INFINITE_LOG_SHAPE = 10.0
+_PILOT_FROM = 6000
+_THINNING = 4
+_PILOT_RULES_OUT = 8.0
+"""In ln L."""
 _RIVAL_WITHIN = 3.0
 """In ln L: the 95 % level for the shape and the exponent together."""
 # A yearly rate moves by ln(age) times a change in the exponent. A bound keeps the verdict free of the time unit.
@@ -46,8 +50,12 @@ class Search:
     posterior: FrailtyPosterior
 
     @cached_property
-    def _modes(self) -> list[_Candidate]:
-        return _local_modes(self.posterior)
+    def pilot(self) -> "Search | None":
+        """On a large fleet, the same search on a sample of the assets."""
+        histories = self.posterior.histories
+        if len(histories.copies) < _PILOT_FROM:
+            return None
+        return Search(replace(self.posterior, histories=histories.thinned(len(histories.copies) // _THINNING)))
 
     @property
     def log_likelihood(self) -> float:
@@ -68,6 +76,67 @@ class Search:
                 return replace(estimate, rival=_estimate(*other))
         return estimate
 
+    @cached_property
+    def _limit(self) -> _Candidate:
+        """The fit without a mixture. It needs no quadrature, and is the limit of an infinite shape."""
+        start = self._guess(math.inf)
+        if self.pilot is not None and _is_clear(self.pilot._limit.mode):
+            start = self.pilot._limit.parameters
+        return _from(self.posterior.with_log_shape(math.inf), start)
+
+    @cached_property
+    def _modes(self) -> list[_Candidate]:
+        """The highest first."""
+        if not self.posterior.is_free[SHAPE]:
+            return [self._limit]
+        found = sorted(map(self._maximize, self._starts()), key=lambda one: -one.mode.value)
+        if self._may_be_alike and found[0].mode.value < self._limit.mode.value + NO_GAIN:
+            return [self._limit, *found]
+        return found
+
+    @property
+    def _may_be_alike(self) -> bool:
+        return bool(self.posterior.prior.precision[SHAPE, SHAPE] == 0)
+
+    def _guess(self, log_shape: float) -> np.ndarray:
+        guess = np.zeros(len(self.posterior.held))
+        guess[: self.posterior.histories.n_rates] = self.posterior.histories.guess
+        guess[SHAPE] = log_shape
+        return guess
+
+    def _starts(self) -> list[np.ndarray]:
+        mild = self._limit.parameters if _is_clear(self._limit.mode) else self._guess(math.inf)
+        mild[SHAPE] = _MILD_LOG_SHAPE
+        starts = [mild, self._guess(_STRONG_LOG_SHAPE)] if self.posterior.is_free[EXPONENT] else [mild]
+        if self.pilot is None or not _is_clear((best := self.pilot._modes[0]).mode):
+            return starts
+        # Begin at the pilot's mode, and at each other shape that the pilot cannot rule out.
+        kept = [best.parameters]
+        kept[0][SHAPE] = min(kept[0][SHAPE], _LARGEST_FIRST_LOG_SHAPE)
+        for start in starts:
+            if len(starts) > 1 and abs(start[SHAPE] - kept[0][SHAPE]) > 1:
+                profile = _from(self.pilot.posterior.with_log_shape(start[SHAPE]), start, tolerance=0.1)
+                if profile.mode.value > best.mode.value - _PILOT_RULES_OUT:
+                    kept.append(profile.parameters)
+        return kept
+
+    def _maximize(self, start: np.ndarray) -> _Candidate:
+        """An infinite shape would take many steps to approach, so a search that is sure to end there stops."""
+
+        def is_hopeless(point: np.ndarray, value: float) -> bool:
+            near_the_limit = self.posterior.parameters(point)[SHAPE] > _NEARLY_ALIKE_LOG_SHAPE
+            return near_the_limit and value < self._limit.mode.value and self._limit_is_a_mode
+
+        mode = maximize(self.posterior, self.posterior.free_part(start), stop=is_hopeless)
+        return self._limit if is_hopeless(mode.point, mode.value) else _Candidate(self.posterior, mode)
+
+    @cached_property
+    def _limit_is_a_mode(self) -> bool:
+        """By the score test of no heterogeneity."""
+        parameters = self._limit.parameters
+        parameters[SHAPE] = _ALL_BUT_INFINITE_LOG_SHAPE
+        return self._may_be_alike and log_likelihood(self.posterior.histories, parameters).score[SHAPE] > 0
+
 
 def find_mode(posterior: FrailtyPosterior) -> FrailtyEstimate:
     return Search(posterior).estimate
@@ -80,9 +149,10 @@ def polish(posterior: FrailtyPosterior, parameters: np.ndarray) -> FrailtyEstima
 
 def gain_of_late_entry(late: Search, without: Search) -> float:
     """In ln L. Both are likelihoods of the same pairs, with the same parameters. A sample settles the clear cases."""
-    if (pilot := _pilot(late.posterior)) is not None:
-        pairs_alone = replace(pilot, histories=pilot.histories.only(~pilot.histories.is_entry))
-        gain = Search(pilot).log_likelihood - Search(pairs_alone).log_likelihood
+    if late.pilot is not None:
+        histories = late.pilot.posterior.histories
+        pairs_alone = Search(replace(late.pilot.posterior, histories=histories.only(~histories.is_entry)))
+        gain = late.pilot.log_likelihood - pairs_alone.log_likelihood
         if abs(gain) > _PILOT_RULES_OUT / 2:
             return gain
     return late.log_likelihood - without.log_likelihood
@@ -112,54 +182,8 @@ def judge(posterior: FrailtyPosterior, parameters: np.ndarray) -> Verdict | None
     return Verdict(estimate, math.sqrt(step @ score), max(float(np.abs(step).max()), of_rates))
 
 
-def _local_modes(posterior: FrailtyPosterior) -> list[_Candidate]:
-    """The highest first."""
-    guess = np.zeros(len(posterior.held))
-    guess[: posterior.histories.n_rates] = posterior.histories.guess
-    if not posterior.is_free[SHAPE]:
-        return [_from(posterior, guess)]
-
-    # The fit without a mixture needs no quadrature, and is both the best start and the limit of an infinite shape.
-    limit = _from(posterior.with_log_shape(math.inf), guess)
-    mild = limit.parameters if _is_clear(limit.mode) else guess.copy()
-    mild[SHAPE] = _MILD_LOG_SHAPE
-    guess[SHAPE] = _STRONG_LOG_SHAPE
-    starts = _piloted(posterior, [mild, guess] if posterior.is_free[EXPONENT] else [mild])
-    # A shape that runs to infinity gains less at every step, so it is not followed far.
-    found = [_from(posterior, start, tolerance=NO_GAIN / 2) for start in starts]
-    found.sort(key=lambda one: -one.mode.value)
-    if posterior.prior.precision[SHAPE, SHAPE] == 0 and found[0].mode.value < limit.mode.value + NO_GAIN:
-        return [limit, *found]
-    others = [limit if one.mode.value < limit.mode.value and not _is_clear(one.mode) else one for one in found[1:]]
-    return [_from(posterior, found[0].parameters), *others]
-
-
 def _from(posterior: FrailtyPosterior, parameters: np.ndarray, tolerance: float = 1e-7) -> _Candidate:
     return _Candidate(posterior, maximize(posterior, posterior.free_part(parameters), tolerance=tolerance))
-
-
-def _pilot(posterior: FrailtyPosterior) -> FrailtyPosterior | None:
-    if len(posterior.histories.copies) < 2 * _PILOT_ASSETS:
-        return None
-    return replace(posterior, histories=posterior.histories.thinned(_PILOT_ASSETS))
-
-
-def _piloted(posterior: FrailtyPosterior, starts: list[np.ndarray]) -> list[np.ndarray]:
-    """On a large fleet, a sample of the assets takes the first steps, and drops starts whose shape it rules out."""
-    if (pilot := _pilot(posterior)) is None:
-        return starts
-    best = _local_modes(pilot)[0]
-    if not _is_clear(best.mode):
-        return starts
-    moved = [best.parameters]
-    moved[0][SHAPE] = min(moved[0][SHAPE], _LARGEST_PILOT_LOG_SHAPE)
-    if len(starts) == 1:
-        return moved
-    for start in starts:
-        profile = _from(pilot.with_log_shape(start[SHAPE]), start, tolerance=NO_GAIN)
-        if abs(start[SHAPE] - moved[0][SHAPE]) > 1 and profile.mode.value > best.mode.value - _PILOT_RULES_OUT:
-            moved.append(profile.parameters)
-    return moved
 
 
 def _is_clear(mode: Mode) -> bool:

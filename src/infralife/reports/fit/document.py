@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from infralife.files.output import write_csv
 from infralife.fitting.cautions import misfit_of_pairs, warnings_of_records
 from infralife.fitting.result import Fit
+from infralife.fitting.run import left_out
 from infralife.records.result import Records
 from infralife.reports.document import Document
 from infralife.reports.fit.answer import answer_for_groups, answer_of
@@ -50,7 +51,7 @@ def fit_document(fit: Fit, records: Records, exact_fit: Callable[[], Fit | None]
 
     document.details(page_only)
     _add_method(document, fit)
-    add_reading(document, records)
+    add_reading(document, records, [fit])
     add_sheets(document, {"": fit})
     return document
 
@@ -88,7 +89,7 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
         document.text(f"Check: those from the surrogate are within {bound:.2f} standard errors of the exact ones.")
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")
-    add_reading(document, records)
+    add_reading(document, records, fits.values())
     add_sheets(document, fits)
     return document
 
@@ -98,12 +99,15 @@ def write_lifetimes(path: str | Path, fits: Mapping[str, Fit]) -> None:
     write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
-def add_reading(document: Document, records: Records) -> None:
+def add_reading(document: Document, records: Records, fits: Collection[Fit] = ()) -> None:
+    """Hidden-grade `fits` use pairs that the other models leave out."""
     document.heading("What was read", folded=True)
     for note in records.notes:
         document.text(note)
-    dropped = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in records.dropped.items() if count)
-    used = records.pairs.n_pairs
+    used, unused = records.pairs.n_pairs, records.dropped
+    if spec := next((fit.spec for fit in fits if fit.spec.is_hidden), None):
+        used, unused = sum(fit.n_pairs for fit in fits), left_out(unused, spec)
+    dropped = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in unused.items() if count)
     document.text(f"Used {used:,} {'pair' if used == 1 else 'pairs'}. Left out: {dropped or 'none'}.")
 
 
@@ -132,7 +136,11 @@ def _add_method(document: Document, fit: Fit) -> None:
     document.text(f"Method: {fit.method} ({_METHODS[fit.method]}).")
     if fit.check is not None:
         document.text(f"Check: {fit.check.explanation}")
-    elif fit.method == "mle" and (fit.spec.covariates or fit.spec.has_remedy or fit.spec.late_entry):
+    elif (
+        fit.method == "mle"
+        and not fit.spec.is_hidden
+        and (fit.spec.covariates or fit.spec.has_remedy or fit.spec.late_entry)
+    ):
         document.text("No surrogate covers covariates, late entry or remedies for thin grades, so this fit is exact.")
     document.text(f"Prior: {fit.prior or 'none'}.")
     if fit.minus2loglik is not None:
