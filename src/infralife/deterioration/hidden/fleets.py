@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
 from infralife.deterioration.hidden.prior import BasicModel
 from infralife.deterioration.hidden.sweep import sweep
-
-if TYPE_CHECKING:
-    from infralife.records.histories import Histories
+from infralife.records.histories import Histories
 
 FIRST = -1
 """The gap code of a history's first reading."""
+_SINGLE_PRECISION_BELOW = 1.5e6
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Fleets:
     """Each fleet's typical interval: the geometric mean of its gaps."""
 
     @classmethod
-    def of(cls, fleets: Sequence["Histories"]) -> "Fleets":
+    def of(cls, fleets: Sequence[Histories]) -> "Fleets":
         """Each fleet needs a history of two readings."""
         offsets = np.cumsum([0, *(len(fleet.grade) for fleet in fleets)])
         lengths = np.concatenate([fleet.lengths for fleet in fleets])
@@ -69,9 +68,7 @@ class Fleets:
         columns = (self.grade[readings], self.gap_code[readings], self.weight[readings])
         return Fleets(self.n_grades, offsets, *columns, self.gaps, self.unit[indices])
 
-    def histories(self, index: int) -> "Histories":
-        from infralife.records.histories import Histories
-
+    def histories(self, index: int) -> Histories:
         fleet = self.take([index])
         is_first = fleet.gap_code == FIRST
         offsets = np.append(np.flatnonzero(is_first), len(is_first))
@@ -86,5 +83,12 @@ class Fleets:
 
     def log_likelihood(self, model: BasicModel, points: np.ndarray) -> np.ndarray:
         """At points (fleets, size, points), as (fleets, points)."""
-        parameters = model.parameters(points.astype(np.float32, copy=False))
+        parameters = model.parameters(points.astype(self._precision, copy=False))
         return sweep(self.offsets, self.grade, self.gap_code, self.weight, self.gaps, self.unit, *parameters)
+
+    @cached_property
+    def _precision(self) -> type:
+        """Rounding grows with a fleet's readings and its distinct gaps. In single precision it stays below 0.1."""
+        n_readings = np.add.reduceat(self.weight, self.offsets[:-1]).max()
+        n_gaps = min(len(self.gaps), np.diff(self.offsets).max())
+        return np.float32 if n_readings * n_gaps**0.5 < _SINGLE_PRECISION_BELOW else np.float64

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.plain.prior import Z_95
+from infralife.errors import InputError
+from infralife.inference.density import Z_95
 
 
 class Parameters(NamedTuple):
@@ -72,6 +73,14 @@ class HiddenPrior:
     misgrading_odds: tuple[float, float] = (0.006, 0.3)
     first_grade_sd: float = 1.6
     """Of each logit, around those of equal shares."""
+
+    def __post_init__(self) -> None:
+        for name in ("lifetimes", "repair_rates", "misgrading_odds"):
+            low, high = getattr(self, name)
+            if not 0 < low < high < math.inf:
+                raise InputError(f"the prior's {name} must be a low and a higher number above 0, not {low}, {high}")
+        if not 0 < self.first_grade_sd < math.inf:
+            raise InputError(f"the prior's first_grade_sd must be above 0, not {self.first_grade_sd}")
 
     def moments(self, model: BasicModel) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of each parameter."""

@@ -3,7 +3,7 @@
     belief_t(j) = P(reading_t | j) * sum_i belief_{t-1}(i) * exp(Q gap_t)_ij
 
 Importance sampling needs thousands of values and no gradients. So every array ends in an axis of LANES points, which
-the compiler turns into vector instructions, and all but the running total is in single precision.
+the compiler turns into vector instructions. All but the running total is in the parameters' own precision.
 """
 
 import math
@@ -53,7 +53,7 @@ def sweep(
 @_kernel
 def _lanes(values: np.ndarray, start: int) -> np.ndarray:
     """LANES columns from `start` on, the last repeated where they run out."""
-    lanes = np.empty((len(values), LANES), np.float32)
+    lanes = np.empty((len(values), LANES), values.dtype)
     for row in range(len(values)):
         for lane in range(LANES):
             lanes[row, lane] = values[row, min(start + lane, values.shape[1] - 1)]
@@ -84,10 +84,12 @@ def _own_gaps(gap_code: np.ndarray, gaps: np.ndarray) -> tuple[np.ndarray, np.nd
 def _moves(rates: np.ndarray, repair_rates: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """exp(Q gap) as (gaps, from, to, LANES), each from the one before by uniformization, whose terms never cancel."""
     n_grades = len(rates) + 1
-    worsen = np.zeros((n_grades, LANES), np.float32)
-    repair = np.zeros((n_grades, LANES), np.float32)
-    stay = np.empty((n_grades, LANES), np.float32)
-    pace = np.float32(1e-6)
+    real = rates.dtype.type
+    tolerance = 1e-7 if rates.itemsize == 4 else 1e-14
+    worsen = np.zeros((n_grades, LANES), rates.dtype)
+    repair = np.zeros((n_grades, LANES), rates.dtype)
+    stay = np.empty((n_grades, LANES), rates.dtype)
+    pace = real(1e-6)
     for i in range(n_grades):
         for lane in range(LANES):
             if i < n_grades - 1:
@@ -97,12 +99,12 @@ def _moves(rates: np.ndarray, repair_rates: np.ndarray, gaps: np.ndarray) -> np.
             pace = max(pace, worsen[i, lane] + repair[i, lane])
     for i in range(n_grades):
         for lane in range(LANES):
-            stay[i, lane] = max(pace - worsen[i, lane] - repair[i, lane], np.float32(0))
+            stay[i, lane] = max(pace - worsen[i, lane] - repair[i, lane], real(0))
 
-    moves = np.zeros((len(gaps), n_grades, n_grades, LANES), np.float32)
-    chance = np.empty((n_grades, LANES), np.float32)
-    term = np.empty((n_grades, LANES), np.float32)
-    repaired = np.empty(LANES, np.float32)
+    moves = np.zeros((len(gaps), n_grades, n_grades, LANES), rates.dtype)
+    chance = np.empty((n_grades, LANES), rates.dtype)
+    term = np.empty((n_grades, LANES), rates.dtype)
+    repaired = np.empty(LANES, rates.dtype)
     for origin in range(n_grades):
         chance[:] = 0
         chance[origin] = 1
@@ -110,16 +112,16 @@ def _moves(rates: np.ndarray, repair_rates: np.ndarray, gaps: np.ndarray) -> np.
         for index, gap in enumerate(gaps):
             n_steps = int(pace * (gap - reached) / 8) + 1
             step = (gap - reached) / n_steps
-            none = np.float32(math.exp(-pace * step))
+            none = real(math.exp(-pace * step))
             # The first gap must reach every grade, however unlikely.
-            n_terms = _terms_needed(pace * step) + (n_grades if index == 0 else 0)
+            n_terms = _terms_needed(pace * step, tolerance) + (n_grades if index == 0 else 0)
             for _ in range(n_steps):
                 for j in range(n_grades):
                     for lane in range(LANES):
                         chance[j, lane] = chance[j, lane] * none + _NEGLIGIBLE
                         term[j, lane] = chance[j, lane]
                 for order in range(1, n_terms + 1):
-                    factor = np.float32(step / order)
+                    factor = real(step / order)
                     repaired[:] = 0
                     for j in range(n_grades - 1, 0, -1):
                         for lane in range(LANES):
@@ -138,11 +140,11 @@ def _moves(rates: np.ndarray, repair_rates: np.ndarray, gaps: np.ndarray) -> np.
 
 
 @_kernel
-def _terms_needed(mean: float) -> int:
-    """Of a Poisson series, for single precision."""
+def _terms_needed(mean: float, tolerance: float) -> int:
+    """Of a Poisson series."""
     order = 1
     term = mean * math.exp(-mean)
-    while order < mean or term > 1e-7:
+    while order < mean or term > tolerance:
         order += 1
         term *= mean / order
     return order
@@ -159,14 +161,14 @@ def _forward(
 ) -> np.ndarray:
     """A reading leaves only three true grades possible, so the belief is over those: better, as read, and worse."""
     worst = len(first_grade) - 1
-    right = np.empty((worst + 1, LANES), np.float32)
+    right = np.empty((worst + 1, LANES), moves.dtype)
     for j in range(worst + 1):
         for lane in range(LANES):
             too_good = misgrading[0, lane] if j > 0 else 0
             too_bad = misgrading[1, lane] if j < worst else 0
             right[j, lane] = 1 - too_good - too_bad
-    belief = np.zeros((3, LANES), np.float32)
-    ahead = np.empty((3, LANES), np.float32)
+    belief = np.zeros((3, LANES), moves.dtype)
+    ahead = np.empty((3, LANES), moves.dtype)
     product = np.ones(LANES)
     total = np.zeros(LANES)
     before = 0

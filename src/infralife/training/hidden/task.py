@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from matplotlib.figure import Figure
 from torch import Tensor
 
 from infralife.deterioration.hidden.population import Population, Simulated
 from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
 from infralife.surrogates.checkpoint import Checkpoint
+from infralife.surrogates.hidden.assessment import Assessment
 from infralife.surrogates.hidden.inputs import Inputs, dense_inputs, sparse_inputs
+from infralife.surrogates.hidden.surrogate import HiddenSurrogate
 from infralife.training.export import as_tensors
+from infralife.training.hidden.figures import rank_histograms
 from infralife.training.hidden.module import PosteriorModule
 from infralife.training.hidden.muon import Muon
 from infralife.training.task import SurrogateTask
@@ -30,6 +34,8 @@ class Batch(NamedTuple):
 
 class HiddenTask(SurrogateTask):
     module: PosteriorModule
+    assessment: Assessment
+    """Of the latest export."""
 
     def __init__(
         self,
@@ -114,4 +120,9 @@ class HiddenTask(SurrogateTask):
     def export(self) -> Checkpoint:
         population = self.population
         valid_range = {"grades": population.grades, "assets": population.assets, "inspections": population.inspections}
-        return self.exported("hidden", {"prior": asdict(self.prior)}, valid_range)
+        checkpoint = self.exported(HiddenSurrogate.kind, {"prior": asdict(self.prior)}, valid_range)
+        self.assessment = HiddenSurrogate(checkpoint).assess(self.assessment_fleets, self.seed)
+        return replace(checkpoint, accuracy=self.assessment.summary())
+
+    def figures(self, checkpoint: Checkpoint) -> dict[str, Figure]:
+        return {"ranks": rank_histograms(self.assessment)}

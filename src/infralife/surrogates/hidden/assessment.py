@@ -1,0 +1,68 @@
+"""How good the surrogate's own draws are: calibration against the truth, and closeness to the exact posterior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from infralife import progress
+from infralife.deterioration.hidden.fleets import Fleets
+from infralife.deterioration.hidden.likelihood import Likelihood
+from infralife.deterioration.hidden.population import Population
+from infralife.deterioration.hidden.prior import Parameters
+from infralife.deterioration.hidden.sampling import ExactPosterior, basic_model
+from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate, effective_draws
+
+_BLOCKS = 2
+_FLEETS_PER_MODEL = 4
+_STREAM = 2**31 + 3  # Apart from those of training.
+
+
+@dataclass(frozen=True)
+class Assessment:
+    ranks: dict[str, np.ndarray]
+    """By kind of parameter: the share of draws below each true value. They are uniform if the draws are right."""
+    efficiency: np.ndarray
+    """For each fleet: effective draws over draws, once they are weighted by the exact likelihood."""
+
+    def coverage(self, kind: str = "rates") -> float:
+        """Of the 95 % intervals. A lifetime's is its rate's."""
+        return float(np.mean(np.abs(self.ranks[kind] - 0.5) <= 0.475))
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "fleets": len(self.efficiency),
+            "coverage": {kind: self.coverage(kind) for kind, ranks in self.ranks.items() if len(ranks)},
+            "median_efficiency": float(np.median(self.efficiency)),
+        }
+
+
+def assess(surrogate: HiddenSurrogate, n_fleets: int, seed: int, **changes: Any) -> Assessment:
+    population = replace(Population(surrogate.grades, surrogate.assets, surrogate.inspections), **changes)
+    rng = np.random.default_rng([seed, _STREAM])
+    ranks: dict[str, list[float]] = {kind: [] for kind in Parameters._fields}
+    efficiency: list[float] = []
+    for _ in progress.track(range(0, n_fleets, _FLEETS_PER_MODEL), "Assessing"):
+        model = population.draw_model(rng)
+        simulated = population.simulate(model, surrogate.prior, _FLEETS_PER_MODEL, rng)
+        own_seed = int(rng.integers(2**31))
+        blocks = [surrogate.weigh(simulated.fleets, model, own_seed, block) for block in range(_BLOCKS)]
+        points, log_weights = (np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True))
+        below = (points < simulated.truth[..., None]).mean(axis=-1)
+        for kind, places in model.blocks.items():
+            ranks[kind].extend(below[:, places].ravel())
+        efficiency.extend(effective_draws(log_weights) / (_BLOCKS * DRAWS))
+    return Assessment({kind: np.array(values) for kind, values in ranks.items()}, np.array(efficiency))
+
+
+def lifetime_distances(surrogate: HiddenSurrogate, fleets: Sequence[Likelihood], seed: int = 0) -> list[np.ndarray]:
+    """For each fleet and grade: from the surrogate's median ln lifetime to the exact sampler's, in its deviations."""
+    distances = []
+    for index, likelihood in enumerate(progress.track(fleets, "Sampling exactly")):
+        model = basic_model(likelihood)
+        points, _ = surrogate.predict(Fleets.of([likelihood.gaps.histories]), model, seed + index)
+        exact = ExactPosterior.of(likelihood, surrogate.prior).sample(seed + index)
+        gaps = np.abs(np.median(points[0], axis=1) - exact.point) / np.sqrt(exact.covariance.diagonal())
+        distances.append(gaps[model.blocks["rates"]])
+    return distances

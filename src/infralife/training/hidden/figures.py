@@ -1,0 +1,29 @@
+"""The assessment of the hidden-grade posterior, as a figure."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from infralife.surrogates.hidden.assessment import Assessment
+
+_BINS = 20
+_TITLES = {
+    "rates": "rates (1 / lifetime)",
+    "repair_rates": "repair rates",
+    "misgrading": "misgrading",
+    "first_grade": "first grade",
+}
+
+
+def rank_histograms(assessment: Assessment) -> Figure:
+    """Flat where the draws are calibrated. The band holds 99 % of a flat histogram's bars."""
+    figure = Figure(figsize=(10, 2.6), layout="constrained")
+    panels = figure.subplots(1, len(_TITLES), sharey=True)
+    for axes, (kind, title) in zip(panels, _TITLES.items(), strict=True):
+        ranks = assessment.ranks[kind]
+        axes.set(title=title, xlabel="rank of the truth among the draws", xlim=(0, 1))
+        if len(ranks):
+            half_width = 2.58 * np.sqrt((_BINS - 1) / len(ranks))
+            axes.hist(ranks, _BINS, (0, 1), density=True, color="#1f5fa0", rwidth=0.9)
+            axes.axhspan(1 - half_width, 1 + half_width, color="#e0a030", alpha=0.35, linewidth=0)
+    panels[0].set_ylabel("density")
+    return figure
