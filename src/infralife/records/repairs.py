@@ -125,13 +125,7 @@ def repairs_in_histories(
     if len(every.row) <= len(owner) and _is_kept_up_to_date(works, every, first, second, len(owner), yearly_files):
         matches = [_without_old_news(match, works, first, second) for match in matches]
     if built is not None:
-        work = Work.dated(built, REBUILT)
-        assert work.dates is not None
-        # An inspection in the year of construction is taken to be of the new asset.
-        low = np.nextafter(begin.latest, np.inf)
-        events, pairs = _overlaps(owner[work.row], work.dates.earliest, work.dates.latest, assets, low, finish.latest)
-        later = work.dates.earliest[events] >= low[pairs]
-        matches.append((work[events[later]], pairs[later]))
+        matches.append(_rebuildings(built, owner, first, second))
     return _latest_in_each(matches)
 
 
@@ -152,6 +146,20 @@ def repairs_in_inventories(
             work, pairs = work[new], pairs[new]
         matches.append((work, pairs))
     return _latest_in_each(matches)
+
+
+def _rebuildings(built: Dates, owner: np.ndarray, first: Inspections, second: Inspections) -> Match:
+    """An inspection in the year of construction is taken to be of the new asset."""
+    assets, low = owner[first.row], np.nextafter(first.dates.latest, np.inf)
+    first_seen = np.full(owner.max() + 2, np.inf)
+    np.minimum.at(first_seen, assets, low)
+    work = Work.dated(replace(built, time=np.where(built.earliest >= first_seen[owner], built.time, np.nan)), REBUILT)
+    if work.dates is None or not len(work.row):
+        return work, work.row
+    start = work.dates.earliest
+    events, pairs = _overlaps(owner[work.row], start, work.dates.latest, assets, low, second.dates.latest)
+    later = start[events] >= low[pairs]
+    return work[events[later]], pairs[later]
 
 
 def _is_kept_up_to_date(

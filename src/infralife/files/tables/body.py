@@ -20,7 +20,7 @@ def find_body(grid: Grid, header: Header) -> tuple[np.ndarray | slice, list[tupl
     start, n_rows = header.rows.stop, len(grid.lines)
     named = [column for column, heading in zip(grid.columns, header.headings, strict=True) if heading.own]
     named = named or grid.columns
-    rows = named[0].rows_without_digit_first()
+    rows = named[0].rows_unlike_ids()
     rows = rows[rows >= start]
     codes, texts = named[0].take(rows).distinct
 

@@ -47,7 +47,7 @@ class Column(ABC):
         except ValueError:
             return None
 
-    def rows_without_digit_first(self) -> np.ndarray:
+    def rows_unlike_ids(self) -> np.ndarray:
         """A quick way past most rows of data, in the search for empty rows, totals and notes."""
         codes, texts = self.distinct
         return np.flatnonzero(np.array([not text[:1].isdigit() for text in texts], dtype=bool)[codes])
@@ -137,8 +137,14 @@ class PolarsColumn(Column):
                 return None
         return numbers.to_numpy(writable=True)
 
-    def rows_without_digit_first(self) -> np.ndarray:
-        return (~self._texts.str.contains("^[0-9]")).fill_null(True).arg_true().to_numpy().astype(np.intp)
+    def rows_unlike_ids(self) -> np.ndarray:
+        return (
+            (~self._texts.str.contains("^[0-9]|^[A-Za-z]{1,3}[-_]?[0-9]{5,}$"))
+            .fill_null(True)
+            .arg_true()
+            .to_numpy()
+            .astype(np.intp)
+        )
 
     def _encode(self) -> tuple[np.ndarray, list[str]]:
         import polars as pl

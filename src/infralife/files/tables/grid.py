@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infralife.errors import InputError, suggest
+from infralife.files.tables.cells import fold
 from infralife.files.tables.columns import Column
 
 HEAD_ROWS = 200
@@ -44,3 +46,12 @@ class Grid:
     @cached_property
     def head(self) -> list[tuple[str, ...]]:
         return self.rows(slice(HEAD_ROWS))
+
+
+def find_sheet(wanted: str, names: list[str], source: str) -> str:
+    for name in names:
+        if fold(name) == fold(wanted):
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"{source}: no sheet {wanted!r}{suggest(wanted, names) or '; it has ' + ', '.join(names)}")

@@ -9,18 +9,18 @@ from pathlib import Path
 
 from infralife.errors import InputError
 from infralife.files.output import note_input
-from infralife.files.tables.archives import unpack
+from infralife.files.tables.archives import ZIP_START, unpack
 from infralife.files.tables.body import find_body
 from infralife.files.tables.delimited import read_delimited
 from infralife.files.tables.encodings import to_utf8
-from infralife.files.tables.grid import Grid
+from infralife.files.tables.grid import Grid, find_sheet
 from infralife.files.tables.headers import Header, Known, find_header
 from infralife.files.tables.limits import MAX_FILE_MB, check_size
 from infralife.files.tables.table import Table, table_of
-from infralife.files.tables.workbooks import XLS_START, XLSX_START, find_sheet, read_sheets
 from infralife.files.text import read_bytes
 
 STANDARD_INPUT = "-"
+_XLS_START = b"\xd0\xcf\x11\xe0"
 _DESCRIPTION = re.compile(r"read[ _]?me|licen[cs]e|layout|dictionary|metadata|^notes?\.|説明|定義", re.IGNORECASE)
 _MARKUP = re.compile(rb"\s*<(!doctype|\?xml|!--|html|head|body|meta|table|div|style|h\d|p)\b", re.IGNORECASE)
 
@@ -50,7 +50,9 @@ class Reader:
         source, content = files.pop()
         if content.startswith(b"PAR1"):
             return [_read_parquet(content, source)]
-        if content.startswith((XLSX_START, XLS_START)):
+        if content.startswith((ZIP_START, _XLS_START)):
+            from infralife.files.tables.workbooks import read_sheets
+
             return [_best_sheet(read_sheets(content, source, sheet), source, self.known) for sheet in self.sheets]
         content, encoding, doubt = to_utf8(content, source, self.encoding, self.known)
         if self.special is not None and (table := self.special(content, source)) is not None:

@@ -10,14 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from infralife.errors import InputError, suggest
-from infralife.files.tables.cells import fold
+from infralife.errors import InputError
+from infralife.files.tables.archives import ZIP_START
 from infralife.files.tables.columns import PolarsColumn
-from infralife.files.tables.grid import Grid, Merge
+from infralife.files.tables.grid import Grid, Merge, find_sheet
 from infralife.files.tables.limits import MAX_SHEET_CELLS, MAX_UNPACKED_MB, check_size
 
-XLSX_START = b"PK\x03\x04"
-XLS_START = b"\xd0\xcf\x11\xe0"
 _DAYS_TO_1904 = 1462
 _XLS_1904 = b"\x22\x00\x02\x00\x01\x00"
 """The DATEMODE record of a binary workbook, when it is on."""
@@ -47,7 +45,7 @@ def read_sheets(content: bytes, source: str, sheet: str | None) -> Iterator[Grid
 
     try:
         extras, from_1904 = (
-            _scan(content, source) if content.startswith(XLSX_START) else ({}, _XLS_1904 in content[:8192])
+            _scan(content, source) if content.startswith(ZIP_START) else ({}, _XLS_1904 in content[:8192])
         )
         book = fastexcel.read_excel(content)
         for name in book.sheet_names if sheet is None else [find_sheet(sheet, book.sheet_names, source)]:
@@ -68,15 +66,6 @@ def read_sheets(content: bytes, source: str, sheet: str | None) -> Iterator[Grid
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{source}: the workbook is damaged or has a password ({cause})") from None
-
-
-def find_sheet(wanted: str, names: list[str], source: str) -> str:
-    for name in names:
-        if fold(name) == fold(wanted):
-            return name
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return names[int(wanted) - 1]
-    raise InputError(f"{source}: no sheet {wanted!r}{suggest(wanted, names) or '; it has ' + ', '.join(names)}")
 
 
 def _scan(content: bytes, source: str) -> tuple[dict[str, _Extras], bool]:
