@@ -222,3 +222,15 @@ def test_fiscal_years_beside_dates_and_beside_years(read, triples):
     assert read(files).histories.year == pytest.approx([2014, 2019.75], abs=0.01)
     text = "id,点検年度,判定区分,補修日\na,H26,1,{0}\na,R1,2,{0}\nb,H26,1,\nb,R1,2,\n"
     assert [read(text.format(day)).pairs.n_pairs for day in ("2014-03-01", "2020-03-01", "2020-04-02")] == [2, 1, 2]
+
+
+def test_todays_age_is_not_the_age_at_each_inspection(read):
+    with pytest.raises(InputError, match="'age' does not grow"):
+        read(table("id,year,grade,age", lambda a, v, g: f"{a},{2010 + 2 * v},{g},{30 + a}"), need_age=True)
+
+
+def test_dummy_variables_and_rounds_are_not_marks_or_quantities(read, triples):
+    dummies = "from,to,dt,type 1,type 2,type 3\n1,2,5,1,0,0\n1,1,4,0,1,0\n1,1,3,0,0,1\n"
+    assert triples(read(dummies)) == [("1", "1", 3), ("1", "1", 4), ("1", "2", 5)]
+    rounds = "id,total length,state1,state2,state3\na,120,1,2,2\nb,45,1,,3\n"
+    assert triples(read(rounds, dates="0,5,10")) == [("1", "2", 5), ("1", "3", 10), ("2", "2", 5)]

@@ -110,3 +110,9 @@ def test_an_inspection_that_the_next_inventory_repeats_is_one_reading(read):
     again = delimited(2025).replace("6,1,1970,20.5,10,7", "6,1,1970,20.5,10,6").replace(",124,", ",1224,")
     histories = read({"a": delimited(2021), "b": delimited(2025), "c": again}).histories
     assert histories.grade[: histories.offsets[1]].tolist() == [0, 2]
+
+
+def test_a_shifted_fixed_width_line_is_left_out_and_named(read):
+    records = read({"a": fixed_width(2021), "b": fixed_width(2025).replace("CAÑON", "CAÑ ON", 1)})
+    assert records.pairs.n_pairs == 1
+    assert "out of place; the first is line 1" in records.warnings[0]

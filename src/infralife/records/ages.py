@@ -45,9 +45,18 @@ def ratio_to_intervals(rows: Rows, ages: np.ndarray, intervals: np.ndarray) -> f
     return ratio_of_units(ages[later] - ages[earlier], intervals[earlier])
 
 
-def ratio_to_years(rows: Rows, ages: np.ndarray, years: np.ndarray) -> float | None:
+def ratio_to_years(rows: Rows, ages: np.ndarray, years: np.ndarray, plan: Plan, options: ReadOptions) -> float | None:
+    """From histories: an asset's age grows with the date."""
     earlier, later = _neighbours(rows, years)
-    return ratio_of_units(ages[later] - ages[earlier], years[later] - years[earlier])
+    growth, spans = ages[later] - ages[earlier], years[later] - years[earlier]
+    frozen = (growth == 0)[spans >= 1]
+    if options.need_age and options.age is None and 2 * frozen.sum() > len(frozen) > 2 and plan.columns["age"]:
+        name = plan.table.names[plan.columns["age"][0]]
+        evidence = f"{plan.table.source}: {name!r} does not grow from one inspection to the next"
+        rival = "If it is today's age, name the year of construction with --built."
+        confirm = f"To use it as it is, give --age {name!r}."
+        plan.table.account.weigh(Guess("frozen ages", Support.WEAK, evidence, "", rival, confirm))
+    return ratio_of_units(growth, spans)
 
 
 def in_unit(

@@ -87,7 +87,11 @@ def weigh_grade_column(found: Candidates, plans: Sequence[Plan]) -> Guess | None
             values = joined([_as_numbers(plan, rival) for plan in plans])
             before, after = (values[usable if rows is None else rows[usable]] for rows in (found.earlier, found.later))
             drift = _drift(found, usable, before, after)
-            if drift >= own + _CLEAR or (still and drift > 0):
+            known = ~np.isnan(after)
+            agrees = (
+                abs(_trend(found.end[usable][known], after[known], np.ones(known.sum()))) > np.sqrt(known.sum()) / 2
+            )
+            if (still and drift > 0) or (drift >= own + _CLEAR and not agrees):
                 evidence = f"{first.table.source}: {name!r} {finding}, but {rival!r} does"
                 remedy = f"If that is the grade, give --grade {rival!r}, with --cuts for an index."
                 return Guess("grade column", Support.WEAK, evidence, "", remedy, confirm)

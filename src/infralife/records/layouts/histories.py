@@ -151,7 +151,7 @@ def _pair_up(
     unit = _elapsed_unit(plans, options) if every.dates.elapsed else "years"
     ages = None if wide or (built and options.built) else read_ages(plans, options, needed=options.need_age)
     if ages is not None:
-        ages = in_unit(ages, unit, ratio_to_years(rows, ages, every.dates.time), plans, options)
+        ages = in_unit(ages, unit, ratio_to_years(rows, ages, every.dates.time, plans[0], options), plans, options)
     works = [work.beside(every.dates) for work in read_repairs(plans, options)]
     if not wide and rows.asset is not None:
         works = [only_changes(work, rows.asset.codes, every, plans[0].table.account) for work in works]

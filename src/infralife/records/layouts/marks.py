@@ -8,9 +8,12 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, is_missing, name_key
 from infralife.files.tables.grid import HEAD_ROWS
-from infralife.files.tables.table import Table
+from infralife.files.tables.table import Table, is_pattern
+from infralife.records.columns import find_columns
+from infralife.records.layouts.rounds import year_of
 from infralife.records.options import ReadOptions, listed
-from infralife.records.parsing.names import roles
+from infralife.records.pairs import MAX_GRADES
+from infralife.records.parsing.names import name_roles, roles
 from infralife.records.parsing.scales import grade_key
 
 MARKED_GRADE = "marked grade"
@@ -26,11 +29,12 @@ def with_marked_grade(table: Table, options: ReadOptions) -> bool:
         return False
     if options.grade is not None:
         names = listed(options.grade)
-        runs = [[table.index(name) for name in names]] if len(names) >= _FEWEST_COLUMNS else []
-        runs = [run for run in runs if all(_only_marks(table, at) for at in run)]
+        several = len(names) >= _FEWEST_COLUMNS or any(map(is_pattern, names))
+        runs = [find_columns(table, options.grade)] if several else []
+        runs = [run for run in runs if len(run) >= _FEWEST_COLUMNS and all(_only_marks(table, at) for at in run)]
     else:
         plain = [at for at, heading in enumerate(table.headings) if _names_a_grade(table, at)]
-        if any(not _only_marks(table, at) for at in plain):
+        if any(not _only_marks(table, at) for at in plain) or sum(map(bool, map(year_of, table.headings))) > 1:
             return False
         _refuse_quantities(table, options)
         runs = [
@@ -48,7 +52,9 @@ def with_marked_grade(table: Table, options: ReadOptions) -> bool:
 
 def _names_a_grade(table: Table, column: int) -> bool:
     heading = table.headings[column]
-    return not roles(heading).keys().isdisjoint(("grade", "from_grade")) and name_key(heading.name) != "state"
+    return (
+        not roles(heading).keys().isdisjoint(("grade", "from_grade", "to_grade")) and name_key(heading.name) != "state"
+    )
 
 
 def _only_marks(table: Table, column: int) -> bool:
@@ -72,8 +78,16 @@ def _label(name: str) -> str:
     return found[1] if found else name
 
 
+def _is_headed_as_a_grade(table: Table, column: int) -> bool:
+    """Unlike the dummy variable "material 2"."""
+    name = table.names[column]
+    stem = name_key(name.partition(_label(name))[0]) if _label(name) != name else ""
+    return not stem or "grade" in name_roles(stem) or stem == "区分"
+
+
 def _graded_part(table: Table, run: list[int]) -> list[int]:
     """Other columns of ticks, or empty ones, may stand beside those of the grades."""
+    run = [at for at in run if _is_headed_as_a_grade(table, at)]
     keys = [grade_key(_label(table.names[at])) for at in run]
     for series in (range(1, 13), "abcdefgh"):
         counted = [at for at, key in zip(run, keys, strict=True) if key in list(series)]
@@ -101,13 +115,19 @@ def _refuse_quantities(table: Table, options: ReadOptions) -> None:
     states = [at for at, name in enumerate(table.names) if _STATE.fullmatch(name_key(name))]
     if len(states) < _FEWEST_COLUMNS or all(_only_marks(table, at) for at in states):
         return
-    amounts = np.array([[any_number(t) or 0 for t in table.column(at).take(slice(HEAD_ROWS)).texts()] for at in states])
-    totals = amounts.sum(axis=0)
-    shares = np.mean(np.isclose(totals, 1, atol=0.02) | np.isclose(totals, 100, atol=2)) > _MOSTLY
-    has_total = any(re.search("total|数量|合計", name_key(name)) for name in table.names)
-    if shares or has_total or (options.cuts is None and (amounts.max() > 12 or (amounts % 1).any())):
+    amounts = np.array([_first_numbers(table, at) for at in states])
+    totals, fractional = amounts.sum(axis=0), bool((amounts % 1).any())
+    wholes = [np.full(len(totals), whole) for whole in (100, 1)[: 2 if fractional else 1]]
+    wholes += [_first_numbers(table, at) for at in range(len(table.names)) if at not in states]
+    add_up = any(np.mean((totals > 0) & np.isclose(totals, whole, rtol=0.02)) > _MOSTLY for whole in wholes)
+    too_large = options.cuts is None and np.mean(amounts.max(axis=0) > MAX_GRADES) > _MOSTLY
+    if (add_up and (fractional or amounts.max() > MAX_GRADES or amounts.min() == 0)) or too_large:
         raise InputError(
             f"{table.source}: {table.names[states[0]]!r} to {table.names[states[-1]]!r} are quantities per condition"
             " state, not grades, and do not say which part moved to which state. Add a column with one grade for each"
             " element, such as the worst state that holds a tenth of it, and name it with --grade"
         )
+
+
+def _first_numbers(table: Table, column: int) -> np.ndarray:
+    return np.array([any_number(text) or 0 for text in table.column(column).take(slice(HEAD_ROWS)).texts()])

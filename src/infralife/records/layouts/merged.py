@@ -30,6 +30,9 @@ def unmerge(plan: Plan) -> None:
             beside = [at for at in kind if merge.left < at < merge.right and kind[at] == kind.get(merge.left)]
             for at in (merge.left, *beside):
                 spread[at].append((rows, top, merge.left))
+    if plan.layout == "wide":
+        # Each row is a whole history, so rows under one id are parts that must stay apart.
+        spread = {at: moves for at, moves in spread.items() if at not in plan.columns["asset"]}
     stored = {left: _cells(table, left) for left in {left for moves in spread.values() for _, _, left in moves}}
     for at, moves in spread.items():
         cells = _cells(table, at)

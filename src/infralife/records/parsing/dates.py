@@ -58,6 +58,8 @@ def is_month_and_year(text: str) -> bool:
 
 def is_bare_year(text: str) -> bool:
     text = _bare(text)
+    if "e" in text and (number := any_number(text)) is not None:
+        text = f"{number:g}"
     return bool(re.fullmatch(r"\d{4}([.,]0+|年度?)?", _with_western_year(text) or ""))
 
 

@@ -10,7 +10,7 @@ from infralife.records.columns import Plan
 from infralife.records.layouts.nbi import items
 from infralife.records.layouts.nbi.defaults import edition_column
 from infralife.records.parsing.dates import parse_date
-from infralife.records.parsing.labels import read_categories
+from infralife.records.parsing.labels import join_labels, read_ids
 from infralife.records.rows import Rows, joined
 
 
@@ -54,7 +54,8 @@ def find_editions(plans: Sequence[Plan], rows: Rows, every: Inspections) -> Edit
     rank = np.unique(years + 1j * table, return_inverse=True)[1]
     if any(plan.table.find(items.STATE) is None for plan in plans):
         return Editions(rank, np.zeros(len(rows), dtype=np.intp))
-    return Editions(rank, read_categories([(plan.table, plan.table.index(items.STATE)) for plan in plans]).codes + 1)
+    states = [read_ids(plan.table, [plan.table.index(items.STATE)], optional_after_first=False) for plan in plans]
+    return Editions(rank, join_labels(states).codes + 1)
 
 
 def _stated_years(plan: Plan) -> np.ndarray:

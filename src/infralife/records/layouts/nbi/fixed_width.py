@@ -56,6 +56,7 @@ _FIELDS = {
 }
 _WIDTH = 371
 _RECORD = re.compile(r"\d{3}[^\t]{15}[12A-Z][^\t]{137}[\d ]{4}[^\t]{98}[\dN ]{5}[^\t]{23}[\d ]{4}")
+_IN_PLACE = re.compile(rb"\d{3}.{15}([2A-Z]|1.{137}(1[6-9]|20|00|  )[\d ]{2}.{98}[\dN ]{5}.{23}(0\d|1[0-2]|  ))")
 
 
 class _Field(Column):
@@ -84,10 +85,22 @@ def read_fixed_width(content: bytes, source: str) -> Table | None:
     check_size(source, content.count(b"\n"), len(_FIELDS))
     if not content.isascii():
         content = content.decode().encode("latin-1", "replace")
-    every = np.array(content.splitlines(), dtype=f"S{_WIDTH}")
-    filled = np.flatnonzero(np.strings.strip(every, b" \x1a") != b"")
+    lines = content.splitlines()
+    every, lengths = np.array(lines, dtype=f"S{_WIDTH}"), np.fromiter(map(len, lines), np.intp, len(lines))
+    kept = np.strings.strip(every, b" \x1a") != b""
+    unusual = np.flatnonzero(kept & (lengths != np.bincount(np.minimum(lengths, 2 * _WIDTH)).argmax()))
+    shifted = [at for at in unusual.tolist() if not _IN_PLACE.match(lines[at])]
+    kept[shifted] = False
+    filled = np.flatnonzero(kept)
     letters = (every if len(filled) == len(every) else every[filled]).view(np.uint8).reshape(-1, _WIDTH)
     cells = [_Field(letters[:, first - 1 : last], decimals) for first, last, decimals in _FIELDS.values()]
     table = Table(source, [Heading(name, (name,)) for name in _FIELDS], cells, filled + 1)
     table.account.notes.append(f"{source}: fixed-width National Bridge Inventory records.")
+    table.skipped = [(at + 1, lines[at][:80].decode("latin-1")) for at in shifted]
+    if shifted:
+        table.account.warn(
+            "shifted records",
+            f"{source}: {len(shifted):,} lines were left out because their items are out of place; the first is line"
+            f" {shifted[0] + 1}.",
+        )
     return table

@@ -35,7 +35,7 @@ _OTHER_NAMES = {
     LOWEST: ("cat23", "", "BC13"),
     AREA: ("cat29", "area", "BG16"),
 }
-_NUMBERED = re.compile(r"(?:nbi[ _]?|item )?0*(\w{1,5}) ?[-–:] ?(.+)")
+_NUMBERED = re.compile(r"(?:nbi[ _]?|item )?0*([^\W_]{1,5})[-–:_ ]+(.+)")
 _TAGGED = re.compile(r"(?<![a-z])b\.?[a-z]{1,3}\.?\d\d(?!\d)")
 _METRES_PER_FOOT = 0.3048
 

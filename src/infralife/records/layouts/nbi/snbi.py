@@ -15,7 +15,7 @@ _RESTORING_WORK = re.compile(r"\b(BR1|(DK|SP|SB|CU)[123])\b", re.IGNORECASE)
 
 def read_snbi(content: bytes, source: str) -> Table | None:
     """A row for each bridge, with its latest routine inspection as BIE02 and its latest restoring work as BW02."""
-    if not re.match(rb'\s*(\[\s*\{|\{\s*")', content):
+    if not re.match(rb'\s*(\[\s*\{|\{\s*")', content) and not re.search(rb'"BID01"\s*:', content[:4096]):
         return None
     try:
         document = json.loads(content)
