@@ -44,7 +44,8 @@ def test_saving_again_loses_nothing_and_is_strict_json(frozen, tmp_path):
     again = json.loads((tmp_path / "again.json").read_bytes(), parse_constant=pytest.fail)
     for model in again["models"]:
         assert [model.pop(key) for key in ("hidden", "time_unit", "inspection_interval")] == [None] * 3
-        assert [(model["stock"] or {}).pop(key, None) for key in ("size", "size_name")] == [None] * 2
+        for key in ("size", "size_name", "from_pairs"):
+            assert not (model["stock"] or {}).pop(key, None)
     assert again == json.loads(frozen.read_bytes()) | {"format_version": 2}
 
 

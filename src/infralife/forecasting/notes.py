@@ -43,8 +43,11 @@ def assumptions(
     hidden, said = model.hidden, ["Nothing is repaired or replaced."]
     if hidden is not None:
         if as_maintained:
-            since = "in the records" if hidden.latest_period is None else f"since {hidden.latest_period:g}"
-            said = [f"Repairs go on at the rates seen {since}."]
+            said = ["Repairs go on at the rates seen in the records."]
+        if as_maintained and hidden.latest_period is not None:
+            said = [
+                f"Repairs go on at rates halfway between those since {hidden.latest_period:g} and the long-run ones."
+            ]
         if hidden.misgrading.any():
             said.append("Grades are the true ones, which an inspection may miss by one.")
         if from_stock and hidden.misgrading.any():

@@ -160,6 +160,11 @@ def _stock(saved: SavedModel, seen_since: float | None, warnings: list[str]) -> 
         raise InputError(
             "the model holds no stock of assets; `fit --save` stores one, as does `save_fit` given the records"
         )
+    if saved.stock.from_pairs:
+        warnings.append(
+            "The records name no asset, so each pair of inspections passes for one. If an asset has several pairs, "
+            "its earlier grades count too, and the stock looks better than it is. Fit again with --asset."
+        )
     if seen_since is None:
         return saved.stock
     stock = recently_seen(saved.stock, float(not_negative(seen_since, "--seen-since")))

@@ -5,7 +5,7 @@
 P is the matrix exponential of the chain's generator, or the matrix of a recorded repair, and R(y) is diagonal with each
 state's chance of being read as y. Records often begin long
 after construction, when fast assets are already in bad grades, so with a frailty the law of the first grade depends on
-it, and on the age where that is known.
+it, and with ageing on the age too.
 """
 
 from dataclasses import dataclass
@@ -54,17 +54,18 @@ class Likelihood:
     n_nodes: int
 
     @classmethod
-    def of(cls, histories: Histories, spec: ModelSpec, *, coarse: bool = False) -> "Likelihood":
-        """`coarse` rounds times and takes fewer nodes: good enough to compare models, and much quicker."""
+    def of(cls, histories: Histories, spec: ModelSpec, *, to_compare: bool = False) -> "Likelihood":
+        """`to_compare` models, times are rounded and the nodes are fewer, which is much quicker. The first grade then
+        depends on a known age in every model, so that none gains by that alone."""
         gaps = Gaps.of(histories, spec)
-        entry_ages, entry = _entry_classes(gaps, spec)
+        entry_ages, entry = _entry_classes(gaps, by_age=to_compare or (spec.mixture and spec.ageing))
         layout = _layout(gaps, spec, aged_entry=len(entry_ages) > 1)
         # A longer history pins its frailty down more narrowly.
-        n_nodes = 8 if coarse else 16 * int(np.clip(np.ceil(gaps.histories.lengths.max() / 30), 1, 4))
+        n_nodes = 8 if to_compare else 16 * int(np.clip(np.ceil(gaps.histories.lengths.max() / 30), 1, 4))
         n_classes = len(classes(1.0 if spec.mixture else None, 1.0 if spec.uneven_repairs else None, n_nodes).weight)
         most_steps = _TABLE_VALUES // (layout.chain.n_states**2 * n_classes)
         shares = np.bincount(entry, gaps.histories.weights) / gaps.histories.weights.sum()
-        return cls(spec, gaps, layout, batches(gaps, entry, spec, most_steps, coarse), entry_ages, shares, n_nodes)
+        return cls(spec, gaps, layout, batches(gaps, entry, spec, most_steps, to_compare), entry_ages, shares, n_nodes)
 
     @property
     def unit(self) -> float:
@@ -158,7 +159,7 @@ class Likelihood:
 
     def _first_logits(self, point: np.ndarray, nodes: Classes) -> np.ndarray:
         """(classes of entry, classes, grades - 1)"""
-        by_frailty, by_age, *_ = *self.layout.block(point, "entry"), 0.0, 0.0
+        by_frailty, by_age = (self.layout.block(point, name).sum() for name in ("entry", "entry_age"))
         wear = by_age * self.entry_ages[:, None] + by_frailty * np.log(nodes.frailty)
         return self.layout.block(point, "first_grade") - wear[:, :, None]
 
@@ -222,10 +223,6 @@ class Likelihood:
             slopes = elasticity(repair_classes, np.exp(layout.block(point, "repair_frailty")[0]))
             return by.rates[worn:].sum(axis=0).reshape(-1, len(slopes)).sum(axis=0) @ slopes
 
-        def entry() -> np.ndarray:
-            both = [by_entry.sum(axis=0) @ np.log(nodes.frailty), by_entry.sum(axis=1) @ self.entry_ages]
-            return np.array(both[: layout.sizes["entry"]])
-
         def landing() -> np.ndarray:
             by_stop = sticks_score(layout.landing_logits(point), by_grades[:, ::-1])[:, ::-1]
             return np.append(by_stop.sum(axis=0)[:-1], np.trace(by_stop, offset=-2))
@@ -242,7 +239,8 @@ class Likelihood:
             "misgrading": lambda: _misgrading_score(layout.misgrading(point), (by.readings[:-1] @ chain.membership).T),
             "first_grade": lambda: by_first.sum(axis=(0, 1)),
             "frailty": frailty,
-            "entry": entry,
+            "entry": lambda: by_entry.sum(axis=0) @ np.log(nodes.frailty),
+            "entry_age": lambda: by_entry.sum(axis=1) @ self.entry_ages,
             "exponent": exponent,
             "repair_frailty": repair_frailty,
             "landing": landing,
@@ -260,11 +258,11 @@ def _misgrading_score(chances: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return by_log - chances * by_log.sum()
 
 
-def _entry_classes(gaps: Gaps, spec: ModelSpec) -> tuple[np.ndarray, np.ndarray]:
+def _entry_classes(gaps: Gaps, by_age: bool) -> tuple[np.ndarray, np.ndarray]:
     """The centred ln(age) of each class, and each history's class. An unknown age counts as the typical one."""
     histories = gaps.histories
     age = None if histories.age is None else histories.age[histories.offsets[:-1]] / gaps.unit
-    if not spec.mixture or age is None or not (age >= 0).any():
+    if not by_age or age is None or not (age >= 0).any():
         return np.zeros(1), np.zeros(len(histories), np.int32)
     logs = np.log(np.where(age >= 0, age, np.nan) + 0.1)
     levels, entry = np.unique(np.round(np.nan_to_num(logs - np.nanmean(logs)) / _ENTRY_AGE_RATIO), return_inverse=True)
@@ -281,7 +279,8 @@ def _layout(gaps: Gaps, spec: ModelSpec, aged_entry: bool) -> Layout:
         "misgrading": 2 if spec.misgrading else 0,
         "first_grade": steps,
         "frailty": 1 if spec.mixture else 0,
-        "entry": (2 if aged_entry else 1) if spec.mixture else 0,
+        "entry": 1 if spec.mixture else 0,
+        "entry_age": 1 if aged_entry else 0,
         "exponent": 1 if spec.ageing else 0,
         "coefficients": int(is_new.sum()),
         "repair_frailty": 1 if spec.uneven_repairs else 0,

@@ -101,10 +101,12 @@ class Maximum:
         return mask
 
 
-def find_maximum(posterior: Posterior, start: np.ndarray | None = None, *, tolerance: float = 1e-6) -> Maximum:
+def find_maximum(posterior: Posterior, start: np.ndarray | None = None, *, roughly: bool = False) -> Maximum:
+    """`roughly` is enough to compare models: within a small part of a standard error, and with no true covariance."""
     roots = Roots(posterior)
     begin = roots.of(posterior.start() if start is None else start)
-    return Maximum(roots, maximize(roots, begin, exact=False, tolerance=tolerance))
+    tolerance = 0.02 if roughly else 1e-6
+    return Maximum(roots, maximize(roots, begin, exact=False, tolerance=tolerance, rough_covariance=roughly))
 
 
 def find_mode(posterior: Posterior) -> Mode:

@@ -7,7 +7,8 @@ Times are in units of the typical interval, so a point has no unit. The blocks, 
     misgrading      ln(a / (1 - a - b)), ln(b / (1 - a - b))
     first_grade     logit P(first = k | first >= k)
     frailty         ln of the frailty's variance, which is -ln(shape)
-    entry           how far those logits fall with ln(frailty), and then with ln(age) where ages are known
+    entry           how far those logits fall with ln(frailty)
+    entry_age       and with ln(age)
     exponent        ln m
     coefficients    of the standardized covariates
     repair_frailty  ln of the variance of the assets' repair rates

@@ -31,7 +31,7 @@ class HiddenParts:
     misgrading: np.ndarray
     """The chances that a reading is one grade too good, and one too bad."""
     repair_rates: np.ndarray
-    """(grades - 1,): of unrecorded repairs from each grade but the first, in the latest period."""
+    """(grades - 1,): of unrecorded repairs from each grade but the first, as expected from now on."""
     landing: np.ndarray
     """(grades, grades): where such a repair from each grade leads."""
     belief_by_reading: np.ndarray
@@ -39,7 +39,7 @@ class HiddenParts:
     repair_shape: float | None = None
     """Of the gamma law of the assets' own repair rates."""
     latest_period: float | None = None
-    """The year from which `repair_rates` hold, where they were fitted by period."""
+    """Where repair rates were fitted by period, the year in which the last began."""
     recorded: tuple[RecordedRepair, ...] = ()
     beliefs: Beliefs | None = None
 

@@ -13,7 +13,7 @@ from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.inference.density import Z_95, Evaluation, NormalPrior
 
-STEADYING_SD = {"entry": 3.0, "landing": 2.5, "outcomes": 2.5}
+STEADYING_SD = {"entry": 3.0, "entry_age": 3.0, "landing": 2.5, "outcomes": 2.5}
 """Even a maximum likelihood has these, and `PERIOD_STEP_SD`: a rare kind of repair would run off to infinity."""
 PERIOD_STEP_SD = 1.0
 _WEAK = {"frailty": (-1.15, 1.75), "repair_frailty": (-0.5, 1.5), "exponent": (0.0, 0.56), "coefficients": (0.0, 1.5)}
@@ -119,6 +119,7 @@ class Posterior:
             "first_grade": (np.cumsum(tally.first[::-1])[:0:-1] + 1) * stops,
             "frailty": 0.1 * n_worsened,
             "entry": 0.2 * tally.first.sum(),
+            "entry_age": 0.2 * tally.first.sum(),
             "exponent": 4 * n_worsened,
             "coefficients": np.bincount(layout.coefficient_index.ravel(), by_coefficient.ravel()),
             "repair_frailty": 0.03 * n_improved,

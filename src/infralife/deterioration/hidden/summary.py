@@ -74,7 +74,7 @@ def fitted_model(
     hidden = HiddenParts(
         phases=layout.chain.phases,
         misgrading=held("misgrading", 2),
-        repair_rates=held("repair_rates", steps),
+        repair_rates=held("repair_rates", steps) * _future_factor(likelihood, point),
         landing=layout.landing(point),
         belief_by_reading=layout.chain.spread,
         repair_shape=shape("repair_shape", "repair_frailty"),
@@ -91,7 +91,10 @@ def fitted_model(
         coefficients=values.get("coefficients", np.empty((0, steps))),
         hidden=hidden,
     )
-    model = replace(model, covariance=_covariance(model, None if draws is None else quantities(likelihood, draws)))
+    size = len(model.parameters)
+    model = replace(
+        model, covariance=np.zeros((size, size)) if draws is None else _covariance(model, likelihood, draws)
+    )
     return _with_beliefs(model, likelihood, point) if with_beliefs else model
 
 
@@ -131,15 +134,20 @@ def _recorded(likelihood: Likelihood, point: np.ndarray) -> tuple[RecordedRepair
     return tuple(map(RecordedRepair, gaps.kinds, sticks(likelihood.layout.outcome_logits(point)), rates))
 
 
-def _covariance(model: DeteriorationModel, drawn: dict[str, np.ndarray] | None) -> np.ndarray:
-    size = len(model.parameters)
-    if drawn is None:
-        return np.zeros((size, size))
-    n_draws = len(drawn["rates"])
+def _future_factor(likelihood: Likelihood, points: np.ndarray) -> np.ndarray:
+    """On the latest period's repair rates. Rates that have moved may move back, so a forecast takes them halfway,
+    on the log scale, to the mean of all periods."""
+    earlier = np.exp(likelihood.layout.block(points, "periods"))
+    return np.sqrt((1 + earlier.sum(axis=-1, keepdims=True)) / (1 + earlier.shape[-1]))
+
+
+def _covariance(model: DeteriorationModel, likelihood: Likelihood, draws: np.ndarray) -> np.ndarray:
+    drawn, n_draws = quantities(likelihood, draws), len(draws)
+    repair_rates = drawn.get("repair_rates", np.zeros(drawn["rates"].shape)) * _future_factor(likelihood, draws)
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = [np.log(drawn[key]) for key in ("rates", "shape", "exponent") if key in drawn]
         columns.append(drawn.get("coefficients", np.empty((n_draws, 0))).reshape(n_draws, -1))
-        columns.append(np.sqrt(drawn.get("repair_rates", np.zeros(drawn["rates"].shape))))
+        columns.append(np.sqrt(repair_rates))
         covariance = np.cov(np.column_stack(columns).T)
     unknown = ~np.isfinite(model.parameters)
     covariance[unknown] = covariance[:, unknown] = np.nan

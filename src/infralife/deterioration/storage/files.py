@@ -136,6 +136,7 @@ def _store(group: object, saved: SavedModel) -> dict[str, Any]:
             "assets": list(stock.assets),
             **{name: _column(getattr(stock, name)) for name in ("grade", *STOCK_COLUMNS)},
             "size_name": stock.size_name,
+            "from_pairs": stock.from_pairs,
             "covariates": {name: _column(column) for name, column in stock.covariates.items()},
         },
     }
@@ -235,6 +236,7 @@ def _restore_stock(stored: StoredStock) -> Stock:
         grade=np.array(stored.grade, int),
         **{name: _restore_column(getattr(stored, name)) for name in STOCK_COLUMNS},
         size_name=stored.size_name,
+        from_pairs=stored.from_pairs,
         covariates={name: _restore_column(column) for name, column in stored.covariates.items()},
     )
 

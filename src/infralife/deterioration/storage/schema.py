@@ -13,7 +13,7 @@ from infralife.records.pairs import MAX_GRADES
 
 FORMAT = "infralife deterioration model"
 FORMAT_VERSION = 2
-"""Version 1 lacks `hidden`, `time_unit`, `inspection_interval` and the stock's sizes, all of which are optional."""
+"""Version 1 lacks `hidden`, `time_unit`, `inspection_interval` and three keys of the stock. All are optional."""
 INFINITE = "infinite"
 STOCK_COLUMNS = ("count", "year", "age", "group", "size")
 
@@ -53,6 +53,7 @@ class StoredStock(_Strict):
     covariates: dict[str, list[float | None] | StoredLabels] = Field(default_factory=dict)
     size: list[NotNegative | None] | None = None
     size_name: str | None = None
+    from_pairs: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -16,6 +16,7 @@ from infralife.records.histories import Histories
 _DRAWS = 4000
 _STEADIED = {
     "entry": "the link between frailty and first grade",
+    "entry_age": "the link between age and first grade",
     "landing": "where repairs lead",
     "periods": "the change between periods",
     "outcomes": "what recorded repairs achieve",
@@ -37,7 +38,7 @@ def fit_mle(histories: Histories, spec: ModelSpec, *, with_beliefs: bool = True)
         is_zero=maximum.on_boundary,
         is_flat=maximum.is_flat,
         minus2loglik=-2 * float(maximum.mode.value - posterior.prior.log_density(maximum.point)),
-        prior=_describe_prior(likelihood, spec),
+        prior=describe_remedies(likelihood, spec),
         warnings=_warnings(maximum, spec),
     )
 
@@ -50,7 +51,7 @@ def _normals(size: int) -> np.ndarray:
     return np.vstack([half, -half])
 
 
-def _describe_prior(likelihood: Likelihood, spec: ModelSpec) -> str | None:
+def describe_remedies(likelihood: Likelihood, spec: ModelSpec) -> str | None:
     parts = [f"grade {grade} lasts {low:g} to {high:g} (95 %)" for grade, (low, high) in spec.priors.items()]
     parts += [f"grade {grade} is fixed at {lifetime:g}" for grade, lifetime in spec.fixed.items()]
     if spec.penalty is not None:

@@ -1,0 +1,104 @@
+"""A backtest as sentences, tables and figures."""
+
+from typing import TYPE_CHECKING
+
+from infralife.fitting.backtesting.result import Backtest
+from infralife.reports.document import Document, percent
+from infralife.reports.selection import add_selection
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CLEARLY = 2.0
+
+
+def backtest_document(result: Backtest, source: str, sources: tuple[str, ...], notes: list[str]) -> Document:
+    document = Document(f"Backtest of {source} after {result.until:g}", list(result.warnings), sources=sources)
+    document.keep([*result.grades, *result.readings.stock.assets])
+    document.answer(*_answer(result))
+    names = [name.replace("_", " ") for name in result.models]
+    models = list(result.models.values())
+
+    document.heading("Scores")
+    document.text("The error is the ranked probability score: 0 is perfect, and lower is better.")
+    best = result.models["selected"].rps
+    rows = [
+        [
+            name,
+            f"{one.rps:.4f}",
+            "-" if name == "selected" else f"{one.rps - best:+.4f} ± {one.difference_error:.4f}",
+            percent(one.worst_share),
+        ]
+        for name, one in zip(names, models, strict=True)
+    ]
+    rows.append(["as read", "-", "-", percent(result.observed_worst_share)])
+    document.table(["model", "error", "against selected", f"share in grade {result.grades[-1]}"], rows)
+
+    document.heading("Error by horizon")
+    document.figure(
+        lambda: _figure("error_by_horizon", result), "Each model's error, by how far ahead it had to look.", lead=True
+    )
+    ahead = f"{result.time_unit or 'years'} ahead"
+    by_horizon = {ahead: result.horizons, "readings": result.readings_by_horizon}
+    by_horizon |= {name: one.rps_by_horizon for name, one in zip(names, models, strict=True)}
+    document.table(
+        list(by_horizon),
+        [
+            [f"{time:.3g}", f"{count:,.0f}", *(f"{score:.3f}" for score in scores)]
+            for time, count, *scores in zip(*by_horizon.values(), strict=True)
+        ],
+    )
+    document.details(lambda page: _add_calibration(page, result))
+    add_selection(document, result.selection.to_dict())
+
+    document.heading("Method", folded=True)
+    document.text(
+        f"Each model was chosen and fitted by maximum likelihood on the {result.n_earlier_readings:,} readings up to "
+        f"{result.until:g}. It then forecast every later reading of the assets seen by then, as it would be read. "
+        "The plain model assumes no repairs; the hidden one allows for misread grades and unrecorded repairs."
+    )
+    document.heading("What was read", folded=True)
+    for note in notes:
+        document.text(note)
+    document.sheet(
+        "Scores",
+        lambda: {"model": names, "error": [one.rps for one in models], "share": [one.worst_share for one in models]},
+        {"share": "0.0%"},
+    )
+    document.sheet("Error by horizon", lambda: by_horizon)
+    return document
+
+
+def _answer(result: Backtest) -> list[str]:
+    selected, unchanged = result.models["selected"], result.models["no_change"]
+    gap = selected.rps - unchanged.rps
+    verdict = (
+        "about as well as"
+        if abs(gap) <= _CLEARLY * unchanged.difference_error
+        else "better than"
+        if gap < 0
+        else "worse than"
+    )
+    said = [
+        f"Fitted on the readings up to {result.until:g}, the selected model forecast the {result.n_readings:,} "
+        f"later ones {verdict} assuming no change: an error of {selected.rps:.3f} against {unchanged.rps:.3f}.",
+        f"It put {percent(selected.worst_share)} of them in grade {result.grades[-1]}, "
+        f"where {percent(result.observed_worst_share)} were.",
+    ]
+    if selected.parts and (plain := result.models.get("plain")) is not None:
+        said.append(f"The plain model put {percent(plain.worst_share)} there, with an error of {plain.rps:.3f}.")
+    return said
+
+
+def _add_calibration(document: Document, result: Backtest) -> None:
+    document.heading("Calibration")
+    document.figure(
+        lambda: _figure("calibration", result),
+        "On the diagonal, things happen as often as forecast. Below it, the model is too gloomy.",
+    )
+
+
+def _figure(name: str, result: Backtest) -> "Figure":
+    from infralife.reports.backtest import figures
+
+    return getattr(figures, name)(result)
