@@ -1,10 +1,13 @@
+from . import budgets as budgets
 from . import games as games
 from . import network as network
 from . import resilience as resilience
 from . import risk as risk
 from . import trees as trees
+from .budgets.run import budget as budget
 from .deterioration.storage.files import load_model as load_model
 from .errors import InputError as InputError
+from .fitting.backtesting.run import backtest as backtest
 from .fitting.comparison.run import compare as compare
 from .fitting.run import fit as fit
 from .fitting.saving import save_fit as save_fit
