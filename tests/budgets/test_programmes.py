@@ -143,7 +143,7 @@ def test_bad_programmes_are_refused_with_a_remedy(small, model, changes, message
 
 def test_some_missing_sizes_are_refused_until_a_default_is_given(small, model):
     saved = sized(model, np.random.default_rng(0))
-    saved.stock.size[[3, 5]] = np.nan, 0
+    saved.stock.size[[3, 5]] = np.nan
     small |= {"assets": None, "shares_by": "size", "budget": 5}
     with pytest.raises(InputError, match=r"2 of the 60 assets.*'B3'.*default_size"):
         budget(small, model=saved)

@@ -82,13 +82,17 @@ def asset_sizes(
             "column under `assets`, or give all one size with `default_size`"
         )
     size = np.full(len(rows), np.nan) if stock.size is None else stock.size[rows]
-    missing = ~(size > 0)
+    missing = np.isnan(size)
+    if (size == 0).all():
+        raise InputError(f"`{use}` needs sizes, and every asset's is 0; check the size column")
+    if empty := np.count_nonzero(size == 0):
+        warnings.append(f"Assets with a size of 0, which count for nothing by size: {empty:,}.")
     if not missing.any():
         return size
     if file.default_size is None:
         typical = "" if missing.all() else f" (the median of the others is {np.median(size[~missing]):.4g})"
         raise InputError(
-            f"`{use}` needs sizes, and {missing.sum():,} of the {len(size):,} assets have none above 0, such as "
+            f"`{use}` needs sizes, and {missing.sum():,} of the {len(size):,} assets have none, such as "
             f"{names[missing.argmax()]!r}. Fill them in, or give a `default_size`{typical}"
         )
     if stock.size is not None:

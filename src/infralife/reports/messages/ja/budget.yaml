@@ -140,6 +140,7 @@
 "In the model nothing ever leaves grade {grade}, so the budget is too low if assets do.": "モデルでは健全度 {grade} から劣化しないため、実際に劣化する場合は予算が過小になります。"
 "The fit behind this budget gave warnings, which its own report explains.": "もとになった劣化モデルの推定に注意事項があります。推定の報告書を確認してください。"
 "The stock has fractional counts, which were rounded to whole assets.": "施設数に端数があるため、整数に丸めました。"
+"Assets with a size of 0, which count for nothing by size: {#n}.": "規模が0のため、規模ベースでは数えられない施設：{n}。"
 "Assets with no size, which were given {#size}: {#n}.": "規模が不明のため{size}とした施設：{n}。"
 "Importance values that name no asset of the stock, such as {name}: {#n}.": "該当する施設がない重要度（{name} など）：{n}件。"
 "Shapley values below 0, which were taken as 0: {#n}.": "負のため0としたシャープレイ値：{n}件。"
