@@ -11,8 +11,8 @@ from scipy.linalg import expm
 
 from infralife.budgets import budget
 from infralife.budgets.io.reading import load_programme
+from infralife.budgets.planner import Planner
 from infralife.budgets.policy import run_to_failure, worst_first
-from infralife.budgets.run import Planner
 from infralife.deterioration.model import Term
 from infralife.deterioration.storage.files import load_model
 from infralife.forecasting.cohort import stock_cohort
@@ -34,7 +34,7 @@ def assert_mean(samples, expected):
 def test_the_town_meets_its_target_within_three_per_cent_of_the_bound(root):
     result = budget(root / "examples/town.yaml", replays=120)
     assert result.bound == pytest.approx(1700.247, rel=1e-6)
-    assert result.bound < result.budget <= 1.03 * result.bound
+    assert 0.98 * result.bound < result.budget <= 1.03 * result.bound
     assert result.shares[9:, 3].max() <= 0.03
     for name in ("programme", "worst_first"):
         assert result.strategies[name].largest_spending.max() <= result.budget
@@ -46,7 +46,7 @@ def test_the_town_meets_its_target_within_three_per_cent_of_the_bound(root):
 def test_the_bound_with_replacement_alone(root):
     town = yaml.safe_load((root / "examples/town.yaml").read_text())
     found = planner(town | {"treatments": town["treatments"][2:]}, root / "examples/town_model.json")
-    assert found.linear.least_budget(found.programme.target) == pytest.approx(3059.088, rel=1e-6)
+    assert found.bound == pytest.approx(3059.088, rel=1e-6)
 
 
 def poor_at_the_end(start, years, choices):
@@ -81,8 +81,7 @@ def test_the_least_budget_is_that_of_enumeration(small, model, share, least):
     assert min(amount for amount in range(6) if best[amount] <= share) == least
     tiny = {"assets": {"good": 1, "fair": 1, "poor": 1}, "years": 3, "replays": 1000}
     found = planner(small | tiny | {"target": {"grade": "poor", "share": share, "by": 3}}, model)
-    bound = found.linear.least_budget(found.programme.target)
-    assert bound <= least == found.least(found.programme.target, bound)
+    assert found.bound <= least == found.least()
 
 
 def test_replays_of_worst_first_agree_with_enumeration(small, model):

@@ -8,6 +8,8 @@ import pytest
 
 from infralife import InputError
 from infralife.budgets import budget, worklist
+from infralife.budgets.planner import Planner
+from infralife.budgets.policy import worst_first
 from infralife.budgets.search import least_budget
 from infralife.records.pairs import Stock
 
@@ -45,6 +47,25 @@ def test_the_budget_that_was_found_gives_the_same_answer_when_it_is_given(small,
     found = budget(small, model=model).to_dict()
     assert found["meets_target"]
     assert budget(small, model=model, budget=found["budget"]).to_dict() == found
+
+
+def test_a_job_that_no_year_can_pay_for_is_prevented(small, model):
+    stock = Stock(tuple(map(str, range(41))), np.array([1] * 41), size=np.array([1.0] * 40 + [8]))
+    for treatment, price in zip(small["treatments"], (2, 3), strict=True):
+        treatment |= {"cost": 0, "cost_per_size": price}
+    result = budget(small | {"assets": None, "shares_by": "size", "budget": 20}, model=replace(model, stock=stock))
+    assert (result.work.year[result.work.asset == 40] == [0]).all()
+    assert "more than a year's budget" in result.warnings[0]
+
+
+def test_the_budget_is_never_above_what_worst_first_needs(small, model, monkeypatch):
+    def idle(self, budgets):
+        return worst_first(self.programme, self.kinds, 0 * budgets)
+
+    monkeypatch.setattr(Planner, "priced_policy", idle)
+    result = budget(small, model=model)
+    assert (result.ranking, result.chosen.risk.meets_target) == ("worst_first", True)
+    assert "only worst-first" in result.warnings[0]
 
 
 def test_confidence_costs_more_and_bounds_each_years_chance_of_missing(small, model):

@@ -19,6 +19,8 @@ _MOST_ROWS = 4000
 _FRAILTY_LAYERS = 3
 _FAR_FUTURE = 200
 _FASTEST = 1e3
+# An asset's part of the whole stock's cost.
+_BULKY = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Kinds:
     weight: np.ndarray
     cost: np.ndarray
     """(kinds, treatments)"""
+    job_cost: np.ndarray
+    """(kinds, treatments): of one job, for the asset that holds the kind's median unit of money."""
     grade_cost: np.ndarray
     """(kinds, states)"""
     poor: np.ndarray
@@ -64,6 +68,10 @@ class Kinds:
             value = np.minimum(np.where(may_wait, ahead, np.inf), (work + ahead[:, self.after]).min(axis=1))
         layered = value.reshape(len(self), len(self.layer_weights), -1)
         return (layered - layered[:, :, :1]).reshape(value.shape)
+
+    def affordable(self, money: np.ndarray) -> np.ndarray:
+        """(years, kinds, treatments): whether one job fits in the year's money."""
+        return self.job_cost <= money[:, None, None] * (1 + 1e-13)
 
     def over_layers(self, values: np.ndarray) -> np.ndarray:
         """(..., states) to (..., states of wear), for an asset whose layer is not known."""
@@ -107,6 +115,7 @@ def pool(programme: Programme) -> Kinds:
         scale=scale,
         weight=total(programme.weight),
         cost=total(programme.costs),
+        job_cost=np.array([_median_job(programme, of_asset == kind) for kind in range(len(scale))]),
         grade_cost=(total(holding) @ programme.grade_costs)[:, grade],
         poor=grade >= programme.poor_grade,
         discount=programme.discount,
@@ -133,7 +142,14 @@ def _features(programme: Programme) -> np.ndarray:
     age = wear.cohort.age + wear.cohort.lag + programme.years / 4
     speed = np.log(wear.rates() + 1e-6) + (wear.exponent - 1) * np.log(age)[:, None]
     amounts = (programme.weight[:, None], holding[:, None], programme.costs)
-    return np.column_stack([*map(log_ratio, amounts), speed / np.sqrt(speed.shape[1])])
+    # Scale does matter once a single job nears a year's budget, and then it matters most.
+    bulk = 3 * np.log(np.maximum(scale / scale.sum(), _BULKY))
+    return np.column_stack([*map(log_ratio, amounts), speed / np.sqrt(speed.shape[1]), bulk])
+
+
+def _median_job(programme: Programme, members: np.ndarray) -> np.ndarray:
+    weights = programme.scale[members]
+    return np.quantile(programme.costs[members], 0.5, axis=0, weights=weights, method="inverted_cdf")
 
 
 def _split(features: np.ndarray, weights: np.ndarray, most: int) -> tuple[np.ndarray, bool]:

@@ -20,6 +20,7 @@ from infralife.budgets.programme import Programme, Target
 
 # The price of the poor share, in the cost of the whole stock. It is so high that money only breaks ties.
 _PENALTY = 1000.0
+_EARLY_YEARS = 0.02
 _INFEASIBLE = 2
 
 
@@ -40,6 +41,7 @@ class Prices(NamedTuple):
 class LinearProgramme:
     def __init__(self, programme: Programme, kinds: Kinds) -> None:
         self._programme = programme
+        self._kinds = kinds
         self._unit = float(programme.scale.sum())
         n_states = len(kinds.grade)
         treatment, treated = np.nonzero(kinds.allowed)
@@ -47,6 +49,7 @@ class LinearProgramme:
         result = np.concatenate([np.arange(n_states), kinds.after[treatment, treated]])
         self._leaves = np.eye(n_states)[source]
         pays = np.vstack([np.zeros((n_states, len(kinds.after))), np.eye(len(kinds.after))[treatment]])
+        self._is_treatment = pays
         self._paid = kinds.cost[:, None] * pays
         ends = kinds.steps[:, :, result]
         self._shape = ends.shape[:3]
@@ -82,7 +85,8 @@ class LinearProgramme:
     def prices(self, budgets: np.ndarray) -> Prices:
         """Make the worst year's poor share least, then each year's excess over the target, then the present cost.
 
-        Where grades have costs and there is no target, only the present cost counts.
+        Where grades have costs and there is no target, only the present cost counts. Unlike in the bound, a job that
+        costs more than a year's money is not allowed.
         """
         programme = self._programme
         share, held = self._share[programme.from_year :], self._held_share[programme.from_year :]
@@ -90,17 +94,24 @@ class LinearProgramme:
         penalty = 0.0 if programme.target is None and programme.grade_costs.any() else self._penalty
         aim = 0.0 if programme.target is None else programme.target.share
         free = np.minimum(budgets, programme.ceiling) - programme.committed_money
+        # Of plans that do equally well from the target's year on, the one that gets there soonest.
+        early_prices = np.zeros(programme.years)
+        early_prices[: programme.from_year] = _EARLY_YEARS * penalty / programme.years
+        too_dear = ~self._kinds.affordable(free) @ self._is_treatment.T > 0
         solution = self._solve(
-            np.concatenate([self._present_cost, [penalty], np.full(counted, penalty / counted)]),
+            np.concatenate(
+                [self._present_cost + early_prices @ self._share, [penalty], np.full(counted, penalty / counted)]
+            ),
             [
                 [self._money, None, None],
                 [share, -np.ones((counted, 1)), None],
                 [share, None, -sparse.eye_array(counted)],
             ],
             [np.maximum(free, 0) / self._unit, -held, aim - held],
+            forbidden=np.flatnonzero(too_dear),
         )
         duals = np.maximum(-solution.ineqlin.marginals, 0)
-        poor = np.zeros(programme.years)
+        poor = early_prices * self._unit
         poor[programme.from_year :] = duals[programme.years :].reshape(2, counted).sum(axis=0) * self._unit
         actions = solution.x[: len(self._present_cost)]
         return Prices(
@@ -111,10 +122,16 @@ class LinearProgramme:
             poor_shares=self._share @ actions + self._held_share,
         )
 
-    def _solve(self, objective: np.ndarray, blocks: list[list], limits: list[np.ndarray]) -> OptimizeResult:
+    def _solve(
+        self, objective: np.ndarray, blocks: list[list], limits: list[np.ndarray], forbidden: np.ndarray | None = None
+    ) -> OptimizeResult:
         """Variables past the actions are the objective's own. All are 0 or more."""
         padding = sparse.csr_array((self._balance.shape[0], len(objective) - self._balance.shape[1]))
+        bounds = np.tile([0, np.inf], (len(objective), 1))
+        if forbidden is not None:
+            bounds[forbidden] = 0
         problem = {
+            "bounds": bounds,
             "A_ub": sparse.block_array(blocks),
             "b_ub": np.concatenate(limits),
             "A_eq": sparse.hstack([self._balance, padding]),

@@ -26,7 +26,10 @@ def priced_policy(programme: Programme, kinds: Kinds, prices: Prices, budgets: n
     in_grade = np.eye(len(programme.grades))[kinds.grade]
     # Where a grade hides several states, each counts by its mass.
     mass = prices.mass + 1e-6 * np.repeat(kinds.layer_weights + 1e-3, len(programme.wear.grade_of))
-    benefit = (_benefits(programme, kinds, prices) * mass[:, :, None]) @ in_grade / (mass @ in_grade)[:, :, None]
+    affordable = kinds.affordable(budgets - programme.committed_money)
+    benefit = (
+        (_benefits(programme, kinds, prices, affordable) * mass[:, :, None]) @ in_grade / (mass @ in_grade)[:, :, None]
+    )
     cost = kinds.cost[:, :, None] + 1e-9 * kinds.scale[:, None, None]
     least_ratio = np.full(len(programme.grades), 1 - _TIE)
     if programme.target is not None:
@@ -37,7 +40,8 @@ def priced_policy(programme: Programme, kinds: Kinds, prices: Prices, budgets: n
         ratio = benefit[year] / cost
         gain = np.where(programme.treatments.applies, benefit[year] - prices.money[year] * cost, -np.inf)
         # Of two treatments for one grade, the cheaper may give more per unit and still gain less.
-        outdone = gain < np.maximum(gain.max(axis=1, keepdims=True), 0) - _TIE * prices.money[year] * cost
+        best = gain.max(axis=1, keepdims=True, where=affordable[year, :, :, None], initial=0)
+        outdone = gain < best - _TIE * prices.money[year] * cost
         pays = programme.treatments.applies & (ratio >= least_ratio * programme.discounts[year])
         kind, treatment, grade = np.nonzero(pays)
         order = np.lexsort((-grade, -np.round(np.log(ratio[pays]) / _TIE / 10), outdone[pays]))
@@ -66,7 +70,7 @@ def run_to_failure(programme: Programme, kinds: Kinds) -> Policy:
     return worst_first(programme, kinds, np.full(programme.years, programme.ceiling), int(last))
 
 
-def _benefits(programme: Programme, kinds: Kinds, prices: Prices) -> np.ndarray:
+def _benefits(programme: Programme, kinds: Kinds, prices: Prices, affordable: np.ndarray) -> np.ndarray:
     """(years, kinds, treatments, states): the priced future that a treatment saves, by backward induction."""
     benefits = np.empty((programme.years, len(kinds), *kinds.after.shape))
     value = programme.discounts[-1] * kinds.liability
@@ -76,5 +80,5 @@ def _benefits(programme: Programme, kinds: Kinds, prices: Prices) -> np.ndarray:
         waiting = np.einsum("cxy,cy->cx", kinds.steps[year], at_end)
         benefits[year] = np.where(kinds.allowed, waiting[:, None] - waiting[:, kinds.after], 0)
         gain = benefits[year] - prices.money[year] * kinds.cost[:, :, None]
-        value = waiting - np.maximum(gain.max(axis=1), 0)
+        value = waiting - gain.max(axis=1, where=affordable[year, :, :, None], initial=0)
     return benefits

@@ -161,9 +161,8 @@ def _setting(programme: Programme, kinds: Kinds) -> Setting:
 
 
 def _first_inspections(lag: np.ndarray, interval: int) -> np.ndarray:
-    """An interval after the last one. Assets with no date, or overdue, are spread evenly over the first round."""
-    turn = np.arange(len(lag)) % interval
+    """Each asset keeps its place in the round. Assets with no dates are spread evenly over the first one."""
     if not lag.any():
-        return turn + 1
+        return np.arange(len(lag)) % interval + 1
     due = np.rint(interval - lag).astype(np.int64)
-    return np.where(due < 0, turn, due)
+    return np.where(due < 0, due % interval, due)

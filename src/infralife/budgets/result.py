@@ -25,6 +25,8 @@ class Budgeting(Result):
     """For each year."""
     searched: bool
     """Whether the budget was found, and not given."""
+    ranking: str
+    """The order of the programme's work: benefit_per_cost, or worst_first where only that meets the target."""
     bound: float | None
     """The linear programme's least level budget; None without a target, or where none meets it."""
     bound_is_exact: bool
@@ -100,6 +102,7 @@ class Budgeting(Result):
             {
                 "method": METHOD,
                 "model_method": programme.wear.method,
+                "ranking": self.ranking,
                 "budget": self.budget,
                 "bound": self.bound,
                 "bound_is_exact": self.bound_is_exact,

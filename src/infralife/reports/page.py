@@ -18,6 +18,7 @@ from infralife.reports.wording import TRANSLATION_NOTICE, Language, Wording
 _A4_WIDTH = 92
 _CELL_PADDING = 2
 _LONGEST_WORD = 20
+_WORDY_WIDTH = 14
 _PHONE_INCHES = 4.8
 
 
@@ -90,6 +91,8 @@ def _column_layout(cells: Sequence[str], numeric: bool) -> tuple[str, int]:
         return "long", _LONGEST_WORD + _CELL_PADDING
     if numeric and longest_cell <= 2 * _LONGEST_WORD:
         return "number", max(longest_word, longest_cell) + _CELL_PADDING
+    if longest_cell > _LONGEST_WORD:
+        return "wordy", max(longest_word, _WORDY_WIDTH) + _CELL_PADDING
     return "", longest_word + _CELL_PADDING
 
 

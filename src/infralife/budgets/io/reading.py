@@ -90,9 +90,7 @@ def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[s
     if saved.model.exponent is not None and stock.age is None and file.default_age is None:
         raise InputError("the model has ageing, but the assets have no ages; give an `age` column, or `default_age`")
     wear, assumed = stock_wear(saved, stock, rows, file.default_age, seed)
-    warnings += [
-        f"{mask.sum():,} assets have {what.replace('--seen-since', '`seen_since`')}." for what, mask in assumed.items()
-    ]
+    warnings += [f"{mask.sum():,} of the assets: {what}." for what, mask in assumed.items()]
     dated = start_year(stock)
     horizon = Horizon(file.years, file.start_year or dated)
     if dated is not None and horizon.start_year is not None:
@@ -133,8 +131,10 @@ def _model_warnings(saved: SavedModel) -> list[str]:
         for grade, rate in zip(saved.model.grades, saved.model.rates, strict=False)
         if rate == 0
     ]
-    if saved.summary.get("warnings"):
-        warnings.append("The fit behind this budget gave warnings, which its own report explains.")
+    of_fit = saved.summary.get("warnings")
+    if isinstance(of_fit, list) and of_fit:
+        gist = str(of_fit[0]).partition(". ")[0].removesuffix(".")
+        warnings.append(f"The fit behind this budget gave warnings; this is the first. {gist}.")
     return warnings
 
 

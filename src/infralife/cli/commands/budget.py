@@ -22,6 +22,9 @@ def command(
         str | None, typer.Option(metavar="NUMBERS", help="An amount for each year, like 900,900,600; the last goes on.")
     ] = None,
     model: Annotated[Path | None, typer.Option(help="Use this saved model instead of the file's.")] = None,
+    seen_since: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="Leave out assets last inspected earlier.")
+    ] = None,
     replays: Annotated[int | None, typer.Option(help="How many futures to replay.")] = None,
     csv: Annotated[Path | None, output_option("--csv", "Write the work list.")] = None,
     grades_csv: Annotated[
@@ -50,6 +53,7 @@ def command(
             programme,
             budget=budget if schedule is None else number_list(schedule, "--schedule"),
             model=model,
+            seen_since=seen_since,
             replays=replays,
             follow=None if grades_csv is None else follow.replace("-", "_"),
             seed=seed,

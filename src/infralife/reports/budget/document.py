@@ -24,7 +24,9 @@ def budget_document(result: Budgeting) -> Document:
     document = Document(
         f"Budget and work programme: {programme.name}", list(result.warnings), sources=programme.sources
     )
-    document.keep([*programme.grades, *programme.treatment_names, *programme.assets.names, programme.currency or ""])
+    document.keep(
+        [*programme.grades, *programme.treatment_names, *programme.assets.names, programme.assets.size_name or ""]
+    )
     _add_answer(document, result)
     _add_strategies(document, result)
     _add_curve(document, result)
@@ -77,10 +79,9 @@ def _add_answer(document: Document, result: Budgeting) -> None:
 
 def _poor(programme: Programme) -> str:
     worse = "" if programme.poor_grade == len(programme.grades) - 1 else " or worse"
-    name = "" if programme.assets.size_name is None else f" ({programme.assets.size_name})"
     weighted = "" if programme.assets.importance is None else " and importance"
-    measure = f"size{name}" if programme.by_size else "count"
-    return f"grade {programme.grades[programme.poor_grade]}{worse}, by {measure}{weighted}"
+    measure = (programme.assets.size_name or "size") if programme.by_size else "number"
+    return f"grade {programme.grades[programme.poor_grade]}{worse}, counted by {measure}{weighted}"
 
 
 def _verdict(programme: Programme, chosen: Strategy) -> str:
