@@ -156,3 +156,10 @@ def test_values_are_a_dict_that_json_takes():
 def test_wrong_kinds_of_argument_are_input_errors(call):
     with pytest.raises(InputError):
         call()
+
+
+@pytest.mark.parametrize("game", [np.arange(8.0) ** 2, len, {(0,): 1, (1,): 2, (0, 1): 5}])
+def test_the_shapiq_adapter_pickles(game):
+    players = 2 if isinstance(game, dict) else 3
+    adapter, rows = to_shapiq(game, players), np.eye(players, dtype=bool)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(adapter))(rows), adapter(rows))

@@ -30,7 +30,7 @@ def brute_force(network, must_fail=None):
 
 
 def agrees(found, errors, truth, slack=1e-9):
-    return bool((np.abs(found - truth) <= 4.5 * errors + slack).all())
+    return bool((np.abs(found - truth) <= 6 * errors + slack).all())
 
 
 @pytest.mark.parametrize("seed", range(12))

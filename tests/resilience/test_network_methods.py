@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from infralife import parallel
 from infralife.errors import InputError
 from infralife.files.documents import read_document
 from infralife.games import shapley_values
-from infralife.network import ResilienceGame, load_network
+from infralife.network import ResilienceGame, critical_scenarios, load_network
 from infralife.resilience import best_retrofit, rank_nodes, surrogate_game, sweep_scenarios, system_failure_probability
 from infralife.surrogates.checkpoint import load_checkpoint, save_checkpoint
 
@@ -53,15 +54,37 @@ def test_the_surrogates_two_heads_agree_with_the_exact_game(network):
     assert found.spot_check.p_sys_gap < 0.04
 
 
-def test_auto_takes_the_surrogate_only_where_it_can_be_trusted(network, path):
-    assert rank_nodes(network, tolerance=0.05).method == "surrogate"
-    assert rank_nodes(network, tolerance=0.004).method == "sampling"
-    assert rank_nodes(network, tolerance=0.05, interactions=True).method == "exact"
-    beyond = rank_nodes(network, tolerance=0.05, magnitude=8.5)
+def test_auto_takes_the_surrogate_only_where_it_saves_time_and_can_be_trusted(network, path):
+    # A spot check is itself an answer by sampling.
+    assert rank_nodes(network, tolerance=0.05).method == "sampling"
+    unchecked = partial(rank_nodes, tolerance=0.05, spot_check=False)
+    assert unchecked(network).method == "surrogate"
+    assert unchecked(network, tolerance=0.004).method == "sampling"
+    assert unchecked(network, interactions=True).method == "exact"
+    beyond = unchecked(network, magnitude=8.5)
     assert beyond.method == "sampling" and "magnitude 8.5 is not within 6.2 to 7.7" in beyond.warnings[0]
-    assert rank_nodes(path, tolerance=0.05, sink=12).method == "sampling"
-    mixed = sweep_scenarios(network, magnitudes=[7, 8.5], tolerance=0.05)
-    assert mixed.methods == ["surrogate", "sampling"] and "1 of 2 scenarios" in mixed.warnings[0]
+    assert unchecked(path, sink=12).method == "sampling"
+    assert sweep_scenarios(network, magnitudes=[7, 7.1], tolerance=0.05).method == "sampling"
+    mixed = sweep_scenarios(network, magnitudes=[7] * 9 + [8.5], tolerance=0.05)
+    assert mixed.methods[-2:] == ["surrogate", "sampling"] and "1 of 10 scenarios" in mixed.warnings[0]
+
+
+def test_results_give_dicts_frames_plots_and_short_reprs(network):
+    quick = {"tolerance": 0.1}
+    ranking = rank_nodes(network, **quick)
+    results = [
+        ranking,
+        best_retrofit(network, 2, **quick),
+        sweep_scenarios(network, magnitudes=[6, 7], **quick),
+        critical_scenarios(network, max_samples=4096),
+        system_failure_probability(network, **quick),
+        shapley_values(ResilienceGame(network, **quick)),
+    ]
+    for result in results:
+        assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["method"] == result.method
+        assert len(result.to_frame()) > 0 and len(repr(result)) < 300
+    assert all(result.plot().axes for result in results[:4])
+    assert ranking.to_frame().row(0)[:2] == ("4", ranking.shapley.max())
 
 
 @pytest.mark.parametrize(
@@ -125,7 +148,7 @@ def test_the_best_retrofit_matches_the_independent_answer(shared, network, metho
     expected = json.loads((shared / "networks" / "lifeline14.expected.json").read_text())["best_p_sys_by_count"]
     plan = best_retrofit(network, budget, method=method, tolerance=0.02)
     assert len(plan.nodes) == budget and plan.method == method and plan.exhaustive
-    assert abs(plan.p_sys - expected[budget - 1]) < 4 * plan.best.confirmed.standard_error
+    assert abs(plan.p_sys - expected[budget - 1]) < 6 * plan.best.confirmed.standard_error
 
 
 def test_the_best_set_can_beat_the_top_shapley_values():

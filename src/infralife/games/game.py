@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
+from itertools import compress
 from numbers import Integral
 from typing import Any
 
@@ -20,8 +21,15 @@ _PAYOFF_NAMES = ("payoff", "value", "value_function", "characteristic_function")
 _PLAYER_NAMES = ("players", "nodes", "player_name_lookup", "n_players", "num_players", "n_nodes", "num_nodes", "n")
 
 
+class OutOfCalls(InputError):
+    """A costly function behind a game has been called as often as was allowed."""
+
+
 class Game:
     """Players, and one batched function from a (coalitions, players) boolean matrix to their values."""
+
+    quick_gains = False
+    """Whether `gains` takes only a few evaluations' time, however many players it is asked about."""
 
     def __init__(self, players: Iterable[Hashable], evaluate: Callable[[np.ndarray], Any]) -> None:
         self.players = tuple(players)
@@ -45,6 +53,13 @@ class Game:
     def payoff(self, coalition: Iterable[Hashable] = ()) -> float:
         """The value of one coalition, given by its players."""
         return float(self.evaluate(membership(self.players, coalition)[None])[0])
+
+    def gains(self, coalition: np.ndarray, players: np.ndarray) -> np.ndarray:
+        """What each of these outsiders would add to a coalition, both by position. An override may only come close."""
+        rows = np.tile(coalition, (1 + len(players), 1))
+        rows[1 + np.arange(len(players)), players] = True
+        values = self.evaluate(rows)
+        return values[1:] - values[0]
 
     def choose_method(self, method: str) -> str:
         if method not in ("auto", "exact", "sampling"):
@@ -143,11 +158,11 @@ def _as_numbers(values: Any) -> np.ndarray:
 
 
 def _from_function(payoff: Callable[[frozenset], float], players: tuple[Hashable, ...]) -> Game:
-    def evaluate(coalitions: np.ndarray) -> list[float]:
-        rows = coalitions.tolist()
-        return [payoff(frozenset(player for player, joins in zip(players, row, strict=True) if joins)) for row in rows]
+    return Game(players, partial(_call_on_sets, payoff, players))
 
-    return Game(players, evaluate)
+
+def _call_on_sets(payoff: Callable[[frozenset], float], players: Sequence[Hashable], rows: np.ndarray) -> list[float]:
+    return [payoff(frozenset(compress(players, row))) for row in rows.tolist()]
 
 
 def _from_mapping(game: Mapping, players: tuple[Hashable, ...] | None) -> Game:
@@ -155,19 +170,24 @@ def _from_mapping(game: Mapping, players: tuple[Hashable, ...] | None) -> Game:
         raise InputError(f"the keys of a game are coalitions, such as ({odd[0]!r},), not {odd[0]!r}")
     values = {frozenset(coalition): value for coalition, value in game.items()}
     values.setdefault(frozenset(), 0.0)
+    everyone = players or tuple(dict.fromkeys(player for key in game for player in key))
+    return _from_function(partial(_look_up, values), everyone)
 
-    def payoff(coalition: frozenset) -> float:
-        if coalition not in values:
-            raise InputError(f"the game has no value for the coalition {set(coalition)}")
-        return values[coalition]
 
-    return _from_function(payoff, players or tuple(dict.fromkeys(player for key in game for player in key)))
+def _look_up(values: Mapping[frozenset, float], coalition: frozenset) -> float:
+    if coalition not in values:
+        raise InputError(f"the game has no value for the coalition {set(coalition)}")
+    return values[coalition]
 
 
 def _from_table(table: np.ndarray, players: tuple[Hashable, ...] | None) -> Game:
     players = players or tuple(range(round(math.log2(max(table.size, 2)))))
     if table.shape != (2 ** len(players),) or not np.isfinite(table).all():
         raise InputError(f"a table of {len(players)} players holds {2 ** len(players):,} finite numbers in one row")
-    game = Game(players, lambda coalitions: table[table_positions(coalitions)])
+    game = Game(players, partial(_read_table, table))
     game._table = table
     return game
+
+
+def _read_table(table: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+    return table[table_positions(coalitions)]

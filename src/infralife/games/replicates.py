@@ -1,8 +1,7 @@
 """Sampling in independent replicates until a tolerance is met. Their spread gives the standard error."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
@@ -15,7 +14,6 @@ from infralife.errors import InputError
 REPLICATES = 32
 T_95 = 2.0395
 """Half the width of a 95 % interval in standard errors: Student's t with REPLICATES - 1 degrees of freedom."""
-_MAX_THREADS = 16
 
 Run = Callable[[np.random.Generator, int], np.ndarray]
 """The mean of a vector over that many draws."""
@@ -59,6 +57,12 @@ def relative_error(rows: np.ndarray) -> float:
     return T_95 * float(np.linalg.norm(standard_error(rows))) / size if size else math.inf
 
 
+def relative_gap(guess: np.ndarray | float, truth: np.ndarray | float) -> float:
+    """The L2 distance over the size of the truth."""
+    distance, size = float(np.linalg.norm(np.subtract(guess, truth))), float(np.linalg.norm(truth))
+    return distance / size if size else math.inf if distance else 0.0
+
+
 def replicate(
     run: Run,
     effort: Effort,
@@ -67,12 +71,12 @@ def replicate(
     default_limit: int,
     least: int = 1,
     error: Error,
-    threads: int | None = None,
+    spread: bool = False,
     stream: int = 0,
 ) -> Replicates:
     """Give each replicate `first` draws, then more as needed. Sizes are powers of two, from `least`.
 
-    With `threads`, `run` must be picklable and thread-safe, and runs on the cluster if there is one.
+    With `spread`, `run` must be picklable and thread-safe: it runs on every core, or on the cluster if there is one.
     Each `stream` has its own random numbers.
     """
     limit = max(least, (effort.max_samples or default_limit) // REPLICATES)
@@ -80,7 +84,13 @@ def replicate(
     rows = np.zeros(())
     while True:
         seeds = np.random.SeedSequence([effort.seed, stream, rounds]).spawn(REPLICATES)
-        fresh = np.array(list(_run_all(run, size, seeds, threads)), dtype=float)
+        task = partial(_run_seeded, run, size)
+        found = (
+            parallel.map_tasks(task, seeds, "Sampling", threaded=True)
+            if spread
+            else map(task, progress.track(seeds, "Sampling"))
+        )
+        fresh = np.array(list(found), dtype=float)
         done, rounds = done + size, rounds + 1
         rows = fresh if rounds == 1 else rows + (fresh - rows) * (size / done)
         reached = error(rows, done * REPLICATES)
@@ -91,27 +101,23 @@ def replicate(
         # Early estimates of the error are rough, so grow by at most 16 times a round.
         growth = min(16.0, max(0.25, (reached / max(effort.tolerance, 1e-9)) ** 2 - 1))
         size = max(least, _power_below(min(2 * growth * done, limit - done)))
+    return Replicates(rows, done * REPLICATES, shortfall(done * REPLICATES, reached, effort))
+
+
+def shortfall(samples: int, reached: float, effort: Effort, limit: str = "samples") -> tuple[str, ...]:
+    """The warning that sampling stopped above its tolerance, if it did."""
+    if not effort.tolerance or not effort.tolerance < reached < math.inf:
+        return ()
     warning = (
-        f"sampling stopped at {done * REPLICATES:,} samples with a relative error of {reached:.1%}, "
-        f"above the tolerance of {effort.tolerance:.1%}; allow more samples to go on"
+        f"sampling stopped at {samples:,} samples with a relative error of {reached:.1%}, "
+        f"above the tolerance of {effort.tolerance:.1%}; allow more {limit} to go on"
     )
-    return Replicates(rows, done * REPLICATES, (warning,) if effort.tolerance and math.isfinite(reached) else ())
+    return (f"{warning}. With an error this large, it cannot tell the answer's size" if reached > 0.5 else warning,)
 
 
 def _power_below(value: float) -> int:
     return 1 << max(0, int(value).bit_length() - 1)
 
 
-def _run_all(run: Run, size: int, seeds: list[np.random.SeedSequence], threads: int | None) -> Iterable[np.ndarray]:
-    if threads is None:
-        return (run(np.random.default_rng(seed), size) for seed in progress.track(seeds, "Sampling"))
-    width = min(threads, _MAX_THREADS)
-    groups = [seeds[start : start + width] for start in range(0, len(seeds), width)]
-    return (row for rows in parallel.map_tasks(partial(_run_group, run, size), groups, "Sampling") for row in rows)
-
-
-def _run_group(run: Run, size: int, seeds: Sequence[np.random.SeedSequence]) -> list[np.ndarray]:
-    if len(seeds) == 1:
-        return [run(np.random.default_rng(seeds[0]), size)]
-    with ThreadPoolExecutor(len(seeds)) as pool:
-        return list(pool.map(lambda seed: run(np.random.default_rng(seed), size), seeds))
+def _run_seeded(run: Run, size: int, seed: np.random.SeedSequence) -> np.ndarray:
+    return run(np.random.default_rng(seed), size)

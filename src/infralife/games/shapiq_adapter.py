@@ -3,22 +3,14 @@
 from collections.abc import Hashable, Iterable
 from typing import Any
 
-import numpy as np
-
 from infralife.errors import missing_extra
 from infralife.games.game import as_game
 
 
 def to_shapiq(game: Any, players: int | Iterable[Hashable] | None = None) -> Any:
-    """A `shapiq.Game` whose player i is `game.players[i]`."""
+    """A `shapiq.Game` whose player i is `game.players[i]`. It pickles if what it was made from does."""
     try:
-        import shapiq
+        from infralife.games.shapiq_game import ShapiqGame
     except ImportError:
         raise missing_extra("Running shapiq on a game", "shapiq") from None
-    ours = as_game(game, players)
-
-    class Adapter(shapiq.Game):
-        def value_function(self, coalitions: np.ndarray) -> np.ndarray:
-            return ours.evaluate(coalitions)
-
-    return Adapter(ours.n_players, normalize=False, player_names=[str(player) for player in ours.players])
+    return ShapiqGame(as_game(game, players))

@@ -12,6 +12,7 @@ from infralife.errors import InputError
 from infralife.games.game import Game, as_game, membership
 from infralife.games.replicates import T_95, Effort, standard_error
 from infralife.games.table import Subset
+from infralife.results import Result
 
 _MAX_TERMS = 2_000_000
 
@@ -35,7 +36,7 @@ class Estimate(float):
         return self - T_95 * self.standard_error, self + T_95 * self.standard_error
 
 
-class Values(dict[Any, Estimate]):
+class Values(Result, dict[Any, Estimate]):
     """Estimates by player, or by tuple of players. `numpy.asarray` gives them in the players' order."""
 
     def __init__(self, estimates: dict[Any, Estimate], method: str, samples: int) -> None:
@@ -63,8 +64,21 @@ class Values(dict[Any, Estimate]):
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(list(self.values()), dtype=dtype)
 
-    def __repr__(self) -> str:
-        return f"Values({dict(self)}, method={self.method!r})"
+    def to_dict(self) -> dict[str, Any]:
+        names = self._columns()["players"]
+        return {
+            "method": self.method,
+            "samples": self.samples,
+            "values": dict(zip(names, map(float, self.values()), strict=True)),
+            "standard_errors": dict(zip(names, self.standard_errors.values(), strict=True)),
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        names = [",".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in self]
+        return {"players": names, "value": np.asarray(self), "standard_error": list(self.standard_errors.values())}
+
+    def _headline(self) -> dict[str, Any]:
+        return {"players": list(self), "values": np.asarray(self), "method": self.method}
 
 
 def shapley_values(

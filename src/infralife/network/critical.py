@@ -1,21 +1,28 @@
 """Sets of nodes whose joint failure is both likely and likely to fail the system."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.games.replicates import Effort
-from infralife.network.estimators.monte_carlo import unseen_bound
-from infralife.network.estimators.sampler import WORD, Sampler
+from infralife.files.output import plain
+from infralife.games.replicates import T_95, Effort
+from infralife.network.attribution import unseen_bound
+from infralife.network.estimators.joint import joint_failures
+from infralife.network.estimators.sampler import Sampler
 from infralife.network.io.reading import load_network
-from infralife.network.losses import connectivity
+from infralife.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_SETS = 200_000
 _SETS_ALWAYS_LISTED = 5000
 _DEFAULT_SHARE = 1 / 3
+_TELLING_ERROR = 0.3
+"""Of P_sys, relative and at 95 %. Above it, no set is called critical."""
 
 
 @dataclass(frozen=True)
@@ -30,8 +37,8 @@ class FailureScenario:
     critical: bool
 
 
-@dataclass(frozen=True)
-class CriticalScenarios:
+@dataclass(frozen=True, repr=False)
+class CriticalScenarios(Result):
     scenarios: list[FailureScenario]
     """Highest rate first."""
     threshold: float
@@ -40,11 +47,40 @@ class CriticalScenarios:
     samples: int
     warnings: tuple[str, ...]
     method: str = "sampling"
+    estimator: str = "counting"
+    standard_error: float = 0.0
+    """Of `p_sys`."""
 
     @property
     def critical_sets(self) -> list[tuple[str, ...]]:
         """For `ResilienceGame(critical_sets=...)`. Each node of a critical set is critical alone: singles suffice."""
         return [scenario.nodes for scenario in self.scenarios if scenario.critical and len(scenario.nodes) == 1]
+
+    @property
+    def n_critical(self) -> int:
+        return sum(scenario.critical for scenario in self.scenarios)
+
+    def to_dict(self) -> dict[str, Any]:
+        rates = {"annual_failure_rate": self.p_sys, "annual_failure_rate_standard_error": self.standard_error}
+        return plain(
+            asdict(self)
+            | {"n_critical": self.n_critical}
+            | {key: self.hazard_rate * each for key, each in rates.items()}
+        )
+
+    def plot(self) -> "Figure":
+        """The beta-eta diagram."""
+        from infralife.reports.network.figures import beta_eta_diagram
+
+        return beta_eta_diagram(self)
+
+    def _columns(self) -> dict[str, Any]:
+        names = ("beta", "eta", "annual_rate", "standard_error", "critical")
+        columns = {name: [getattr(scenario, name) for scenario in self.scenarios] for name in names}
+        return {"nodes": [" + ".join(scenario.nodes) for scenario in self.scenarios]} | columns
+
+    def _headline(self) -> dict[str, Any]:
+        return {"p_sys": self.p_sys, "sets": len(self.scenarios), "critical": self.n_critical}
 
 
 def critical_scenarios(
@@ -56,7 +92,7 @@ def critical_scenarios(
     seed: int = 0,
     **changes: Any,
 ) -> CriticalScenarios:
-    """Sets of up to `max_size` nodes on source-sink paths, by Monte Carlo.
+    """Sets of up to `max_size` components on source-sink paths, by Monte Carlo.
 
     A set is critical when the yearly rate at which it fails along with the system is above `threshold`, by default
     a third of the system's own failure rate. See `load_network` for `network` and `changes`.
@@ -66,13 +102,16 @@ def critical_scenarios(
         raise InputError(f"{network.name}: critical scenarios need `hazard.annual_rate`, above 0")
     if max_size < 1 or not (threshold is None or 0 < threshold < np.inf):
         raise InputError("the size of a set must be at least 1, and the threshold a yearly rate above 0")
+    if network.loss != "connection":
+        raise InputError(f"{network.name}: critical sets need a system that works or fails; use the loss `connection`")
     rate, sampler = network.hazard.annual_rate, Sampler(network)
-    down = sampler.store(effort)[:1]
-    failed, samples = sampler.failures(down, sampler.none_and_all[:1])[0], down.shape[2] * WORD
-    p_sys = float(connectivity.count(failed) / samples)
-    threshold = threshold or _DEFAULT_SHARE * rate * p_sys
     order = sampler.fallible[np.argsort(sampler.nodes[sampler.fallible])]
-    ids, states = [network.ids[node] for node in sampler.nodes[order]], down[0, order]
+    ids, joint = [network.ids[node] for node in sampler.nodes[order]], joint_failures(sampler, order, effort)
+    p_sys, samples = joint.p_sys, joint.samples
+    threshold = threshold or _DEFAULT_SHARE * rate * p_sys
+    telling = T_95 * joint.standard_error < _TELLING_ERROR * p_sys
+    # Importance sampling sees a share of the failures, not of the earthquakes.
+    unseen_error = unseen_bound(samples) / T_95 if joint.estimator == "counting" else joint.standard_error
 
     scenarios: list[FailureScenario] = []
     warnings, unseen = [], 0
@@ -83,19 +122,14 @@ def critical_scenarios(
         critical_by_set = {}
         for parent in parents:
             start = parent[-1] + 1 if parent else 0
-            together = states[start:] & np.bitwise_and.reduce(states[list(parent)])
-            counts = zip(
-                connectivity.count(together).tolist(), connectivity.count(together & failed).tolist(), strict=True
-            )
-            for last, (alone, joint) in enumerate(counts, start):
+            for last, (alone, share, error) in enumerate(np.transpose(joint.extended(parent, start)).tolist(), start):
                 unseen += not alone
                 if alone:
-                    nodes, share = (*parent, last), joint / samples
-                    critical_by_set[nodes] = critical = rate * share > threshold
-                    error = rate * (share * (1 - share) / samples) ** 0.5 if joint else rate * unseen_bound(samples) / 2
-                    indices = _index(alone / samples), _index(joint / alone)
+                    nodes = (*parent, last)
+                    critical_by_set[nodes] = critical = telling and rate * share > threshold
+                    names, indices = tuple(ids[node] for node in nodes), (_index(alone), _index(share / alone))
                     scenarios.append(
-                        FailureScenario(tuple(ids[node] for node in nodes), *indices, rate * share, error, critical)
+                        FailureScenario(names, *indices, rate * share, rate * (error or unseen_error), critical)
                     )
         parents = list(critical_by_set)
         if size < max_size and _n_children(parents, len(ids)) > _SETS_ALWAYS_LISTED:
@@ -104,9 +138,15 @@ def critical_scenarios(
             warnings.append(f"sets of {size + 1} nodes that cannot be critical are not all listed")
     if unseen or not p_sys:
         what = f"{unseen:,} sets" if p_sys else "the system"
-        warnings.append(f"{what} never failed in {samples:,} samples: rate below {rate * unseen_bound(samples):.2g}")
+        warnings.append(f"{what} never failed in {samples:,} samples: rate below {rate * T_95 * unseen_error:.2g}")
+    if p_sys and not telling:
+        warnings.append(
+            f"{samples:,} samples show too few failures to tell which sets are critical; allow more samples to go on"
+        )
     scenarios.sort(key=lambda scenario: -scenario.annual_rate)
-    return CriticalScenarios(scenarios, threshold, rate, p_sys, samples, tuple(warnings))
+    return CriticalScenarios(
+        scenarios, threshold, rate, p_sys, samples, tuple(warnings), "sampling", joint.estimator, joint.standard_error
+    )
 
 
 def _n_children(parents: list[tuple[int, ...]], n_nodes: int) -> int:

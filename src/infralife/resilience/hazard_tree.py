@@ -4,11 +4,11 @@ Shapley values are linear in the game, so their mean over the earthquakes is the
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import Field
@@ -17,17 +17,27 @@ from infralife import progress
 from infralife.errors import InputError, suggest
 from infralife.files.documents import Schema, check_format_version, validate
 from infralife.files.output import plain
-from infralife.network.game import ResilienceGame
-from infralife.network.io.reading import load_network
+from infralife.network.attribution import Attribution, SpotCheck
+from infralife.network.estimators.choice import estimator_for
+from infralife.network.estimators.sampler import Sampler
+from infralife.network.game import ResilienceGame, has_quick_table
+from infralife.network.losses.choice import calls_made, loss_name, spending
 from infralife.network.model import MAX_YEAR, Network
+from infralife.resilience.learnt import accepts_learnt, check_learnt, learnt_loss
+from infralife.resilience.methods import prepare
+from infralife.results import Result
 from infralife.surrogates.reliability.features import fingerprint
 from infralife.trees.growth import grow_tree
 from infralife.trees.reading import FORMAT_VERSION, EventsFile
-from infralife.trees.result import Estimate, TreeResult
+from infralife.trees.result import TreeResult, ValueAndError
 from infralife.trees.tree import EventTree
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EVENTS = ("magnitude", "epicenter_x", "epicenter_y")
 DEFAULT_SAMPLES = 2_048
+_SEEDING_DECIMALS = 6
 
 
 class _Settings(Schema):
@@ -40,49 +50,66 @@ class _HazardFile(EventsFile, _Settings):
     network: str
 
 
-@dataclass(frozen=True, eq=False)
-class HazardAverage:
-    """Means over the earthquakes of the tree, each with its error. The tree's outcome is P_sys with no retrofit."""
+@dataclass(frozen=True, eq=False, repr=False)
+class HazardAverage(Result):
+    """Means over the earthquakes of the tree, each with its error. The tree's outcome is P_sys with no retrofit.
+
+    For any loss, `p_sys` stands for its mean.
+    """
 
     tree: TreeResult
     ids: tuple[str, ...]
     annual_rate: float
+    network: Network
+    method: str = "sampling"
+    """How each scenario was evaluated."""
+    calls: int | None = None
+    """Of a simulator."""
+    spot_check: SpotCheck | None = None
+    network_warnings: tuple[str, ...] = ()
 
     @property
-    def p_sys_none(self) -> Estimate:
+    def p_sys_none(self) -> ValueAndError:
         return self._estimates[0]
 
     @property
-    def p_sys_all(self) -> Estimate:
+    def p_sys_all(self) -> ValueAndError:
         return self._estimates[1]
 
     @property
-    def failure_rate(self) -> Estimate:
-        """System failures a year, with no retrofit."""
-        return Estimate(*(self.annual_rate * part for part in self.p_sys_none))
+    def failure_rate(self) -> ValueAndError:
+        """System failures a year, or the yearly mean of another loss, with no retrofit."""
+        return ValueAndError(*(self.annual_rate * part for part in self.p_sys_none))
 
     @property
-    def shapley(self) -> dict[str, Estimate]:
-        """Each node's share of the drop in P_sys. Times `annual_rate`, it is failures avoided a year."""
+    def shapley(self) -> dict[str, ValueAndError]:
+        """Each component's share of the drop in P_sys. Times `annual_rate`, it is failures avoided a year."""
         return dict(zip(self.ids, self._estimates[2:], strict=True))
 
     @cached_property
-    def _estimates(self) -> list[Estimate]:
+    def _estimates(self) -> list[ValueAndError]:
         """The tree's errors, but at least three standard errors of sampling, which fixed branches cannot show."""
         count = 2 + len(self.ids)
-        means = [Estimate(self.tree.mean, self.tree.error), *self.tree.companions[: count - 1]]
+        means = [ValueAndError(self.tree.mean, self.tree.error), *self.tree.companions[: count - 1]]
         noise = 3 * np.linalg.norm(self.tree.probabilities[:, None] * self.tree.outputs[:, count:], axis=0)
-        return [Estimate(mean, float(np.maximum(error, own))) for (mean, error), own in zip(means, noise, strict=True)]
+        return [
+            ValueAndError(mean, float(np.maximum(error, own))) for (mean, error), own in zip(means, noise, strict=True)
+        ]
 
     @property
     def warnings(self) -> list[str]:
-        return self.tree.warnings
+        return [*self.network_warnings, *self.tree.warnings]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: the keys of any tree, and the network's."""
         return self.tree.to_dict() | {
             "error": self.p_sys_none.error,
-            "network_method": "sampling",
+            "network_method": self.method,
+            "loss": loss_name(self.network),
+            "loss_none": self.p_sys_none.value,
+            "loss_all": self.p_sys_all.value,
+            "calls": self.calls,
+            "spot_check": self.spot_check and asdict(self.spot_check),
             "annual_rate": self.annual_rate,
             "failure_rate": self.failure_rate.value,
             "failure_rate_error": self.failure_rate.error,
@@ -93,6 +120,19 @@ class HazardAverage:
             "shapley_errors": {node: error for node, (_, error) in self.shapley.items()},
             "warnings": self.warnings,
         }
+
+    def plot(self) -> "Figure":
+        """The network, coloured by Shapley value."""
+        from infralife.reports.network.figures import network_map
+
+        return network_map(self.network, np.array([value for value, _ in self.shapley.values()]))
+
+    def _columns(self) -> dict[str, Any]:
+        values, errors = np.array(self._estimates[2:]).T
+        return {"node": self.ids, "shapley": values, "error": errors, "avoided_a_year": self.annual_rate * values}
+
+    def _headline(self) -> dict[str, Any]:
+        return {"failure_rate": self.failure_rate.value, "p_sys_none": self.p_sys_none.value, "method": self.method}
 
 
 def average_over_hazard(
@@ -105,17 +145,37 @@ def average_over_hazard(
     tail: float | None = None,
     seed: int = 0,
     source: str = "the hazard tree",
+    loss: str | Callable[[frozenset[str]], float] | None = None,
+    method: str = "auto",
+    checkpoint: str | Path | None = None,
+    max_calls: int | None = None,
+    call_file: str | Path | None = None,
+    max_scenarios: int = 1_000,
     **settings: Any,
 ) -> HazardAverage:
     """Average over the events `magnitude`, `epicenter_x` and `epicenter_y`; one left out keeps the network's value.
 
     `annual_rate` counts the earthquakes that the events describe, and defaults to the network's. Each scenario draws
-    `samples` ground motions. See `load_network`, `EventTree` and `grow_tree` for the other arguments.
+    `samples` ground motions, or as many as its even share of `max_calls` allows. A learnt loss, by the method "learn"
+    or from a `checkpoint`, needs no calls for them. See `rank_nodes`, `EventTree` and `grow_tree` for the rest.
     """
     checked = validate(_Settings, {"annual_rate": annual_rate, "samples": samples, "year": year}, source)
-    loaded = load_network(network, year=checked.year)
-    if loaded.hazard is None:
-        raise InputError(f"{source}: {loaded.name} has no hazard, so magnitude and epicentre cannot affect it")
+    loaded, request = prepare(
+        network,
+        {"year": checked.year, "loss": loss},
+        method,
+        tolerance=None,
+        max_samples=None,
+        checkpoint=checkpoint,
+        seed=seed,
+        max_calls=max_calls,
+        call_file=call_file,
+        save=None,
+    )
+    if loaded.hazard is None or not loaded.has_earthquake:
+        raise InputError(
+            f"{source}: {loaded.name} has no hazard by equations, so magnitude and epicentre cannot affect it"
+        )
     loaded.require_retrofit()
     for name in events:
         if name not in EVENTS:
@@ -124,8 +184,30 @@ def average_over_hazard(
     rate = checked.annual_rate or loaded.hazard.annual_rate
     if rate is None:
         raise InputError(f"{source}: annual_rate is missing, here and in {loaded.name}")
-    tree = EventTree(events, _Earthquakes(loaded, checked.samples, seed), tail=tail, source=source)
-    return HazardAverage(grow_tree(tree, seed=seed, **settings), loaded.ids, rate)
+    learnt, check = learnt_loss(loaded, request, share=0.85), None
+    if learnt is None and (checkpoint is not None or method in ("surrogate", "exact")):
+        raise InputError(f"{source}: a tree samples the network's loss, or a loss that the method learn has trained")
+    if learnt and learnt.ranking is None:
+        check = check_learnt(loaded, learnt, request.game(learnt.on(loaded), "sampling").attribute(), seed)
+        learnt = learnt if accepts_learnt(request, [check]) else None
+    earthquakes = _Earthquakes(learnt.on(loaded) if learnt else loaded, checked.samples, seed, max_scenarios)
+    tree = EventTree(events, earthquakes, tail=tail, source=source)
+    grown = grow_tree(tree, seed=seed, max_scenarios=max_scenarios, **settings)
+    warnings = [*loaded.warnings, *request.warnings]
+    if learnt:
+        warnings.append(
+            "the errors leave out that of the learnt loss, which grows away from the network's own earthquake"
+        )
+    return HazardAverage(
+        grown,
+        loaded.ids,
+        rate,
+        loaded,
+        learnt.method if learnt else "sampling",
+        calls_made(loaded),
+        check,
+        tuple(warnings),
+    )
 
 
 def average_from_document(document: dict[str, Any], path: str | Path, **settings: Any) -> HazardAverage:
@@ -136,16 +218,20 @@ def average_from_document(document: dict[str, Any], path: str | Path, **settings
     return average_over_hazard(Path(path).parent / file.network, file.events, source=str(path), **stated, **settings)
 
 
-@dataclass(frozen=True)
 class _Earthquakes:
     """For each scenario: P_sys with no retrofit, with all, and the Shapley values; then the standard error of each.
 
     Each scenario has its own random numbers, so that their noise averages out.
     """
 
-    network: Network
-    samples: int
-    seed: int
+    def __init__(self, network: Network, samples: int, seed: int, most_scenarios: int) -> None:
+        self.network, self.samples, self.seed = network, samples, seed
+        self.stays_here = calls_made(network) is not None
+        self._scenarios_left = most_scenarios
+        sampler = Sampler(network)
+        self._whole_table = self.stays_here and has_quick_table(sampler)
+        # Weak earthquakes add little to the mean, so one estimator serves all: the one for the network's own.
+        self._estimator = estimator_for(sampler)
 
     def __call__(self, **events: np.ndarray) -> np.ndarray:
         hazard = self.network.hazard
@@ -153,17 +239,29 @@ class _Earthquakes:
         stated = zip(EVENTS, (hazard.magnitude, *hazard.epicenter), strict=True)
         scenarios = np.column_stack(np.broadcast_arrays(*(events.get(name, value) for name, value in stated)))
         with progress.shown(False):
-            return np.array([self._attribute(scenario) for scenario in scenarios])
+            found = [self._attribute(scenario) for scenario in scenarios]
+        return np.array(
+            [
+                np.r_[each.p_sys_none, each.p_sys_all, each.shapley, each.p_sys_standard_errors, each.standard_errors]
+                for each in found
+            ]
+        )
 
-    def _attribute(self, scenario: np.ndarray) -> np.ndarray:
+    def _attribute(self, scenario: np.ndarray) -> Attribution:
         magnitude, *epicenter = scenario.tolist()
-        seed = np.random.SeedSequence([self.seed, *scenario.view(np.uint64).tolist()]).generate_state(1, np.uint64)
-        shaken = self.network.with_scenario(magnitude=magnitude, epicenter=epicenter)
-        game = ResilienceGame(shaken, method="sampling", tolerance=0, max_samples=self.samples, seed=int(seed[0]))
-        found = game.attribute()
-        return np.r_[
-            found.p_sys_none, found.p_sys_all, found.shapley, found.p_sys_standard_errors, found.standard_errors
-        ]
+        # The last digits of a scenario differ between processors, and must not change its random numbers.
+        digits = (scenario.round(_SEEDING_DECIMALS) + 0.0).view(np.uint64).tolist()
+        game = ResilienceGame(
+            self.network.with_scenario(magnitude=magnitude, epicenter=epicenter),
+            method="exact" if self._whole_table else "sampling",
+            estimator=self._estimator,
+            tolerance=0,
+            max_samples=self.samples,
+            seed=int(np.random.SeedSequence([self.seed, *digits]).generate_state(1, np.uint64)[0]),
+        )
+        with spending(self.network, 1.0 if self._whole_table else 1 / max(self._scenarios_left, 1)):
+            self._scenarios_left -= 1
+            return game.attribute()
 
     @property
     def identity(self) -> str:
@@ -171,4 +269,7 @@ class _Earthquakes:
         network = self.network
         models = [part.model_dump() if part else None for part in (network.hazard, network.retrofit)]
         numbers = [np.round(part, 10) + 0.0 for part in (network.alpha, *network.grades)]
-        return json.dumps(plain([fingerprint(network), models, numbers, self.samples, self.seed]), sort_keys=True)
+        later = [network.beyond_version_1, loss_name(network)] if network.beyond_version_1 else []
+        return json.dumps(
+            plain([fingerprint(network), models, numbers, self.samples, self.seed, *later]), sort_keys=True
+        )

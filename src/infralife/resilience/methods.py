@@ -1,27 +1,32 @@
-"""When the surrogate may answer, and how its answers are checked."""
+"""Which method answers, and how a surrogate's answers are checked."""
 
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from infralife.errors import InputError
 from infralife.games.game import Game
-from infralife.games.replicates import T_95, Effort
+from infralife.games.replicates import T_95, Effort, relative_gap
 from infralife.network.attribution import SpotCheck
 from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE
 from infralife.network.game import ResilienceGame
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.io.reading import load_network
+from infralife.network.losses.choice import with_counted_calls
 from infralife.network.model import Network
-from infralife.surrogates.reliability.assessment import relative_gap
-from infralife.surrogates.reliability.surrogate import NetworkSurrogate, find_surrogate, load_surrogate
 
-METHODS = ("auto", "exact", "sampling", "surrogate")
+if TYPE_CHECKING:
+    from infralife.surrogates.reliability.surrogate import NetworkSurrogate
+
+METHODS = ("auto", "exact", "sampling", "surrogate", "learn")
+DEFAULT_LEARNING_CALLS = 5000
 AUTO_TOLERANCE = 0.02
-SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES = 0.02, 2**17
+SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES = 0.02, 2**15
+_LOADING_COST = 2
+"""Of a surrogate, in scenarios that could have been sampled meanwhile."""
 
 
 @dataclass
@@ -32,26 +37,21 @@ class Request:
     effort: Effort
     checkpoint: str | Path | None
     tolerance_given: bool
+    save: str | Path | None = None
     warnings: list[str] = field(default_factory=list)
 
-    @classmethod
-    def of(
-        cls, method: str, tolerance: float | None, max_samples: int | None, checkpoint: str | Path | None, seed: int
-    ) -> "Request":
-        if method not in METHODS:
-            raise InputError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
-        direct = method in ("exact", "sampling")
-        if direct and checkpoint is not None:
-            raise InputError(f"the method {method} uses no checkpoint; choose surrogate or auto")
-        default = DIRECT_TOLERANCE if direct else AUTO_TOLERANCE
-        effort = Effort(default if tolerance is None else tolerance, max_samples, seed)
-        return cls(method, effort, checkpoint, tolerance is not None)
-
-    def surrogate(self, network: Network, scenarios: Scenarios) -> tuple[NetworkSurrogate | None, np.ndarray]:
-        """The surrogate, if it is to answer any of the scenarios, and which ones."""
+    def surrogate(
+        self, network: Network, scenarios: Scenarios, spot_checks: int
+    ) -> tuple["NetworkSurrogate | None", np.ndarray]:
+        """The surrogate of this network, if it is to answer any of the scenarios, and which ones."""
         nothing = None, np.zeros(len(scenarios), dtype=bool)
-        if self.method in ("exact", "sampling"):
+        # A spot check is itself an answer by sampling, so for a few scenarios the surrogate saves nothing.
+        sampling_is_quicker = spot_checks > 0 and len(scenarios) <= spot_checks + _LOADING_COST
+        unasked = self.method == "auto" and self.checkpoint is None
+        if self.method in ("exact", "sampling") or (unasked and (sampling_is_quicker or network.loss != "connection")):
             return nothing
+        from infralife.surrogates.reliability.surrogate import find_surrogate, load_surrogate
+
         found = (load_surrogate if self.method == "surrogate" else find_surrogate)(network, self.checkpoint)
         if found is None:
             return nothing
@@ -70,15 +70,17 @@ class Request:
         served = ~outside | (self.method == "surrogate")
         return (found, served) if served.any() else nothing
 
-    def accepts(self, surrogate: NetworkSurrogate, checks: list[SpotCheck]) -> bool:
-        """Whether the surrogate's answers stand after these spot checks. A failed one always leaves a warning."""
-        # One scenario in twenty is expected to pass the stated error a little.
-        allowed = max(self.effort.tolerance, 1.5 * typical_worst_error(surrogate))
+    def allowed_gap(self, surrogate: "NetworkSurrogate") -> float:
+        """One scenario in twenty is expected to pass the stated error a little."""
+        return max(self.effort.tolerance, 1.5 * typical_worst_error(surrogate))
+
+    def accepts(self, allowed: float, checks: list[SpotCheck]) -> bool:
+        """Whether a surrogate's answers stand after these spot checks. A failed one always leaves a warning."""
         if failed := [check for check in checks if not check.passes(allowed)]:
             gap = max(max(check.p_sys_gap, check.shapley_gap or 0.0) for check in failed)
             outcome = "Monte Carlo answered instead" if self.method == "auto" else "use --method sampling"
             self.warnings.append(f"the surrogate is {gap:.1%} from a Monte Carlo spot check: {outcome}")
-        return not failed or self.method == "surrogate"
+        return not failed or self.method != "auto"
 
     def game(self, network: Network, method: str) -> ResilienceGame:
         make = partial(
@@ -89,8 +91,39 @@ class Request:
         return make() if game.method == "exact" and not self.tolerance_given else game
 
 
+def prepare(
+    network: Any,
+    changes: dict[str, Any],
+    method: str,
+    *,
+    tolerance: float | None,
+    max_samples: int | None,
+    checkpoint: str | Path | None,
+    seed: int,
+    max_calls: int | None,
+    call_file: str | Path | None,
+    save: str | Path | None,
+) -> tuple[Network, Request]:
+    """The network, with one count for all the calls of its loss where those are counted; and the checked request."""
+    if method not in METHODS:
+        raise InputError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
+    direct = method in ("exact", "sampling")
+    if direct and checkpoint is not None:
+        raise InputError(f"the method {method} uses no checkpoint; choose surrogate or auto")
+    if save is not None and method != "learn":
+        raise InputError(f"only the method learn trains a surrogate that could be saved, not {method}")
+    if method == "learn" and max_calls is None:
+        max_calls = DEFAULT_LEARNING_CALLS
+    default = DIRECT_TOLERANCE if direct else AUTO_TOLERANCE
+    effort = Effort(default if tolerance is None else tolerance, max_samples, seed)
+    network = with_counted_calls(load_network(network, **changes), max_calls, call_file)
+    return network, Request(method, effort, checkpoint, tolerance is not None, save)
+
+
 def surrogate_game(network: Any, *, checkpoint: str | Path | None = None, **changes: Any) -> Game:
     """The retrofit game as the surrogate sees it, for `infralife.games` or shapiq. It must be in the trained range."""
+    from infralife.surrogates.reliability.surrogate import load_surrogate
+
     network = load_network(network, **changes)
     surrogate = load_surrogate(network, checkpoint)
     if reasons := surrogate.outside(Scenarios.of(network))[1]:
@@ -100,7 +133,7 @@ def surrogate_game(network: Any, *, checkpoint: str | Path | None = None, **chan
     return surrogate.game()
 
 
-def typical_worst_error(surrogate: NetworkSurrogate) -> float:
+def typical_worst_error(surrogate: "NetworkSurrogate") -> float:
     """The 95th percentile on held-out scenarios, as the checkpoint records it."""
     return max(surrogate.accuracy[name]["p95"] for name in ("p_sys_none", "shapley"))
 

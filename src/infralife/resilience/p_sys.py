@@ -1,4 +1,4 @@
-"""P_sys of one set of retrofits, by any method."""
+"""P_sys, or the mean of another loss, for one set of retrofits, by any method."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from infralife.games.replicates import Effort, standard_error
-from infralife.games.table import MAX_TABLE_PLAYERS
+from infralife.games.replicates import Effort, relative_gap
 from infralife.network.attribution import SpotCheck
 from infralife.network.estimators.exact import CoalitionTable
-from infralife.network.estimators.monte_carlo import Reliability, simulate
+from infralife.network.estimators.monte_carlo import Reliability, simulate, with_customers
 from infralife.network.estimators.sampler import Sampler
+from infralife.network.game import has_quick_table
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.io.reading import load_network
+from infralife.network.losses.choice import calls_made
 from infralife.network.model import Network
-from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, relative_noise
-from infralife.surrogates.reliability.assessment import relative_gap
+from infralife.resilience.learnt import Learnt, accepts_learnt, check_mean, learnt_loss
+from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, prepare, relative_noise
 
 
 def system_failure_probability(
@@ -27,36 +27,74 @@ def system_failure_probability(
     method: str = "sampling",
     tolerance: float | None = None,
     max_samples: int | None = None,
-    sobol: bool = False,
+    sobol: bool = True,
     checkpoint: str | Path | None = None,
     spot_check: bool = True,
+    customers: bool = True,
     seed: int = 0,
+    max_calls: int | None = None,
+    call_file: str | Path | None = None,
+    save: str | Path | None = None,
     **changes: Any,
 ) -> Reliability:
-    """`estimate_system_failure_probability` with a choice of method. Other arguments are those of `rank_nodes`."""
-    network, request = load_network(network, **changes), Request.of(method, tolerance, max_samples, checkpoint, seed)
+    """`estimate_system_failure_probability` with a choice of method. Other arguments are those of `rank_nodes`.
+
+    With `customers`, each sink's chance of being cut off is sampled too.
+    """
+    network, request = prepare(
+        network,
+        changes,
+        method,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        checkpoint=checkpoint,
+        seed=seed,
+        max_calls=max_calls,
+        call_file=call_file,
+        save=save,
+    )
     coalition = network.members(retrofit)[None]
     if coalition.any():
         network.require_retrofit()
-    result = None
-    if surrogate := request.surrogate(network, Scenarios.of(network))[0]:
-        result = Reliability("surrogate", float(surrogate.p_sys(coalition)[0]), None, None, 0)
-        if spot_check:
-            (truth,) = simulate(network, coalition, Effort(SPOT_CHECK_TOLERANCE, 8 * SPOT_CHECK_SAMPLES, seed))
-            gap = relative_gap(np.array(result.p_sys), np.array(truth.p_sys))
-            check = SpotCheck(gap, relative_noise(truth.standard_error, truth.p_sys), truth.samples)
-            result = replace(result, spot_check=check) if request.accepts(surrogate, [check]) else None
-    if method == "exact" or (method == "auto" and _needs_no_sampling(network)):
+    if learnt := learnt_loss(network, request, share=0.85):
+        result = _by_learnt(network, coalition, request, learnt, spot_check)
+    else:
+        result = _by_surrogate(network, coalition, request, spot_check)
+    result = result or _directly(network, coalition, request, sobol)
+    if customers:
+        result = with_customers(result, network, coalition[0], request.effort)
+    return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings), calls=calls_made(network))
+
+
+def _by_surrogate(network: Network, coalition: np.ndarray, request: Request, spot_check: bool) -> Reliability | None:
+    surrogate, _ = request.surrogate(network, Scenarios.of(network), int(spot_check))
+    if surrogate is None:
+        return None
+    result = Reliability("surrogate", float(surrogate.p_sys(coalition)[0]), None, None, 0)
+    if not spot_check:
+        return result
+    (truth,) = simulate(network, coalition, Effort(SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES, request.effort.seed))
+    noise = relative_noise(truth.standard_error, truth.p_sys)
+    check = SpotCheck(relative_gap(result.p_sys, truth.p_sys), noise, truth.samples)
+    return replace(result, spot_check=check) if request.accepts(request.allowed_gap(surrogate), [check]) else None
+
+
+def _by_learnt(
+    network: Network, coalition: np.ndarray, request: Request, learnt: Learnt, spot_check: bool
+) -> Reliability | None:
+    (found,) = simulate(learnt.on(network), coalition, request.effort)
+    check = check_mean(network, learnt, coalition, found.p_sys, request.effort.seed) if spot_check else None
+    result = Reliability(learnt.method, found.p_sys, None, None, found.samples, spot_check=check, estimator="learnt")
+    return result if accepts_learnt(request, [check]) else None
+
+
+def _directly(network: Network, coalition: np.ndarray, request: Request, sobol: bool) -> Reliability:
+    if request.method in ("exact", "auto"):
         sampler = Sampler(network)
-        column = coalition[:, sampler.nodes]
-        table = CoalitionTable(sampler, request.effort, network.name, judged=column)
-        certain = not np.isnan(sampler.certain_outcomes(column)[0])
-        rows = table.p_sys(column)
-        result = Reliability.of("exact", rows.mean(), standard_error(rows)[0], table.found, certain=certain)
-    result = result or simulate(network, coalition, request.effort, sobol=sobol)[0]
-    return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings))
-
-
-def _needs_no_sampling(network: Network) -> bool:
-    nodes = network.topology.relevant
-    return not network.shaken[nodes].any() and network.fallible[nodes].sum() <= MAX_TABLE_PLAYERS
+        if request.method == "exact" or (not sampler.field.dimensions and has_quick_table(sampler)):
+            column = coalition[:, sampler.nodes]
+            table = CoalitionTable(sampler, request.effort, network.name, judged=column)
+            found = replace(table.found, rows=table.p_sys(column))
+            certain = not np.isnan(sampler.certain_outcomes(column)[0])
+            return Reliability.of("exact", "all coalitions", found, sampler, certain=certain)
+    return simulate(network, coalition, request.effort, sobol=sobol)[0]

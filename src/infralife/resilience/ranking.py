@@ -1,8 +1,8 @@
-"""The nodes' Shapley values, by any method."""
+"""The components' Shapley values, by any method."""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,12 +10,16 @@ from infralife.games.replicates import standard_error
 from infralife.network.attribution import Attribution, interacting_pairs
 from infralife.network.game import INTERACTION_TOLERANCE
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.io.reading import load_network
+from infralife.network.losses.choice import calls_made
 from infralife.network.model import Network
-from infralife.resilience.methods import Request, check_ranking
-from infralife.surrogates.reliability.surrogate import NetworkSurrogate
+from infralife.resilience.learnt import learnt_loss, rank_by_learnt
+from infralife.resilience.methods import Request, check_ranking, prepare
+
+if TYPE_CHECKING:
+    from infralife.surrogates.reliability.surrogate import NetworkSurrogate
 
 _INTERACTION_EVALUATIONS = 2**20
+_ROUGHER = "the surrogate's interactions are rougher than its values, and are not spot-checked"
 
 
 def rank_nodes(
@@ -28,47 +32,72 @@ def rank_nodes(
     checkpoint: str | Path | None = None,
     spot_check: bool = True,
     seed: int = 0,
+    max_calls: int | None = None,
+    call_file: str | Path | None = None,
+    save: str | Path | None = None,
     **changes: Any,
 ) -> Attribution:
-    """Each node's Shapley value in the retrofit game. See `load_network` for `network` and `changes`.
+    """Each component's Shapley value in the retrofit game. See `load_network` for `network` and `changes`.
 
     `tolerance` is the relative L2 error allowed with 95 % confidence: by default 0.005 for "exact" and "sampling", and
-    0.02 for "auto". That takes the surrogate where there is a checkpoint for the network whose held-out error is within
-    the tolerance, the scenario is in its range, and the spot check agrees. Otherwise it samples.
+    0.02 for "auto". That takes a surrogate only where it saves time or `checkpoint` names it, its held-out error is
+    within the tolerance, the scenario is in its range, and the spot check agrees. Otherwise it samples.
+
+    `loss=` names a loss, or is a simulator: a function from the frozenset of failed ids to a number. That is called at
+    most `max_calls` times, and `call_file` keeps its calls between runs. The method "learn" trains a surrogate on
+    them, which `save` keeps as a checkpoint.
     """
-    network, request = load_network(network, **changes), Request.of(method, tolerance, max_samples, checkpoint, seed)
+    network, request = prepare(
+        network,
+        changes,
+        method,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        checkpoint=checkpoint,
+        seed=seed,
+        max_calls=max_calls,
+        call_file=call_file,
+        save=save,
+    )
     network.require_retrofit()
     result = None
+    if learnt := learnt_loss(network, request):
+        result = rank_by_learnt(network, request, learnt, spot_check=spot_check)
+        if result and interactions:
+            result = request.game(learnt.on(network), "sampling").with_interactions(result)
+            unknown = dict.fromkeys(result.interactions, np.nan)
+            result = replace(result, interaction_standard_errors=unknown, warnings=(*result.warnings, _ROUGHER))
     # A checkpoint does not record the error of its interactions, so "auto" cannot vouch for them.
-    if method == "surrogate" or not interactions:
+    elif method == "surrogate" or not interactions:
         surrogate, result = rank_by_surrogate(network, request, spot_check=spot_check) or (None, None)
         if surrogate and result and interactions:
             result = _with_interactions(result, surrogate, request)
-    result = result or request.game(network, direct_method(network, method, interactions)).attribute(
-        interactions=interactions
-    )
-    return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings))
+    if result is None:
+        game = request.game(network, direct_method(network, method, interactions))
+        result = game.attribute(interactions=interactions)
+    warnings = (*network.warnings, *request.warnings, *result.warnings)
+    return replace(result, warnings=warnings, calls=calls_made(network), network=network)
 
 
 def direct_method(network: Network, method: str, needs_table: bool = False) -> str:
-    """The argument for `ResilienceGame`. Its table pays off for interactions, and where nothing has to be sampled."""
+    """The argument for `ResilienceGame`. Its table pays off for interactions, for a simulator, and without a field."""
     if method != "auto":
         return method
-    return "auto" if needs_table or not network.shaken.any() else "sampling"
+    return "auto" if needs_table or not network.shaken.any() or calls_made(network) is not None else "sampling"
 
 
 def rank_by_surrogate(
     network: Network, request: Request, *, spot_check: bool
-) -> tuple[NetworkSurrogate, Attribution] | None:
+) -> tuple["NetworkSurrogate", Attribution] | None:
     """None if the request leaves the answer to a direct method."""
     scenario = Scenarios.of(network)
-    surrogate, _ = request.surrogate(network, scenario)
+    surrogate, _ = request.surrogate(network, scenario, int(spot_check))
     if surrogate is None:
         return None
     p_sys, shapley = (part[0] for part in surrogate.answer(scenario))
     none, everything = p_sys.tolist()
     check = check_ranking(network, none, shapley, request.effort.seed) if spot_check else None
-    if check and not request.accepts(surrogate, [check]):
+    if check and not request.accepts(request.allowed_gap(surrogate), [check]):
         return None
     unknown = np.full(2, np.nan), np.full(len(shapley), np.nan)
     return surrogate, Attribution(
@@ -76,9 +105,9 @@ def rank_by_surrogate(
     )
 
 
-def _with_interactions(result: Attribution, surrogate: NetworkSurrogate, request: Request) -> Attribution:
+def _with_interactions(result: Attribution, surrogate: "NetworkSurrogate", request: Request) -> Attribution:
     game, improvable = surrogate.game(), surrogate.network.improvable
-    pairs, warnings = interacting_pairs(result.shapley)
+    pairs, warnings = interacting_pairs(result.shapley, improvable)
     values, errors = np.zeros(len(pairs)), np.full(len(pairs), np.nan)
     if live := [number for number, pair in enumerate(pairs) if improvable[list(pair)].all()]:
         draws = request.effort.max_samples or _INTERACTION_EVALUATIONS // len(live)
@@ -92,5 +121,5 @@ def _with_interactions(result: Attribution, surrogate: NetworkSurrogate, request
         result,
         interactions=dict(zip(names, values.tolist(), strict=True)),
         interaction_standard_errors=dict(zip(names, errors.tolist(), strict=True)),
-        warnings=(*warnings, "the surrogate's interactions are rougher than its values, and are not spot-checked"),
+        warnings=(*warnings, _ROUGHER),
     )

@@ -1,27 +1,37 @@
-"""The best set of nodes to retrofit within a budget."""
+"""The best set of components to retrofit within a budget."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from infralife import progress
 from infralife.errors import InputError
-from infralife.games.budget import best_coalitions, take_in_order
+from infralife.files.output import plain
+from infralife.games.budget import Shortlist, best_coalitions, take_in_order
 from infralife.games.game import Game
 from infralife.games.table import MAX_TABLE_PLAYERS
 from infralife.network.attribution import Attribution
 from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE, Reliability, simulate
-from infralife.network.io.reading import load_network
+from infralife.network.losses.choice import calls_made, spending
 from infralife.network.model import Network
-from infralife.resilience.methods import Request
+from infralife.resilience.learnt import learnt_loss, rank_by_learnt
+from infralife.resilience.methods import Request, prepare
 from infralife.resilience.ranking import rank_by_surrogate
+from infralife.results import Result
 
-_EVALUATIONS = {"exact": 2**MAX_TABLE_PLAYERS, "surrogate": 2**16, "sampling": 3000}
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVALUATIONS = {"exact": 2**MAX_TABLE_PLAYERS, "network": 2**16, "sampling": 3000, "simulator": 300}
 _CURVE_POINTS = 15
+_RARE_ROUNDS = 2
+_NOTHING_HELPS = "no component within the budget was found to lower the risk"
+_CANNOT_TELL = "a loss is too rare for sampling to tell which components to retrofit"
 
 
 @dataclass(frozen=True)
@@ -29,11 +39,19 @@ class Choice:
     nodes: tuple[str, ...]
     cost: float
     confirmed: Reliability
-    """By Monte Carlo, on earthquakes that the search did not see."""
+    """By Monte Carlo, on earthquakes that the search did not see; or exactly, where there is nothing to sample."""
+
+    def to_dict(self) -> dict[str, Any]:
+        confirmed = {
+            key: getattr(self.confirmed, key) for key in ("p_sys", "mean_loss", "standard_error", "upper_bound")
+        }
+        return {"nodes": self.nodes, "cost": self.cost} | confirmed
 
 
-@dataclass(frozen=True, eq=False)
-class RetrofitPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class RetrofitPlan(Result):
+    """For any loss, `p_sys` stands for its mean."""
+
     method: str
     budget: float
     best: Choice
@@ -47,6 +65,8 @@ class RetrofitPlan:
     curve: np.ndarray | None
     """Rows of a budget, P_sys of the best set and P_sys of the top Shapley values, by the search's method."""
     warnings: tuple[str, ...]
+    calls: int | None = None
+    """Of a simulator."""
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -55,6 +75,55 @@ class RetrofitPlan:
     @property
     def p_sys(self) -> float:
         return self.best.confirmed.p_sys
+
+    def to_dict(self) -> dict[str, Any]:
+        names, check = ("budgets", "p_sys", "p_sys_top_shapley"), self.ranking.spot_check
+        return plain(
+            {
+                "method": self.method,
+                "budget": self.budget,
+                **self.best.to_dict(),
+                "predicted_p_sys": self.predicted_p_sys,
+                "exhaustive": self.exhaustive,
+                "p_sys_none": self.nothing.confirmed.p_sys,
+                "loss_none": self.nothing.confirmed.p_sys,
+                "top_shapley": self.top_shapley.to_dict(),
+                "curve": None if self.curve is None else dict(zip(names, self.curve.T, strict=True)),
+                "calls": self.calls,
+                "spot_check": check and asdict(check),
+                "warnings": self.warnings,
+            }
+        )
+
+    def plot(self) -> "Figure":
+        """The risk against the budget if that was worked out, and otherwise the map with the best set ringed."""
+        from infralife.reports.network.figures import network_map, risk_against_budget
+
+        if self.curve is None and self.ranking.network is not None:
+            return network_map(self.ranking.network, self.ranking.shapley, self.nodes)
+        return risk_against_budget(self)
+
+    def _columns(self) -> dict[str, Any]:
+        choices = {"best set": self.best, "top Shapley values": self.top_shapley, "no retrofit": self.nothing}
+        rows = [plain(choice.to_dict()) for choice in choices.values()]
+        names = ("nodes", "cost", "p_sys", "standard_error")
+        return {"choice": list(choices)} | {name: [row[name] for row in rows] for name in names}
+
+    def _headline(self) -> dict[str, Any]:
+        return {"method": self.method, "nodes": self.nodes, "cost": self.best.cost, "p_sys": self.p_sys}
+
+
+@dataclass(frozen=True, eq=False)
+class _Searcher:
+    """What a method gives the search."""
+
+    ranking: Attribution
+    game_near: Callable[[np.ndarray], Game]
+    """Its value is minus the mean loss."""
+    evaluations: int
+    judge: Network
+    """Whose loss confirms the finalists."""
+    is_rare: Callable[[np.ndarray], bool] = lambda _: False
 
 
 def best_retrofit(
@@ -66,65 +135,134 @@ def best_retrofit(
     max_samples: int | None = None,
     checkpoint: str | Path | None = None,
     curve: bool = False,
+    spot_check: bool = True,
     seed: int = 0,
+    max_calls: int | None = None,
+    call_file: str | Path | None = None,
+    save: str | Path | None = None,
     **changes: Any,
 ) -> RetrofitPlan:
-    """The nodes, of total cost at most `budget`, whose retrofit lowers P_sys most. Arguments as in `rank_nodes`.
+    """The components, costing at most `budget`, whose retrofit lowers the loss most. Arguments as in `rank_nodes`.
 
-    "auto" searches the exact table for up to 16 nodes that can fail. `curve` also solves for other budgets.
+    "auto" searches the exact table where few can fail. `curve` also solves for other budgets.
     """
-    network, request = load_network(network, **changes), Request.of(method, tolerance, max_samples, checkpoint, seed)
+    network, request = prepare(
+        network,
+        changes,
+        method,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        checkpoint=checkpoint,
+        seed=seed,
+        max_calls=max_calls,
+        call_file=call_file,
+        save=save,
+    )
     if not isinstance(budget, Real) or not 0 <= budget < math.inf:
         raise InputError(f"the budget must be a number from 0, not {budget!r}")
     network.require_retrofit()
-    game, ranking, unretrofitted = _game_and_ranking(network, request)
-    evaluations = _EVALUATIONS[ranking.method]
-    shortlist = best_coalitions(game, ranking.shapley, network.cost, budget, evaluations)
+    searcher = _searcher(network, request, spot_check)
+    ranking, nothing = replace(searcher.ranking, network=network), network.members(())
+    with spending(network, 0.5):
+        game = searcher.game_near(nothing)
+        shortlists = _search(searcher, game, network.cost, budget)
+    expected = {
+        row.tobytes(): -value
+        for found in shortlists
+        for row, value in zip(found.coalitions, found.values.tolist(), strict=True)
+    }
     # The other methods may misjudge a near tie, so Monte Carlo has the last word among their best few.
-    finalists = shortlist.coalitions[: 1 if ranking.method == "exact" else None]
-    rows = np.vstack([finalists, take_in_order(ranking.shapley, network.cost, budget), network.members(())])
-    effort = replace(request.effort, tolerance=DIRECT_TOLERANCE if tolerance is None else tolerance)
+    finalists = np.vstack([found.coalitions for found in shortlists])[: 1 if ranking.method == "exact" else None]
+    rows = np.vstack([finalists, take_in_order(ranking.shapley, network.cost, budget), nothing])
     choices = [
         Choice(tuple(np.array(network.ids)[row].tolist()), float(network.cost @ row), confirmed)
-        for row, confirmed in zip(rows, simulate(network, rows, effort, stream=1), strict=True)
+        for row, confirmed in zip(rows, _confirm(searcher, game, rows, request), strict=True)
     ]
     best = 0 if ranking.method == "exact" else int(np.argmin([choice.confirmed.p_sys for choice in choices[:-1]]))
     warnings = [*network.warnings, *request.warnings, *ranking.warnings, *choices[best].confirmed.warnings]
     if not choices[best].nodes and budget:
-        warnings.append("no node within the budget was found to lower P_sys")
-    points = None
-    if curve:
-        budgets = _curve_budgets(network.cost[network.improvable], budget)
-        lists = [
-            best_coalitions(game, ranking.shapley, network.cost, each, evaluations // 4)
-            for each in progress.track(budgets.tolist(), "Budgets")
-        ]
-        tops = game.evaluate(np.array([take_in_order(ranking.shapley, network.cost, each) for each in budgets]))
-        bests = np.maximum.accumulate(np.maximum([found.values[0] for found in lists], tops))
-        points = np.stack([budgets, unretrofitted - bests, unretrofitted - tops], axis=1)
+        told = ranking.shapley.any() or not choices[-1].confirmed.warnings
+        warnings.append(_NOTHING_HELPS if told else _CANNOT_TELL)
+    if curve and searcher.evaluations == _EVALUATIONS["simulator"]:
+        curve = False
+        warnings.append("the risk at other budgets would take too many calls of the simulator; use the method learn")
     return RetrofitPlan(
         method=ranking.method,
         budget=float(budget),
         best=choices[best],
         top_shapley=choices[-2],
         nothing=choices[-1],
-        predicted_p_sys=unretrofitted - game.payoff(rows[best]),
-        exhaustive=shortlist.exhaustive,
+        predicted_p_sys=expected.get(rows[best].tobytes(), choices[best].confirmed.p_sys),
+        exhaustive=shortlists[0].exhaustive,
         ranking=ranking,
-        curve=points,
+        curve=_risk_curve(searcher, game, network, budget) if curve else None,
         warnings=tuple(dict.fromkeys(warnings)),
+        calls=calls_made(network),
     )
 
 
-def _game_and_ranking(network: Network, request: Request) -> tuple[Game, Attribution, float]:
-    """Also P_sys without retrofit, as that game has it."""
-    direct = None if request.method == "surrogate" else request.game(network, request.method)
-    wants_surrogate = direct is None or direct.method != "exact" or request.checkpoint is not None
-    if wants_surrogate and (found := rank_by_surrogate(network, request, spot_check=True)):
+def _searcher(network: Network, request: Request, spot_check: bool) -> _Searcher:
+    if learnt := learnt_loss(network, request, share=0.7):
+        if ranking := rank_by_learnt(network, request, learnt, spot_check=spot_check):
+            # A saved surrogate answers with no new calls, but for its spot check.
+            judge = network if learnt.method == "learn" else learnt.on(network)
+            return _Searcher(
+                ranking, request.game(learnt.on(network), "sampling").for_search, _EVALUATIONS["sampling"], judge
+            )
+    elif found := rank_by_surrogate(network, request, spot_check=spot_check):
         surrogate, ranking = found
-        return surrogate.game(), ranking, ranking.p_sys_none
-    assert direct is not None
-    return direct, direct.attribute(), direct.p_sys()
+        return _Searcher(
+            ranking, lambda _: Game(network.ids, lambda rows: -surrogate.p_sys(rows)), _EVALUATIONS["network"], network
+        )
+    game = request.game(network, request.method)
+    with spending(network, 1.0 if game.method == "exact" else 0.4):
+        ranking = game.attribute()
+    if game.method == "exact":
+        return _Searcher(ranking, game.for_search, _EVALUATIONS["exact"], network)
+    evaluations = _EVALUATIONS["sampling" if calls_made(network) is None else "simulator"]
+    return _Searcher(ranking, game.for_search, evaluations, network, game.is_rare)
+
+
+def _search(searcher: _Searcher, game: Game, costs: np.ndarray, budget: float) -> list[Shortlist]:
+    """Where the best set makes a loss rare, the ways of failing that it leaves need a sample of their own."""
+    found = [best_coalitions(game, searcher.ranking.shapley, costs, budget, searcher.evaluations)]
+    centres = {np.zeros(len(costs), dtype=bool).tobytes()}
+    for _ in range(_RARE_ROUNDS):
+        best = found[-1].coalitions[0]
+        if best.tobytes() in centres or not searcher.is_rare(best):
+            break
+        centres.add(best.tobytes())
+        found.append(
+            best_coalitions(searcher.game_near(best), searcher.ranking.shapley, costs, budget, searcher.evaluations)
+        )
+    # Each is then confirmed by importance sampling of its own, so fewer are kept.
+    return (
+        found
+        if len(found) == 1
+        else [replace(each, coalitions=each.coalitions[:2], values=each.values[:2]) for each in found]
+    )
+
+
+def _confirm(searcher: _Searcher, game: Game, rows: np.ndarray, request: Request) -> list[Reliability]:
+    ranking = searcher.ranking
+    if ranking.method == "exact" and not ranking.samples:
+        return [Reliability("exact", mean, 0.0, (mean, mean), 0) for mean in (0.0 - game.evaluate(rows)).tolist()]
+    effort = request.effort if request.tolerance_given else replace(request.effort, tolerance=DIRECT_TOLERANCE)
+    found = simulate(searcher.judge, rows, effort, stream=1)
+    if ranking.estimator == "learnt" and ranking.method == "surrogate":
+        return [Reliability("surrogate", each.p_sys, None, None, each.samples, estimator="learnt") for each in found]
+    return found
+
+
+def _risk_curve(searcher: _Searcher, game: Game, network: Network, budget: float) -> np.ndarray:
+    budgets, shapley = _curve_budgets(network.cost[network.improvable], budget), searcher.ranking.shapley
+    lists = [
+        best_coalitions(game, shapley, network.cost, each, searcher.evaluations // 8)
+        for each in progress.track(budgets.tolist(), "Budgets")
+    ]
+    tops = game.evaluate(np.array([take_in_order(shapley, network.cost, each) for each in budgets]))
+    bests = np.maximum.accumulate(np.maximum([found.values[0] for found in lists], tops))
+    return np.stack([budgets, 0.0 - bests, 0.0 - tops], axis=1)
 
 
 def _curve_budgets(costs: np.ndarray, budget: float) -> np.ndarray:

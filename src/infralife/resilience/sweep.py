@@ -1,30 +1,36 @@
-"""P_sys and the Shapley values for many scenarios at once."""
+"""P_sys, or the mean of another loss, and the Shapley values for many scenarios at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from infralife import parallel, progress
 from infralife.errors import InputError
+from infralife.files.output import plain
 from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.io.reading import load_network
+from infralife.network.losses.choice import calls_made, spending
 from infralife.network.model import Network
-from infralife.resilience.methods import Request, check_ranking
+from infralife.resilience.learnt import accepts_learnt, as_learnt, check_learnt, learnt_loss
+from infralife.resilience.methods import Request, check_ranking, prepare
 from infralife.resilience.ranking import direct_method
+from infralife.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_VALUES = 20_000_000
 """Scenarios times nodes."""
 _SCENARIOS_PER_TASK = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Result):
     """Arrays have one row per scenario. Standard errors are NaN where the surrogate answered."""
 
     ids: tuple[str, ...]
@@ -40,10 +46,70 @@ class Sweep:
     standard_errors: np.ndarray
     spot_checks: list[SpotCheck]
     warnings: tuple[str, ...]
+    network: Network
+    calls: int | None = None
+    """Of a simulator."""
 
     @property
     def method(self) -> str:
         return " and ".join(sorted(set(self.methods)))
+
+    def to_dict(self) -> dict[str, Any]:
+        scenarios = [
+            {
+                "magnitude": self.magnitudes[row],
+                "epicenter": self.epicenters[row],
+                "alpha_factor": self.alpha_factors[row],
+                "year": self.years[row],
+                "method": method,
+                "p_sys_none": self.p_sys_none[row],
+                "p_sys_all": self.p_sys_all[row],
+                "loss_none": self.p_sys_none[row],
+                "loss_all": self.p_sys_all[row],
+                "shapley": dict(zip(self.ids, self.shapley[row].tolist(), strict=True)),
+                "standard_errors": dict(zip(self.ids, self.standard_errors[row].tolist(), strict=True)),
+            }
+            for row, method in enumerate(self.methods)
+        ]
+        return plain(
+            {
+                "method": self.method,
+                "n_scenarios": len(scenarios),
+                "mean_shapley": dict(zip(self.ids, self.shapley.mean(axis=0), strict=True)),
+                "spot_checks": [asdict(check) for check in self.spot_checks],
+                "scenarios": scenarios,
+                "calls": self.calls,
+                "warnings": self.warnings,
+            }
+        )
+
+    def plot(self) -> "Figure":
+        """The network, coloured by mean Shapley value, with the epicentres."""
+        from infralife.reports.network.figures import network_map
+
+        return network_map(self.network, self.shapley.mean(axis=0), (), self.epicenters)
+
+    @property
+    def settings(self) -> dict[str, np.ndarray]:
+        """What makes each scenario, by the column names of a table of scenarios."""
+        east, north = ("lon", "lat") if self.network.geographic else ("x", "y")
+        earthquake = {"magnitude": self.magnitudes, east: self.epicenters[:, 0], north: self.epicenters[:, 1]}
+        return (earthquake if self.network.has_earthquake else {}) | {
+            "alpha_factor": self.alpha_factors,
+            "year": self.years,
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        values = {f"shapley {node}": column for node, column in zip(self.ids, self.shapley.T, strict=True)}
+        return (
+            self.settings
+            | {"p_sys_none": self.p_sys_none, "p_sys_all": self.p_sys_all}
+            | values
+            | {"method": self.methods}
+        )
+
+    def _headline(self) -> dict[str, Any]:
+        return {"method": self.method, "scenarios": len(self.methods), "worst": self.p_sys_none.max()}
 
 
 def sweep_scenarios(
@@ -60,13 +126,28 @@ def sweep_scenarios(
     checkpoint: str | Path | None = None,
     spot_checks: int = 3,
     seed: int = 0,
+    max_calls: int | None = None,
+    call_file: str | Path | None = None,
+    save: str | Path | None = None,
+    **changes: Any,
 ) -> Sweep:
     """`rank_nodes` for each scenario. What is left out is the network's own, and a single value serves all scenarios.
 
     `epicenters` is (scenarios, 2), and `capacities` is (scenarios, nodes) of factors on alpha. `spot_checks` of the
-    surrogate's answers, chosen at random, are compared with Monte Carlo.
+    surrogate's answers, chosen at random, are compared with Monte Carlo. All scenarios share a simulator's calls.
     """
-    network, request = load_network(network), Request.of(method, tolerance, max_samples, checkpoint, seed)
+    network, request = prepare(
+        network,
+        changes,
+        method,
+        tolerance=tolerance,
+        max_samples=max_samples,
+        checkpoint=checkpoint,
+        seed=seed,
+        max_calls=max_calls,
+        call_file=call_file,
+        save=save,
+    )
     network.require_retrofit()
     columns = _columns(network, magnitudes, epicenters, alpha_factors, years, capacities)
     scenarios = _scenarios(network, columns)
@@ -75,26 +156,38 @@ def sweep_scenarios(
     p_errors, errors = np.full((count, 2), np.nan), np.full((count, n_nodes), np.nan)
     methods, checks = ["surrogate"] * count, []
 
-    def changes(row: int) -> dict[str, Any]:
-        return {name: column[row].tolist() for name, column in columns.items()}
+    def changes_at(row: int) -> dict[str, Any]:
+        unset = () if network.has_earthquake else ("magnitude", "epicenter")
+        return {name: column[row].tolist() for name, column in columns.items() if name not in unset}
 
-    surrogate, served = request.surrogate(network, scenarios)
-    if surrogate:
-        p_sys[served], shapley[served] = surrogate.answer(scenarios[served])
-        for row in np.random.default_rng(seed).permutation(np.flatnonzero(served))[: max(spot_checks, 0)]:
-            checks.append(check_ranking(network.with_scenario(**changes(row)), p_sys[row, 0], shapley[row], seed))
-        served &= request.accepts(surrogate, checks)
-    rest = np.flatnonzero(~served).tolist()
-    tasks = [
-        [(row, changes(row)) for row in rest[start : start + _SCENARIOS_PER_TASK]]
-        for start in range(0, len(rest), _SCENARIOS_PER_TASK)
-    ]
-    parts = parallel.map_tasks(partial(_answer_directly, network, request), tasks, "Scenarios")
+    def spot_checked(rows: np.ndarray) -> list[tuple[int, Network]]:
+        chosen = np.random.default_rng(seed).permutation(rows)[: max(spot_checks, 0)].tolist()
+        return [(row, network.with_scenario(**changes_at(row))) for row in chosen]
+
+    served = np.zeros(count, dtype=bool)
+    answers: dict[int, Attribution] = {}
+    if learnt := learnt_loss(network, request, share=0.75):
+        sampled = replace(request, method="sampling", tolerance_given=True)
+        found = _answer_each(learnt.on(network), sampled, {row: changes_at(row) for row in range(count)})
+        chosen = spot_checked(np.arange(count))
+        for place, (row, scenario) in enumerate(chosen):
+            with spending(network, 1 / (len(chosen) - place)):
+                checks += filter(None, [check_learnt(scenario, learnt, found[row], seed + row)])
+        if accepts_learnt(request, list(checks)):
+            answers, served[:] = {row: as_learnt(each, learnt) for row, each in found.items()}, True
+    else:
+        surrogate, served = request.surrogate(network, scenarios, spot_checks)
+        if surrogate:
+            p_sys[served], shapley[served] = surrogate.answer(scenarios[served])
+            for row, scenario in spot_checked(np.flatnonzero(served)):
+                checks.append(check_ranking(scenario, p_sys[row, 0], shapley[row], seed))
+            served &= request.accepts(request.allowed_gap(surrogate), checks)
+    answers |= _answer_each(network, request, {row: changes_at(row) for row in np.flatnonzero(~served).tolist()})
     doubts = []
-    for row, found in zip(rest, (found for part in parts for found in part), strict=True):
-        methods[row], p_sys[row], shapley[row] = found.method, (found.p_sys_none, found.p_sys_all), found.shapley
-        p_errors[row], errors[row] = found.p_sys_standard_errors, found.standard_errors
-        doubts += [f"scenario {row + 1}: {warning}" for warning in found.warnings]
+    for row, answer in answers.items():
+        methods[row], p_sys[row], shapley[row] = answer.method, (answer.p_sys_none, answer.p_sys_all), answer.shapley
+        p_errors[row], errors[row] = answer.p_sys_standard_errors, answer.standard_errors
+        doubts += [f"scenario {row + 1}: {warning}" for warning in answer.warnings]
     more = [f"and {len(doubts) - 3:,} more such warnings"] * (len(doubts) > 3)
     return Sweep(
         ids=network.ids,
@@ -110,6 +203,8 @@ def sweep_scenarios(
         standard_errors=errors,
         spot_checks=checks,
         warnings=(*network.warnings, *request.warnings, *doubts[:3], *more),
+        network=network,
+        calls=calls_made(network),
     )
 
 
@@ -164,6 +259,23 @@ def _scenarios(network: Network, columns: dict[str, np.ndarray]) -> Scenarios:
     )
 
 
+def _answer_each(network: Network, request: Request, changes: dict[int, dict[str, Any]]) -> dict[int, Attribution]:
+    scenarios = list(changes.items())
+    if calls_made(network) is None:
+        tasks = [
+            scenarios[start : start + _SCENARIOS_PER_TASK] for start in range(0, len(scenarios), _SCENARIOS_PER_TASK)
+        ]
+        parts = parallel.map_tasks(partial(_answer_directly, network, request), tasks, "Scenarios")
+        return dict(zip(changes, (found for part in parts for found in part), strict=True))
+    # A simulator's count stays in this process, and its calls go to the cluster one by one.
+    answers: dict[int, Attribution] = {}
+    for scenario in progress.track(scenarios, "Scenarios"):
+        whole_table = request.game(network, direct_method(network, request.method)).method == "exact"
+        with spending(network, 1.0 if whole_table else 1 / (len(scenarios) - len(answers))):
+            (answers[scenario[0]],) = _answer_directly(network, request, [scenario])
+    return answers
+
+
 def _answer_directly(
     network: Network, request: Request, task: Sequence[tuple[int, dict[str, Any]]]
 ) -> list[Attribution]:
@@ -172,7 +284,6 @@ def _answer_directly(
         for row, changes in task:
             # Scenarios get independent errors, so that an average over them is more precise than each.
             own = replace(request, effort=replace(request.effort, seed=request.effort.seed * MAX_VALUES + row))
-            answers.append(
-                own.game(network.with_scenario(**changes), direct_method(network, request.method)).attribute()
-            )
+            game = own.game(network.with_scenario(**changes), direct_method(network, request.method))
+            answers.append(replace(game.attribute(), network=None))
     return answers

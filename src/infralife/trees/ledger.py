@@ -1,11 +1,11 @@
 """Every evaluation made so far, so that no scenario is evaluated twice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from infralife import parallel
+from infralife import parallel, progress
 from infralife.errors import InputError
 from infralife.trees.tree import Evaluation
 
@@ -47,7 +47,13 @@ class Ledger:
         size = max(-(-len(missing) // _CHUNKS), _SMALLEST_CHUNK)
         groups = [missing[start : start + size] for start in range(0, len(missing), size)]
         chunks = [self._values(group) for group in groups]
-        results = parallel.map_tasks(partial(_evaluate, self._evaluation, self._names), chunks, "Evaluating scenarios")
+        evaluate = partial(_evaluate, self._evaluation, self._names)
+        results: Iterator[np.ndarray]
+        # An evaluation that keeps state in this process sends its own work to the cluster.
+        if getattr(self._evaluation, "stays_here", False):
+            results = map(evaluate, progress.track(chunks, "Evaluating scenarios"))
+        else:
+            results = parallel.map_tasks(evaluate, chunks, "Evaluating scenarios")
         for group, outputs in zip(groups, results, strict=True):
             self._add(group, outputs)
             self._used[len(self) - len(group) : len(self)] = True

@@ -41,9 +41,6 @@ class ValueAndError(NamedTuple):
     error: float
 
 
-Estimate = ValueAndError
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class TreeResult(Result):
     """Every figure is for the events within their tails, except `uncut_mean`.

@@ -1,18 +1,20 @@
 """infralife tree"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 from infralife import parallel
 from infralife.cli.options.common import AsJson, CsvPath, FigurePath, ReportPath, Scheduler, Seed, output_option
+from infralife.cli.options.simulator import SimulatorOptions
 from infralife.cli.show import show
 from infralife.errors import InputError
 
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="TREE.yaml", help="The events, and a value, options or a network.")],
+    simulator: SimulatorOptions,
     rule: Annotated[str, typer.Option(help="auto, bisect, equal-width or equal-mass.")] = "auto",
     max_scenarios: Annotated[int, typer.Option(help="The budget, for both scenarios and evaluations.")] = 1_000,
     tolerance: Annotated[
@@ -26,6 +28,10 @@ def command(
     resume: Annotated[
         Path | None, output_option("--resume", "Keep the evaluations in this file, and reuse them.")
     ] = None,
+    method: Annotated[
+        Literal["auto", "learn"], typer.Option(help="For a network: learn trains on its loss first.")
+    ] = "auto",
+    checkpoint: Annotated[Path | None, typer.Option(help="For a network: a saved surrogate of its loss.")] = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
@@ -42,6 +48,8 @@ def command(
     stated = read_document(file)
     if rank_by is not None and "options" not in stated:
         raise InputError(f"{file}: --rank-by needs decision options, and the file has none")
+    if "network" not in stated and (simulator != SimulatorOptions() or checkpoint or method != "auto"):
+        raise InputError(f"{file}: the options for a simulator or a surrogate need a tree that names a `network`")
     settings: dict[str, Any] = {
         "rule": rule,
         "max_scenarios": max_scenarios,
@@ -56,7 +64,15 @@ def command(
             from infralife.reports.network.hazard_tree import hazard_document
             from infralife.resilience.hazard_tree import average_from_document
 
-            average = average_from_document(stated, file, **settings)
+            average = average_from_document(
+                stated,
+                file,
+                loss=simulator.function(),
+                method=method,
+                checkpoint=checkpoint,
+                **simulator.keywords(),
+                **settings,
+            )
             document, payload = hazard_document(average), average.to_dict()
             trees, write_csv = {"": average.tree}, average.tree.write_csv
         elif (tree := tree_from_document(stated, file)).options:

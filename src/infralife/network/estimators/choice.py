@@ -1,69 +1,160 @@
-"""Sampled Shapley values and interactions, by the estimator that suits the network."""
+"""Which estimator serves when, and sampled Shapley values and interactions by it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.games.replicates import Effort, Replicates, relative_error
+from infralife.games.replicates import Effort, Error, Replicates, relative_error
 from infralife.games.sampling import Flips
-from infralife.games.table import MAX_TABLE_PLAYERS, Subset
-from infralife.network.estimators.diagram import build_diagram, sample_diagram
+from infralife.games.table import Subset
+from infralife.network import bits
+from infralife.network.estimators import direct, pivotal
 from infralife.network.estimators.differences import sample_differences
-from infralife.network.estimators.pivotal import sample_pivots
+from infralife.network.estimators.importance import Proposal, fit_proposal
 from infralife.network.estimators.sampler import Sampler
+from infralife.network.losses.connectivity import Connection, Reach, Unserved
 
 _FLIPPED_CELLS = 2**37
+_DIRECT_CELLS = 2**24
 
-Estimator = Callable[[Sampler, np.ndarray, float, np.random.Generator, int], np.ndarray]
+Pivotal = Callable[[Sampler, np.ndarray, float, np.random.Generator, int], np.ndarray]
 
 
-def choose_estimator(sampler: Sampler, name: str | None = None) -> tuple[str, Estimator]:
-    small = len(sampler.fallible) <= MAX_TABLE_PLAYERS
-    if name == "pivotal" or (name is None and not small):
-        return "pivotal", sample_pivots
-    if name not in (None, "diagram") or not small:
-        raise InputError(f"the estimator is 'pivotal', or 'diagram' for up to {MAX_TABLE_PLAYERS} nodes that can fail")
-    return "diagram", partial(sample_diagram, build_diagram(sampler))
+class Estimator(NamedTuple):
+    name: str
+    needs: str
+    can_serve: Callable[[Sampler], bool]
+    gives_interactions: bool
+
+
+def _has_pivots(sampler: Sampler) -> bool:
+    """Graph searches find the components that are pivotal to a connection, not to a critical set."""
+    return isinstance(sampler.loss, Reach) and getattr(sampler.loss, "critical_sets", None) is None
+
+
+ESTIMATORS = (
+    Estimator("diagram", "few components that can fail", lambda sampler: sampler.small, False),
+    Estimator("importance", "a loss whose calls are not counted", lambda sampler: not sampler.costly, True),
+    Estimator("pivotal", "the loss connection or unserved", _has_pivots, False),
+    Estimator("differences", "the loss connection", lambda sampler: isinstance(sampler.loss, Connection), True),
+    Estimator("direct", "any loss", lambda _: True, True),
+)
+"""The first that can serve is taken; `importance` only where the loss is rare."""
+
+
+def estimator_for(sampler: Sampler, name: str | None = None, *, interactions: bool = False) -> str:
+    """The one named, or the quickest. A name that gives no interactions leaves those to the quickest that does."""
+    able = _able(sampler, interactions)
+    if name in able:
+        return name
+    if name is not None and not interactions and not (name == "pivotal" and isinstance(sampler.loss, Connection)):
+        known = "; ".join(f"{each.name!r} for {each.needs}" for each in ESTIMATORS)
+        raise InputError(f"the estimator {name!r} cannot serve this network. They are: {known}")
+    able = [each for each in able if each != "diagram" or name is None]
+    return next(each for each in able if each != "importance" or sampler.is_rare(sampler.none_and_all[0]))
+
+
+def _able(sampler: Sampler, interactions: bool) -> list[str]:
+    offered = [each for each in ESTIMATORS if each.gives_interactions or not interactions]
+    return [each.name for each in offered if each.can_serve(sampler)]
+
+
+def choose_estimator(sampler: Sampler, name: str | None = None) -> tuple[str, Pivotal]:
+    """The one of Owen's estimators that suits `connection` or `unserved` here, to be run without replicates."""
+    if name == "diagram" or (name is None and sampler.small):
+        _ = sampler.diagram, sampler.intact  # Made once, before the sampler is copied for each task or scenario.
+        return "diagram", pivotal.by_diagram
+    return "pivotal", pivotal.by_dominators if isinstance(sampler.loss, Unserved) else pivotal.by_floods
 
 
 def sample_indices(
     sampler: Sampler, subsets: Sequence[Subset], effort: Effort, estimator: str | None = None
 ) -> tuple[Replicates, str]:
-    """Replicates of P_sys with none and with all, then of each subset's index; and the estimator's name."""
+    """Replicates of the mean loss with no retrofit and with all, then of each subset's index; and the estimator."""
     singles = all(len(subset) == 1 for subset in subsets)
-    name, sample = choose_estimator(sampler, estimator)
-    # Graph searches find the nodes that are pivotal to a connection, not to a critical set.
-    if not singles or (name == "pivotal" and sampler.critical_sets is not None):
-        wanted = [(node,) for node in range(len(sampler.nodes))] if singles else subsets
-        flips = Flips(wanted, len(sampler.nodes))
-        name, run = "differences", partial(sample_differences, sampler, flips)
-        options = {"default_limit": min(2**24, _FLIPPED_CELLS // (len(sampler.nodes) * max(len(flips.matrix), 256)))}
-    else:
-        run, options = partial(sample, sampler, sampler.none_and_all, sampler.tilt(np.random.default_rng(0))), {}
-        if name == "diagram":
-            options = {"first": 256, "default_limit": 2**22}
+    name = estimator_for(sampler, estimator, interactions=not singles)
+    # Every Shapley value is worked out, whichever are asked for, so that their sum can be checked.
+    solved = [(node,) for node in range(len(sampler.nodes))] if singles else subsets
     columns = [0, 1, *([2 + node for (node,) in subsets] if singles else range(2, 2 + len(subsets)))]
+    proposals = _fit_proposals(sampler, effort) if name == "importance" else None
+    hopeless = name == "importance" and proposals is None
+    if hopeless:
+        name = next(each for each in _able(sampler, not singles) if each != "importance")
+    none, everything = sampler.certain_outcomes(sampler.none_and_all)
+    settled = hopeless or none == everything
 
     def error(rows: np.ndarray, _samples: int) -> float:
         indices = rows[:, columns[2:]]
-        return relative_error(indices if indices.any() or name == "differences" else rows[:, :2])
+        return 0.0 if settled else relative_error(indices if indices.any() or not singles else rows[:, :2])
 
-    never_fails = not sampler.certain_outcomes(sampler.none_and_all).any()
-    found = sampler.replicate(run, effort, error=(lambda *_: 0.0) if never_fails else error, **options)
+    if proposals:
+        run = partial(_sample_rare, sampler, proposals, solved)
+        found = sampler.replicate(run, effort, error=error, first=256)
+    else:
+        found = _replicate(name, sampler, solved, effort, error)
     return replace(found, rows=(enforce_efficiency(found.rows) if singles else found.rows)[:, columns]), name
 
 
+def _replicate(name: str, sampler: Sampler, subsets: Sequence[Subset], effort: Effort, error: Error) -> Replicates:
+    size = max(len(sampler.nodes), 1)
+    if name in ("diagram", "pivotal"):
+        run = partial(choose_estimator(sampler, name)[1], sampler, sampler.none_and_all, sampler.tilt())
+        options = {"first": 256, "default_limit": 2**22} if name == "diagram" else {}
+        return sampler.replicate(run, effort, error=error, **options)
+    if name == "differences":
+        flips = Flips(subsets, size)
+        limit = min(2**24, _FLIPPED_CELLS // (size * max(len(flips.matrix), 256)))
+        run = partial(sample_differences, sampler, flips)
+        return sampler.replicate(run, effort, error=error, default_limit=limit, least=bits.WORD)
+    singles = all(len(subset) == 1 for subset in subsets)
+    design = direct.steps if singles else partial(direct.mixed_differences, Flips(subsets, size))
+    if sampler.costly:
+        return direct.spend(design, sampler, effort, error)
+    run = partial(direct.sample, design, sampler, sampler.tilt())
+    return sampler.replicate(
+        run, effort, error=error, default_limit=(_DIRECT_CELLS if singles else _DIRECT_CELLS // 8) // size
+    )
+
+
+def _fit_proposals(sampler: Sampler, effort: Effort) -> list[Proposal | None] | None:
+    """For no retrofit, for all, and for Owen's integral; None if not even the last finds a loss."""
+    rng = np.random.default_rng([effort.seed, 0, 2**20])
+    if (mixed := fit_proposal(sampler, None, rng)) is None:
+        return None
+    return [*(fit_proposal(sampler, shares, rng) for shares in sampler.none_and_all), mixed]
+
+
+def _sample_rare(
+    sampler: Sampler,
+    proposals: Sequence[Proposal | None],
+    subsets: Sequence[Subset],
+    rng: np.random.Generator,
+    size: int,
+) -> np.ndarray:
+    *ends, mixed = proposals
+    assert mixed is not None
+    live = np.array([np.isin(subset, sampler.players).all() for subset in subsets])
+    indices = np.zeros(len(subsets))
+    indices[live] = mixed.indices([subsets[place] for place in np.flatnonzero(live)], rng, size)
+    return np.concatenate([*(end.mean_loss(rng, size) if end else [sampler.intact] for end in ends), indices])
+
+
 def enforce_efficiency(rows: np.ndarray) -> np.ndarray:
-    """Make the values sum to P_sys(none) - P_sys(all). The gap has mean 0, so it serves as a control variate."""
+    """Make the values sum to the drop in the mean loss. The gap has mean 0, so it serves as a control variate."""
     gaps = rows[:, 2:].sum(axis=1) - rows[:, 0] + rows[:, 1]
-    # An end that some replicate never saw fail, or survive, has no usable variance. It takes the whole gap.
-    if rows[:, 0].min() == 0 or rows[:, 1].max() == 1:
-        end, sign = (0, 1) if rows[:, 0].min() == 0 else (1, -1)
-        return rows + sign * np.outer(gaps, np.arange(rows.shape[1]) == end)
-    centred = gaps - gaps.mean()
-    if np.abs(centred).max() <= 1e-12 * np.abs(rows).max():
+    if np.abs(gaps).max() <= 1e-12 * np.abs(rows).max():
         return rows
-    return rows - np.outer(gaps, centred @ (rows - rows[0]) / (centred @ centred))
+    ends, centred = rows[:, :2].mean(axis=0), gaps - gaps.mean()
+    # An end that some replicate never saw fail, or survive, has no usable variance.
+    if rows[:, 0].min() > 0 and rows[:, 1].max() != 1 and centred.any():
+        adjusted = rows - np.outer(gaps, centred @ (rows - rows[0]) / (centred @ centred))
+        if (np.abs(adjusted[:, :2].mean(axis=0) - ends) <= np.minimum(ends, 1 - ends) / 2).all():
+            return adjusted
+    # Then the whole gap goes to the end that it moves away from 0, or from 1 if that is nearer.
+    raises = ends.mean() < 0.5
+    end, sign = (0, 1) if (gaps.mean() > 0) == raises else (1, -1)
+    return rows + sign * np.outer(gaps, np.arange(rows.shape[1]) == end)

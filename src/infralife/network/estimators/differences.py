@@ -1,23 +1,31 @@
-"""Interaction indices of any order by Owen's integral, with a coalition and an earthquake of its own in each sample."""
+"""Interaction indices of `connection` by Owen's integral, with a coalition and an earthquake of its own in each bit."""
 
 import numpy as np
 
 from infralife.games.sampling import Flips
-from infralife.network.estimators.pivotal import owen_members
+from infralife.network import bits
 from infralife.network.estimators.sampler import Sampler
-from infralife.network.losses import connectivity
+from infralife.network.losses.connectivity import Connection
 
 
 def sample_differences(sampler: Sampler, flips: Flips, rng: np.random.Generator, size: int) -> np.ndarray:
     """P_sys with no retrofit and with all, then the index of each subset."""
-    n = len(sampler.nodes)
+    loss = sampler.loss
+    assert isinstance(loss, Connection)
     ends, terms = np.zeros(2), np.zeros(len(flips.row_of_term))
-    for count in sampler.blocks(size):
-        down = sampler.draw_down(rng, count)
-        members = connectivity.pack(owen_members(rng, n, count))
+    block = min(size, 32 * bits.WORD)
+    for _ in range(size // block):
+        down = sampler.draw_bits(rng, block)
+        members = bits.pack(owen_members(rng, len(sampler.nodes), block))
         swapped = down ^ ((down[0] ^ down[1]) & members)
-        failed = sampler.failures(swapped, flips.matrix)[flips.row_of_term]
+        failed = loss.unreached(swapped, flips.matrix)[flips.row_of_term, 0]
         odd = flips.parity(members)[flips.subset_of_term]
-        terms += connectivity.count(failed & odd) - connectivity.count(failed & ~odd)
-        ends += connectivity.count(sampler.failures(down, sampler.none_and_all))
+        terms += bits.count(failed & odd) - bits.count(failed & ~odd)
+        ends += loss.sums(down, sampler.none_and_all).sum(axis=1)
     return np.concatenate([ends, flips.combine(terms)]) / size
+
+
+def owen_members(rng: np.random.Generator, n_nodes: int, count: int) -> np.ndarray:
+    """(nodes, samples): each sample has its own chance of membership, and these are spread evenly over (0, 1)."""
+    chances = (rng.permutation(count) + rng.random(count)) / count
+    return rng.random((n_nodes, count), np.float32) < chances.astype(np.float32)

@@ -1,26 +1,33 @@
-"""P_sys(S) by counting failed systems, with the same earthquakes for every S."""
+"""The mean loss of each coalition, which for `connection` is P_sys, and each customer's chance of being cut off."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from infralife.games.replicates import T_95, Effort, Replicates, standard_error
-from infralife.network.attribution import SpotCheck
+from infralife.files.output import plain
+from infralife.games.replicates import T_95, Effort, Replicates, relative_error, standard_error
+from infralife.network import bits
+from infralife.network.attribution import SpotCheck, is_constant, unseen_bound, unseen_warning
+from infralife.network.estimators import direct
+from infralife.network.estimators.importance import Proposal, fit_proposal
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.io.reading import load_network
-from infralife.network.losses import connectivity
+from infralife.network.losses.connectivity import Reach, Unserved
 from infralife.network.model import Network
+from infralife.results import Result
 
 DIRECT_TOLERANCE = 0.005
+_CUSTOMER_TOLERANCE = 0.01
 
 
-@dataclass(frozen=True)
-class Reliability:
+@dataclass(frozen=True, repr=False)
+class Reliability(Result):
     method: str
     p_sys: float
+    """For a loss other than `connection`, its mean."""
     standard_error: float | None
     """None for the surrogate."""
     interval: tuple[float, float] | None
@@ -30,23 +37,52 @@ class Reliability:
     """Given only where no failure was sampled."""
     warnings: tuple[str, ...] = ()
     spot_check: SpotCheck | None = None
+    estimator: str | None = None
+    pilot_samples: int = 0
+    """Spent on fitting the proposal of importance sampling, besides `samples`."""
+    calls: int | None = None
+    """Of a simulator."""
+    cut_off: dict[str, float] | None = None
+    """Each sink's chance that no source reaches it."""
+    cut_off_standard_errors: dict[str, float] | None = None
 
     def __float__(self) -> float:
         return self.p_sys
 
+    @property
+    def mean_loss(self) -> float:
+        return self.p_sys
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(asdict(self) | {"mean_loss": self.p_sys})
+
+    def _headline(self) -> dict[str, Any]:
+        return {"method": self.method, "p_sys": self.p_sys, "standard_error": self.standard_error}
+
+    def _columns(self) -> dict[str, Any]:
+        if self.cut_off is None or self.cut_off_standard_errors is None:
+            return {name: [value] for name, value in self._headline().items()}
+        errors = list(self.cut_off_standard_errors.values())
+        return {"customer": list(self.cut_off), "cut_off": list(self.cut_off.values()), "standard_error": errors}
+
     @classmethod
-    def of(cls, method: str, mean: float, error: float, found: Replicates, *, certain: bool = False) -> "Reliability":
-        """Unless the outcome is `certain`, a sample of one outcome alone gives a bound."""
-        mean, error, samples = float(mean), float(error), found.samples
-        if certain or not samples or error or 0 < mean < 1:
-            interval = (max(0.0, mean - T_95 * error), min(1.0, mean + T_95 * error))
-            return cls(method, mean, error, interval, samples, None, found.warnings)
+    def of(
+        cls, method: str, estimator: str, found: Replicates, sampler: Sampler, *, certain: bool = False
+    ) -> "Reliability":
+        """From replicates of one mean loss. Unless the outcome is `certain`, samples that all agree give a bound."""
+        mean, error, samples = float(found.rows.mean()), float(standard_error(found.rows).item()), found.samples
+        low, high = (0.0, 1.0) if sampler.loss.is_share else (-np.inf, np.inf)
+        mean = min(max(mean, low), high)
+        interval = (max(low, mean - T_95 * error), min(high, mean + T_95 * error))
+        result = cls(method, mean, error, interval, samples, None, found.warnings, estimator=estimator)
+        if certain or not samples or not is_constant(found.rows) or (method == "exact" and mean not in (0, 1)):
+            return result
         bound = unseen_bound(samples)
-        if mean:
-            warning = f"all {samples:,} samples failed: P_sys is above 1 - {bound:.2g} with 95 % confidence"
-            return cls(method, 1.0, bound / T_95, (1 - bound, 1.0), samples, None, (warning,))
-        warning = f"no failure in {samples:,} samples: P_sys is below {bound:.2g} with 95 % confidence"
-        return cls(method, 0.0, bound / T_95, (0.0, bound), samples, bound, (warning,))
+        result = replace(result, warnings=(unseen_warning(sampler.loss.name, mean, samples),))
+        if not sampler.loss.is_share:
+            return result
+        interval = (mean * (1 - bound), mean + bound * (1 - mean))
+        return replace(result, standard_error=bound / T_95, interval=interval, upper_bound=None if mean else bound)
 
 
 def estimate_system_failure_probability(
@@ -55,14 +91,15 @@ def estimate_system_failure_probability(
     *,
     tolerance: float = DIRECT_TOLERANCE,
     max_samples: int | None = None,
-    sobol: bool = False,
+    sobol: bool = True,
     seed: int = 0,
     **changes: Any,
 ) -> Reliability:
     """P_sys with the nodes in `retrofit` strengthened, by Monte Carlo. See `load_network` for `network` and `changes`.
 
-    Sampling stops when the relative error is under `tolerance` with 95 % confidence, or at `max_samples`. Calls with
-    `tolerance=0` and the same `max_samples` and `seed` share their random numbers, so their differences are precise.
+    Sampling stops when the relative error is under `tolerance` with 95 % confidence, or at `max_samples`. Unless
+    failure is rare, calls with `tolerance=0` and the same `max_samples` and `seed` share their random numbers, so
+    their differences are precise.
     """
     network = load_network(network, **changes)
     (result,) = simulate(network, network.members(retrofit)[None], Effort(tolerance, max_samples, seed), sobol=sobol)
@@ -70,40 +107,124 @@ def estimate_system_failure_probability(
 
 
 def simulate(
-    network: Network, coalitions: np.ndarray, effort: Effort, *, sobol: bool = False, stream: int = 0
+    network: Network, coalitions: np.ndarray, effort: Effort, *, sobol: bool = True, stream: int = 0
 ) -> list[Reliability]:
-    """P_sys of each row of a (coalitions, nodes) boolean matrix."""
+    """Of each row of a (coalitions, components) boolean matrix. Those that are not rare meet the same earthquakes."""
     if coalitions.any():
         network.require_retrofit()
     sampler = Sampler(network, sobol=sobol)
-    coalitions = coalitions[:, sampler.nodes]
-    certain = sampler.certain_outcomes(coalitions)
-    unsure = np.isnan(certain)
-
-    def errors(rows: np.ndarray, samples: int) -> np.ndarray:
-        # The spread of replicates is itself noisy, and stopping when it happens to be low would overstate precision.
-        means = rows.mean(axis=0)
-        return standard_error(rows) if sobol else np.sqrt(means * (1 - means) / samples)
-
-    def worst(rows: np.ndarray, samples: int) -> float:
-        means = rows.mean(axis=0)[unsure]
-        return T_95 * float((errors(rows, samples)[unsure] / means).max()) if means.all() else np.inf
-
-    results = [Reliability("exact", outcome, 0.0, (outcome, outcome), 0) for outcome in certain.tolist()]
-    if unsure.any():
-        found = sampler.replicate(partial(_failure_shares, sampler, coalitions), effort, error=worst, stream=stream)
-        means, spreads = found.rows.mean(axis=0), errors(found.rows, found.samples)
-        for place in np.flatnonzero(unsure):
-            results[place] = Reliability.of("sampling", means[place], spreads[place], found)
-    return results
-
-
-def unseen_bound(samples: int) -> float:
-    """The 95 % upper bound on the probability of something that no sample showed."""
-    return float(-np.expm1(np.log(0.05) / samples))
+    coalitions, which = np.unique(coalitions[:, sampler.nodes], axis=0, return_inverse=True)
+    results: dict[int, Reliability] = {}
+    unreachable = np.zeros(len(coalitions), dtype=bool)
+    for place, outcome in enumerate(sampler.certain_outcomes(coalitions).tolist()):
+        if not np.isnan(outcome):
+            results[place] = Reliability("exact", outcome, 0.0, (outcome, outcome), 0)
+        elif sampler.is_rare(coalitions[place]):
+            if proposal := _proposal(sampler, coalitions[place], effort, stream):
+                found = sampler.replicate(proposal.mean_loss, effort, error=_worst_error, first=256, stream=stream)
+                result = Reliability.of("sampling", "importance", found, sampler)
+                results[place] = replace(result, pilot_samples=proposal.pilot_samples)
+            unreachable[place] = proposal is None
+    if rest := [place for place in range(len(coalitions)) if place not in results]:
+        found = _sample_means(sampler, coalitions[rest], ~unreachable[rest], effort, stream)
+        for column, place in enumerate(rest):
+            results[place] = Reliability.of(
+                "sampling", "counting", replace(found, rows=found.rows[:, [column]]), sampler
+            )
+    return [results[place] for place in which.ravel().tolist()]
 
 
-def _failure_shares(sampler: Sampler, coalitions: np.ndarray, rng: np.random.Generator, size: int) -> np.ndarray:
-    states = 2 if coalitions.any() else 1
-    draws = (sampler.draw_down(rng, count, states) for count in sampler.blocks(size))
-    return np.sum([connectivity.count(sampler.failures(down, coalitions)) for down in draws], axis=0) / size
+def with_customers(result: Reliability, network: Network, coalition: np.ndarray, effort: Effort) -> Reliability:
+    """With each sink's chance of being cut off, from earthquakes of its own."""
+    sinks = list(dict.fromkeys(network.topology.sinks))
+    if not sinks:
+        return result
+    chances, errors = np.ones(len(network.ids)), np.zeros(len(network.ids))
+    if len(sinks) == 1 and network.loss in ("connection", "unserved") and result.standard_error is not None:
+        chances[sinks], errors[sinks] = result.p_sys, result.standard_error
+    else:
+        alike = np.isin(np.arange(len(network.ids)), sinks).astype(float)
+        sampler = Sampler(replace(network, demand=alike).with_scenario(loss="unserved"))
+        assert isinstance(sampler.loss, Unserved)
+        reached = sampler.loss.sinks
+        if len(reached):
+            chances[reached], errors[reached] = _cut_off_chances(
+                sampler, sampler.loss, coalition[sampler.nodes], effort
+            )
+    names = [network.ids[sink] for sink in sinks]
+    return replace(
+        result,
+        cut_off=dict(zip(names, chances[sinks].tolist(), strict=True)),
+        cut_off_standard_errors=dict(zip(names, errors[sinks].tolist(), strict=True)),
+    )
+
+
+def _proposal(sampler: Sampler, coalition: np.ndarray, effort: Effort, stream: int) -> Proposal | None:
+    return fit_proposal(sampler, coalition, np.random.default_rng([effort.seed, stream, 2**20]))
+
+
+def _worst_error(rows: np.ndarray, _samples: int, judged: Any = slice(None)) -> float:
+    return max((relative_error(column[:, None]) for column in rows.T[judged]), default=0.0)
+
+
+def _sample_means(
+    sampler: Sampler, coalitions: np.ndarray, judged: np.ndarray, effort: Effort, stream: int
+) -> Replicates:
+    design, error = partial(direct.outcomes, coalitions), partial(_worst_error, judged=judged)
+    if sampler.costly:
+        return direct.spend(design, sampler, effort, error, stream)
+    if isinstance(sampler.loss, Reach):
+        run = partial(_count_words, sampler, sampler.loss, coalitions, sampler.tilt())
+    else:
+        run = partial(direct.sample, design, sampler, sampler.tilt())
+    return sampler.replicate(run, effort, error=error, stream=stream)
+
+
+def _count_words(
+    sampler: Sampler, loss: Reach, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    total = np.zeros(len(coalitions))
+    for count in sampler.blocks(size):
+        shaking = sampler.shake(rng, count, tilt, states=2 if coalitions.any() else 1)
+        total += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
+    return loss.floor + total / (size * bits.WORD)
+
+
+def _cut_off_chances(
+    sampler: Sampler, loss: Unserved, coalition: np.ndarray, effort: Effort
+) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard errors. A chance that no sample showed has the error that its upper bound implies."""
+    best, worst = (loss.cut_off(state)[0] for state in sampler.extremes(coalition[None]))
+    if (best == worst).all():
+        return best.astype(float), np.zeros(len(best))
+    proposal = _proposal(sampler, coalition, effort, 2) if sampler.is_rare(coalition) else None
+    run = (
+        partial(_weigh_cut_off, loss, proposal)
+        if proposal
+        else partial(_count_cut_off, sampler, loss, coalition, sampler.tilt())
+    )
+    effort = replace(effort, tolerance=effort.tolerance and max(effort.tolerance, _CUSTOMER_TOLERANCE))
+    found = sampler.replicate(run, effort, error=lambda rows, _: relative_error(rows) if rows.any() else 0.0, stream=2)
+    means = found.rows.mean(axis=0).clip(0, 1)
+    errors = np.where(means > 0, standard_error(found.rows), unseen_bound(found.samples) / T_95)
+    return np.where(best == worst, best, means), np.where(best == worst, 0.0, errors)
+
+
+def _count_cut_off(
+    sampler: Sampler, loss: Unserved, coalition: np.ndarray, tilt: float, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    total = np.zeros(len(loss.sinks))
+    for count in sampler.blocks(size):
+        shaking = sampler.shake(rng, count, tilt, states=2 if coalition.any() else 1)
+        unreached = loss.unreached(sampler.words(rng, shaking.chances), coalition[None])[0]
+        total += np.bitwise_count(unreached) @ shaking.weights
+    return total / (size * bits.WORD)
+
+
+def _weigh_cut_off(loss: Unserved, proposal: Proposal, rng: np.random.Generator, size: int) -> np.ndarray:
+    total = np.zeros(len(loss.sinks))
+    for count in proposal.sampler.blocks(size):
+        hits = proposal.draw(rng, count)
+        cut_off = loss.cut_off(proposal.sampler.widen(hits.down))
+        total += hits.weights / (cut_off @ loss.weights) @ cut_off
+    return total / size

@@ -1,134 +1,72 @@
-"""Every Shapley value from each sample, by Owen's integral, in time linear in the number of links.
+"""Every Shapley value from each sample, by Owen's integral.
 
-Draw u, retrofit each node with probability u, draw the failures, and credit each pivotal node (one whose state alone
-decides the system's) with the drop in its failure probability.
+Draw u, retrofit each component with probability u, and credit each with the drop in its chance of failing, times the
+loss that its state alone decides. Each function returns the mean loss of each coalition, then the Shapley values.
 """
 
 import numpy as np
-from numba import njit
 
-from infralife.network.estimators.sampler import Sampler
-from infralife.network.losses import connectivity
+from infralife.network import bits
+from infralife.network.estimators.sampler import Sampler, Shaking
+from infralife.network.losses.connectivity import Connection, Unserved
+
+_FATES_SEARCHED = 4
+"""Of a ground motion's 64, for dominators. Together they cost somewhat more than drawing it did."""
 
 
-def sample_pivots(
+def by_diagram(
     sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
-    """P_sys of each coalition, then the Shapley value of each of the sampler's nodes."""
-    n = len(sampler.nodes)
-    p_sys, credit = np.zeros(len(coalitions)), np.zeros(n)
+    """For a small network: the failures are summed over."""
+    means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
     for count in sampler.blocks(size):
-        fields, weights, fates = sampler.field.draw(rng, count, sobol=False, tilt=tilt, extra=n)
-        chances = sampler.probabilities(fields)
-        down = fates < chances
-        members = owen_members(rng, n, count)
-        mixed = np.ascontiguousarray(((down[1] & members) | (down[0] & ~members)).T)
-        p_sys += connectivity.unpack(sampler.failures(connectivity.pack(down), coalitions)) @ weights
-        _credit_pivots(*sampler.graph, mixed, chances, weights, credit)
-    return np.concatenate([p_sys, credit]) / size
+        shaking = sampler.shake(rng, count, tilt)
+        before, after = shaking.chances
+        chosen = np.where(coalitions.T[..., None], after[:, None], before[:, None])
+        risks, _ = sampler.diagram.solve(chosen.reshape(len(before), len(coalitions) * count))
+        means += (risks.reshape(-1, count) - sampler.intact) @ shaking.weights
+        _, slopes = sampler.diagram.solve(shaking.mixed(shaking.shares), slopes=True)
+        credit += (slopes * (before - after)) @ shaking.weights
+    return np.concatenate([sampler.intact + means / size, credit / size])
 
 
-def owen_members(rng: np.random.Generator, n_nodes: int, count: int) -> np.ndarray:
-    """(nodes, samples): each sample has its own chance of membership, and these are spread evenly over (0, 1)."""
-    chances = (rng.permutation(count) + rng.random(count)) / count
-    return rng.random((n_nodes, count), np.float32) < chances.astype(np.float32)
+def by_floods(sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int) -> np.ndarray:
+    """For `connection`: two floods find, in 64 states at once, each failed component whose repair would reconnect.
 
-
-@njit(cache=True, nogil=True)
-def _credit_pivots(
-    out_starts: np.ndarray,
-    out_nodes: np.ndarray,
-    in_starts: np.ndarray,
-    in_nodes: np.ndarray,
-    down: np.ndarray,
-    chances: np.ndarray,
-    weights: np.ndarray,
-    credit: np.ndarray,
-) -> None:
-    n = down.shape[1]
-    source, sink = n, n + 1
-    blocked = np.zeros(n + 2, dtype=np.bool_)
-    parent, child, queue = np.empty(n + 2, np.int32), np.empty(n + 2, np.int32), np.empty(n + 2, np.int32)
-    for sample in range(len(down)):
-        for node in range(n):
-            blocked[node] = down[sample, node]
-        if _search(out_starts, out_nodes, blocked, source, sink, parent, queue):
-            found = _cut_nodes(in_starts, in_nodes, blocked, parent, child, queue)
-        else:
-            # A failed node that both searches touch would join the two sides.
-            _search(in_starts, in_nodes, blocked, sink, source, child, queue)
-            found = 0
-            for node in range(n):
-                queue[found] = node
-                found += parent[node] >= 0 and child[node] >= 0
-        for node in queue[:found]:
-            credit[node] += weights[sample] * (chances[0, node, sample] - chances[1, node, sample])
-
-
-@njit(cache=True, nogil=True)
-def _search(
-    starts: np.ndarray,
-    neighbours: np.ndarray,
-    blocked: np.ndarray,
-    start: int,
-    goal: int,
-    parent: np.ndarray,
-    queue: np.ndarray,
-) -> bool:
-    """Breadth first. Blocked nodes get a parent but lead nowhere."""
-    parent[:] = -1
-    queue[0] = start
-    head, tail = 0, 1
-    while head < tail and parent[goal] < 0:
-        node = queue[head]
-        head += 1
-        for arc in range(starts[node], starts[node + 1]):
-            target = neighbours[arc]
-            if parent[target] < 0:
-                parent[target] = node
-                queue[tail] = target
-                tail += not blocked[target]
-    return parent[goal] >= 0
-
-
-@njit(cache=True, nogil=True)
-def _cut_nodes(
-    starts: np.ndarray,
-    predecessors: np.ndarray,
-    blocked: np.ndarray,
-    parent: np.ndarray,
-    rank: np.ndarray,
-    queue: np.ndarray,
-) -> int:
-    """Put the nodes that every working path passes at the front of `queue`, and count them.
-
-    Walk one path back from the sink. A node on it is passed by all paths unless a detour from earlier in the walk
-    lands beyond it.
+    A pivotal component is down with its own chance, whatever the others do, so the credit is divided by that.
     """
-    source, sink = len(blocked) - 2, len(blocked) - 1
-    rank[:] = -1
-    node, steps = sink, 0
-    while node != source:
-        rank[node] = steps
-        node, steps = parent[node], steps + 1
-    rank[source] = steps
-    node, furthest, found = sink, 0, 0
-    while furthest < steps:
-        if node != sink and rank[node] == furthest:
-            queue[found] = node
-            found += 1
-        queue[found] = node
-        top = found + 1
-        while top > found and furthest < steps:
-            top -= 1
-            here = queue[top]
-            for arc in range(starts[here], starts[here + 1]):
-                other = predecessors[arc]
-                if rank[other] >= 0:
-                    furthest = max(furthest, rank[other])
-                elif not blocked[other]:
-                    rank[other] = 0
-                    queue[top] = other
-                    top += 1
-        node = parent[node]
-    return found
+    loss = sampler.loss
+    assert isinstance(loss, Connection)
+    means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
+    for count in sampler.blocks(size):
+        shaking = sampler.shake(rng, count, tilt)
+        mixed, down = _draw(sampler, shaking, rng)
+        means += loss.sums(down[:2], coalitions) @ shaking.weights
+        pivots = np.bitwise_count(loss.reconnecting(down[2]))
+        credit += (pivots * (shaking.chances[0] - shaking.chances[1]) / np.maximum(mixed, 1e-300)) @ shaking.weights
+    return np.concatenate([means, credit]) / (size * bits.WORD)
+
+
+def by_dominators(
+    sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """For `unserved`: a working component decides the demand that it dominates, and a failed one that behind it."""
+    from infralife.network.estimators.dominators import decided_demand
+
+    loss = sampler.loss
+    assert isinstance(loss, Unserved)
+    demand = np.bincount(loss.targets, loss.weights, len(sampler.nodes) + 2)
+    means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
+    for count in sampler.blocks(size):
+        shaking = sampler.shake(rng, count, tilt)
+        _, down = _draw(sampler, shaking, rng)
+        means += loss.sums(down[:2], coalitions) @ shaking.weights
+        decided = decided_demand(*loss.graph, demand, np.ascontiguousarray(down[2].T), _FATES_SEARCHED)
+        credit += (decided.T * (shaking.chances[0] - shaking.chances[1])) @ shaking.weights
+    return np.concatenate([loss.floor + means / (size * bits.WORD), credit / (size * _FATES_SEARCHED)])
+
+
+def _draw(sampler: Sampler, shaking: Shaking, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The chances at each sample's u; and words before retrofit, after it, and at u."""
+    mixed = shaking.mixed(shaking.shares)
+    return mixed, sampler.words(rng, np.concatenate([shaking.chances, mixed[None]]))

@@ -1,156 +1,229 @@
-"""Earthquakes drawn for one scenario, over the relevant nodes alone."""
+"""Earthquakes drawn for one scenario, over the components that can change its loss."""
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from infralife.errors import InputError
 from infralife.games.replicates import Effort, Error, Replicates, Run, replicate
-from infralife.games.table import all_coalitions
-from infralife.network.estimators.normal import normal_cdf
-from infralife.network.hazard.field import MAX_SOBOL_DIMENSIONS, Field
-from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.losses import connectivity
+from infralife.games.table import MAX_TABLE_PLAYERS, table_positions
+from infralife.network import bits
+from infralife.network.estimators.diagram import Diagram
+from infralife.network.hazard.failure import Failure
+from infralife.network.hazard.points import draw_scores
+from infralife.network.losses.choice import loss_of
+from infralife.network.losses.connectivity import Connection
+from infralife.network.losses.simulator import Simulator
 from infralife.network.model import Network
 
-WORD = 64
-_LEAST_TILT, _MAX_TILT = 0.4, 1.4
+RARE = 1e-3
+"""A chance of any loss below which importance sampling takes over."""
+_MAX_GRADED_TABLE = 12
+_LEAST_TILT, _USUAL_TILT, _TILT_SHORTFALL = 0.4, 1.4, 0.7
 _CELLS_PER_BLOCK = 2**16
-_CELLS_AT_FIRST = 2**20
-_CELLS_AT_MOST = 2**29
-_CELLS_STORED, _LEAST_STORED, _MOST_STORED = 2**25, 2**14, 2**31
+_CELLS_AT_FIRST = 2**19
+_CELLS_AT_MOST = 2**28
+
+
+class Shaking(NamedTuple):
+    chances: np.ndarray
+    """(2, nodes, samples): of failing in each ground motion, before and after retrofit."""
+    weights: np.ndarray
+    shares: np.ndarray
+    """Uniform: the u of Owen's integral."""
+    scores: np.ndarray
+    """(dimensions, samples) that made the field."""
+
+    def mixed(self, shares: np.ndarray) -> np.ndarray:
+        """(nodes, samples): the chances when each component is retrofitted with this probability."""
+        return self.chances[0] + shares * (self.chances[1] - self.chances[0])
 
 
 class Sampler:
-    """Arrays are (nodes, samples); a leading axis of 2 is before and after retrofit.
+    """`nodes` are the loss's components; `shaken`, `fallible` and `players` are positions among them.
 
     With `critical_sets`, the system counts as failed only while all the nodes of one of those sets are down too.
     """
 
-    def __init__(self, network: Network, *, sobol: bool = False, critical_sets: Sequence[Any] | None = None) -> None:
-        self.nodes = network.topology.relevant
-        self.graph = network.topology.graph
-        self.shaken = np.flatnonzero(network.shaken[self.nodes])
+    def __init__(self, network: Network, *, sobol: bool = True, critical_sets: Sequence[Any] | None = None) -> None:
+        self.loss = loss_of(network) if critical_sets is None else _critical_loss(network, critical_sets)
+        self.nodes = self.loss.components
+        self.failure = Failure(network, self.nodes)
+        self.field = self.failure.field
+        self.shaken = self.failure.shaken
         self.fallible = np.flatnonzero(network.fallible[self.nodes])
-        self.players = np.flatnonzero(network.improvable[self.nodes])
-        self.fixed_probability = np.ascontiguousarray(network.fixed_probability[:, self.nodes])
-        self.critical_sets = None if critical_sets is None else self._number_sets(network, critical_sets)
+        self.players = np.flatnonzero(network.strengthened[self.nodes])
         self.sobol = sobol
-        if sobol and len(self.nodes) + len(self.shaken) > MAX_SOBOL_DIMENSIONS:
-            raise InputError(f"{network.name}: Sobol points serve up to {MAX_SOBOL_DIMENSIONS // 2} nodes")
-
-        shaken, gmpe = self.nodes[self.shaken], network.gmpe
-        positions = tuple(map(tuple, network.positions(network.coordinates[shaken]).tolist()))
-        sigma_inter, sigma_intra = (gmpe.sigma_inter, gmpe.sigma_intra) if gmpe else (0.0, 0.0)
-        self.field = Field(positions, sigma_inter, sigma_intra, network.range_km)
-        self._fragility = [np.ascontiguousarray(part[0]) for part in Scenarios.of(network).fragilities(network, shaken)]
 
     def under(self, *fragility: np.ndarray) -> "Sampler":
         """The same network in another scenario: one row of each array of `Scenarios.fragilities`."""
         other = copy(self)
-        other._fragility = [np.ascontiguousarray(part) for part in fragility]
+        other.failure = self.failure.under(*fragility)
         return other
-
-    def blocks(self, size: int) -> Iterator[int]:
-        """Split a power of two into equal blocks that stay in the processor's cache."""
-        block = min(size, max(4 * WORD, 1 << (_CELLS_PER_BLOCK // len(self.nodes)).bit_length()))
-        return iter([block] * (size // block))
 
     @property
     def none_and_all(self) -> np.ndarray:
         return np.repeat([[False], [True]], len(self.nodes), axis=1)
 
-    def tilt(self, rng: np.random.Generator, count: int = 2048) -> float:
-        """How far to raise the shaking so that rare failures are sampled, from a pilot run.
+    @property
+    def costly(self) -> bool:
+        """Whether the loss's calls are counted. They then go on the answer alone, and none on pilot runs."""
+        return isinstance(self.loss, Simulator)
 
-        That is part of the way to the typical shaking at failure: going all the way makes the weights too uneven.
-        """
-        if not self.field.factor.size:
-            return 0.0
-        levels = np.linspace(-4.0, 9.0, count)
-        chances = self.probabilities(self.field.draw_at(rng, levels), states=1)
-        failed = self.failures(connectivity.pack(rng.random(chances.shape) < chances), self.none_and_all[:1])
-        mass = connectivity.unpack(failed)[0] * np.exp(-0.5 * levels**2)
-        mean = float(mass @ levels / mass.sum()) if mass.any() else 0.0
-        return min(0.65 * mean, _MAX_TILT) if mean > _LEAST_TILT else 0.0
+    @property
+    def small(self) -> bool:
+        """Whether the table of all states is quick to make, and its diagram quick to solve."""
+        most = MAX_TABLE_PLAYERS if isinstance(self.loss, Connection) else _MAX_GRADED_TABLE
+        return len(self.fallible) <= most and not self.costly
 
-    def failed_states(self) -> np.ndarray:
-        """Whether the system fails in each of the 2^n states; bit i of the position says that `fallible[i]` is down."""
-        states = all_coalitions(len(self.fallible))
-        down = np.zeros((1, len(self.nodes), max(1, len(states) // WORD)), dtype=np.uint64)
-        down[0, self.fallible] = connectivity.pack(np.pad(states.T, ((0, 0), (0, max(0, WORD - len(states))))))
-        return connectivity.unpack(self.failures(down, self.none_and_all[:1]))[0, : len(states)]
+    @cached_property
+    def table(self) -> np.ndarray:
+        return self.loss.table(self.fallible)
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        return Diagram.of(self.table, self.fallible)
+
+    def losses(self, down: np.ndarray) -> np.ndarray:
+        """Of (states, nodes) booleans."""
+        return self.table[table_positions(down[:, self.fallible])] if self.small else self.loss(down)
+
+    @cached_property
+    def intact(self) -> float:
+        """The loss when nothing fails."""
+        return float(self.losses(self.none_and_all[:1])[0])
+
+    def widen(self, down: np.ndarray) -> np.ndarray:
+        """(states, nodes), from (fallible, states)."""
+        states = np.zeros((len(self.nodes), down.shape[1]), dtype=bool)
+        states[self.fallible] = down
+        return states.T
+
+    def extremes(self, coalitions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each coalition, the components that are sure to fail, and those that may."""
+        before, after = self.failure.fixed_probability
+        fixed = np.where(coalitions, after, before)
+        possible = fixed > 0
+        possible[:, self.shaken] = True
+        return fixed == 1, possible
 
     def certain_outcomes(self, coalitions: np.ndarray) -> np.ndarray:
-        """P_sys where probabilities of exactly 0 and 1 settle it, and NaN elsewhere."""
-        cases = np.zeros((2, len(self.nodes), WORD), dtype=bool)
-        cases[..., 0] = self.fixed_probability == 1
-        cases[..., 1] = self.fixed_probability > 0
-        cases[:, self.shaken, 1] = True
-        failed = self.failures(connectivity.pack(cases), coalitions)[:, 0]
-        return np.where(failed & 1, 1.0, np.where(failed & 2, np.nan, 0.0))
+        """The mean loss where probabilities of exactly 0 and 1 settle it, and NaN elsewhere."""
+        best, worst = self.extremes(coalitions)
+        outcomes = np.full(len(coalitions), np.nan)
+        judged = (best == worst).all(axis=1) | self.loss.monotone
+        if judged.any():
+            least, most = self.losses(best[judged]), self.losses(worst[judged])
+            outcomes[judged] = np.where(least == most, least, np.nan)
+        return outcomes
 
-    def probabilities(self, fields: np.ndarray, states: int = 2) -> np.ndarray:
-        """Each node's failure probability given the field, averaged over its grades."""
-        chances = np.repeat(self.fixed_probability[:states, :, None], fields.shape[1], axis=2)
-        _add_fragility(chances, fields, self.shaken, *self._fragility)
-        return chances
+    def blocks(self, size: int) -> Iterator[int]:
+        """Split a power of two into equal blocks that stay in the processor's cache."""
+        block = min(size, max(2 * bits.WORD, 1 << (_CELLS_PER_BLOCK // max(len(self.nodes), 1)).bit_length()))
+        return iter([block] * (size // block))
 
-    def draw_down(self, rng: np.random.Generator, count: int, states: int = 2) -> np.ndarray:
-        """(states, nodes, count / 64): one bit for each sample, set where the node fails."""
-        fields, _, fates = self.field.draw(rng, count, sobol=self.sobol, extra=len(self.nodes))
-        return connectivity.pack(fates < self.probabilities(fields, states))
+    def shake(
+        self,
+        rng: np.random.Generator,
+        count: int,
+        shift: float | np.ndarray = 0.0,
+        *,
+        sobol: bool = True,
+        states: int = 2,
+    ) -> Shaking:
+        """`shift` moves the field's scores, and the weights make up for it. One number raises the mean shaking."""
+        scores, shares = draw_scores(rng, self.field.dimensions, count, sobol and self.sobol)
+        weights = np.ones(count)
+        if np.any(shift):
+            moved = (shift if np.ndim(shift) else shift * self.field.direction).astype(np.float32)
+            weights = np.exp(-(moved @ scores + 0.5 * moved @ moved), dtype=float)
+            scores += moved[:, None]
+        return Shaking(self.failure.chances(self.field.at(scores), states), weights, shares, scores)
 
-    def store(self, effort: Effort) -> np.ndarray:
-        """Like `draw_down`, for the largest power of two that the effort allows, or that suits the network's size."""
-        default = max(_LEAST_STORED, _CELLS_STORED // max(len(self.nodes), 32))
-        wanted = min(int(effort.max_samples or default), _MOST_STORED // len(self.nodes))
-        rng, size = np.random.default_rng(effort.seed), max(WORD, 1 << (wanted.bit_length() - 1))
-        return np.concatenate([self.draw_down(rng, count) for count in self.blocks(size)], axis=2)
+    def states(self, rng: np.random.Generator, chances: np.ndarray) -> np.ndarray:
+        """(2, samples, nodes) booleans: one fate for each component, which decides before and after retrofit."""
+        return np.ascontiguousarray((rng.random(chances.shape[1:]) < chances).transpose(0, 2, 1))
 
-    def failures(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
-        """(coalitions, words): where the system fails, when members take `down[-1]` and the others `down[0]`."""
-        sets = np.empty((0, 0), dtype=int) if self.critical_sets is None else self.critical_sets
-        return connectivity.failures(self.graph, down, np.ascontiguousarray(coalitions), sets)
+    def draw_states(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which components are down, and their chances of that given the field: (2, samples, nodes) each."""
+        chances = self.shake(rng, count).chances
+        return self.states(rng, chances), chances.transpose(0, 2, 1)
+
+    def words(self, rng: np.random.Generator, chances: np.ndarray) -> np.ndarray:
+        """Like `states`, with 64 fates for each sample: words shaped like `chances`."""
+        from infralife.network.estimators.fates import draw_fates
+
+        return draw_fates(chances, self.fallible, rng.integers(2**64, dtype=np.uint64))
+
+    def draw_bits(self, rng: np.random.Generator, size: int, *, sobol: bool = True) -> np.ndarray:
+        """(2, nodes, size / 64): one bit for each earthquake, set where the component fails."""
+        chances = (self.shake(rng, count, sobol=sobol).chances for count in self.blocks(size))
+        return np.concatenate([bits.pack(rng.random(part.shape[1:]) < part) for part in chances], axis=2)
+
+    def tilt(self, rng: np.random.Generator | None = None, count: int = 1024) -> float:
+        """How far to raise the shaking so that losses are sampled more often, from a pilot run.
+
+        That is part of the way to the typical shaking at a loss: going all the way makes the weights too uneven.
+        """
+        if not self.field.dimensions or self.costly:
+            return 0.0
+        levels, chances, down = self._pilot if rng is None else self._run_pilot(rng, count)
+        if self.small:
+            none, everything = (_typical_level(levels, self.diagram.solve(each)[0] - self.intact) for each in chances)
+        else:
+            none, everything = _typical_level(levels, self.losses(down[0]) - self.intact), 0.0
+        usual = min(0.65 * none, _USUAL_TILT) if none > _LEAST_TILT else 0.0
+        # The diagram has no draws of fates to miss a rare loss, so it can follow one however far out it is.
+        return max(usual, (none + everything) / 2 - _TILT_SHORTFALL) if everything > 2 else usual
+
+    def is_rare(self, coalition: np.ndarray) -> bool:
+        if self.costly:
+            return False
+        levels, _, down = self._pilot
+        density = np.exp(-0.5 * levels**2)
+        return bool(
+            density @ (self.losses(np.where(coalition, down[1], down[0])) != self.intact) < RARE * density.sum()
+        )
+
+    @cached_property
+    def _pilot(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Its seed is fixed, so that the choice of estimator does not depend on the user's."""
+        return self._run_pilot(np.random.default_rng(0), 1024)
+
+    def _run_pilot(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Levels of the mean shaking in standard deviations, with the chances and a state at each."""
+        direction = self.field.direction
+        levels = np.linspace(-4.0, 8.0, count) if len(direction) else np.zeros(count)
+        scores = draw_scores(rng, len(direction), count, False)[0]
+        scores += np.outer(direction, levels - direction @ scores)
+        chances = self.failure.chances(self.field.at(scores))
+        return levels, chances, self.states(rng, chances)
 
     def replicate(self, run: Run, effort: Effort, *, error: Error, **options: int) -> Replicates:
         """Run on every core, or on the cluster. By default, larger networks get fewer samples."""
         size = max(len(self.nodes), 16)
-        options = {
-            "first": max(WORD, _CELLS_AT_FIRST // (32 * size)),
-            "default_limit": _CELLS_AT_MOST // size,
-            "least": WORD,
-        } | options
-        return replicate(run, effort, error=error, threads=numba.config.NUMBA_NUM_THREADS, **options)
+        options = {"first": max(32, _CELLS_AT_FIRST // (32 * size)), "default_limit": _CELLS_AT_MOST // size} | options
+        return replicate(run, effort, error=error, spread=True, **options)
 
-    def _number_sets(self, network: Network, sets: Sequence[Any]) -> np.ndarray:
-        """(sets, largest size), with short sets padded by repeating a node."""
-        members = [network.members(nodes) for nodes in sets]
-        rows = [np.flatnonzero(member[self.nodes]) for member in members]
-        for nodes, member, row in zip(sets, members, rows, strict=True):
-            if not 0 < len(row) == member.sum():
-                raise InputError(f"{network.name}: the critical set {nodes} must hold nodes on source-sink paths")
-        width = max(map(len, rows), default=1)
-        return np.array([np.resize(row, width) for row in rows], dtype=int).reshape(-1, width)
+    def __getstate__(self) -> dict[str, Any]:
+        """Neither a cluster nor another scenario has a use for the pilot run."""
+        return {name: value for name, value in vars(self).items() if name != "_pilot"}
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _add_fragility(
-    chances: np.ndarray,
-    fields: np.ndarray,
-    shaken: np.ndarray,
-    margins: np.ndarray,
-    betas: np.ndarray,
-    weights: np.ndarray,
-) -> None:
-    for state in range(len(chances)):
-        for site in range(len(shaken)):
-            row, field, slope = chances[state, shaken[site]], fields[site], 1 / betas[state, site]
-            for grade in range(weights.shape[1]):
-                weight, margin = weights[site, grade], margins[state, site, grade]
-                if weight > 0:
-                    for sample in range(len(row)):
-                        row[sample] += weight * normal_cdf((field[sample] + margin) * slope)
+def _typical_level(levels: np.ndarray, losses: np.ndarray) -> float:
+    mass = np.abs(losses) * np.exp(-0.5 * levels**2)
+    return float(mass @ levels / mass.sum()) if mass.any() else 0.0
+
+
+def _critical_loss(network: Network, sets: Sequence[Any]) -> Connection:
+    if network.loss != "connection":
+        raise InputError(f"{network.name}: critical sets are defined for the loss `connection` only")
+    members = [network.members(nodes) for nodes in sets]
+    rows = [np.flatnonzero(member[network.topology.relevant]) for member in members]
+    for nodes, member, row in zip(sets, members, rows, strict=True):
+        if not 0 < len(row) == member.sum():
+            raise InputError(f"{network.name}: the critical set {nodes} must hold nodes on source-sink paths")
+    return Connection(network, rows)

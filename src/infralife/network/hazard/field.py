@@ -1,19 +1,30 @@
-"""The random part of the ground motion, eta + eps, and the random numbers that drive it."""
+"""The random part of the ground motion, eta + eps, as a function of standard normal scores."""
 
 import threading
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.network.hazard.normal import normal_cdf
 
 MAX_SITES = 10_000
-MAX_SOBOL_DIMENSIONS = 1024
-_MAX_EIGEN_SITES = 512
-_SOBOL_BITS = 30
+_MAX_EIGEN_SITES, _MAX_SMOOTHED_SITES = 1500, 512
 _LEAST_RANGE_KM = 1e-12
+_NEGLIGIBLE = 1e-7
+"""Of the largest variance."""
 _factoring = threading.Lock()
+
+
+class Factors(NamedTuple):
+    factor: np.ndarray
+    """(sites, dimensions), whose product with standard normals is the field."""
+    direction: np.ndarray
+    """The unit vector of scores that raises the mean of the field."""
+    own_variance: np.ndarray
+    """Of each site: independent of all else, and left out of `factor`."""
 
 
 @dataclass(frozen=True)
@@ -30,124 +41,74 @@ class Field:
     measures: str | tuple[str, ...] = "PGA"
     between_measures: float = 1.0
     """The correlation of eps in two intensity measures. They share eta, each at its own scale."""
-    gaussian = True
+    smoothed: tuple[bool, ...] = ()
+    """The sites whose independent scatter the caller averages over itself, so that it need not be drawn."""
 
     def __post_init__(self) -> None:
         if len(self.positions) > MAX_SITES:
             raise InputError(f"{len(self.positions):,} shaken components are over the limit of {MAX_SITES:,}")
 
-    @property
-    def random(self) -> bool:
-        return bool(self.positions) and bool(np.any(self.sigma_inter) or np.any(self.sigma_intra))
-
-    @property
-    def inter_event(self) -> np.ndarray:
-        """The standard deviation of eta at each site."""
-        return np.broadcast_to(self.sigma_inter, len(self.positions))
-
-    @property
-    def factor(self) -> np.ndarray:
-        """(sites, dimensions), whose product with standard normals is the field."""
+    @cached_property
+    def factors(self) -> Factors:
         with _factoring:
-            return _factor(self)[0]
+            return _factor(self)
 
-    def draw(
-        self, rng: np.random.Generator, count: int, *, sobol: bool, tilt: float = 0.0, extra: int = 0
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Fields (sites, count), their weights, and `extra` rows of uniforms.
+    @property
+    def dimensions(self) -> int:
+        return len(self.direction)
 
-        `tilt` raises the mean shaking by that many standard deviations, and the weights make up for it.
-        """
-        scores, points = self._scores(rng, count, sobol, extra)
-        if not tilt:
-            return self.factor @ scores, np.ones(count), points
-        direction = _factor(self)[1]
-        weights = np.exp(-tilt * (direction @ scores + 0.5 * tilt), dtype=float)
-        return self.factor @ (scores + np.float32(tilt) * direction[:, None]), weights, points
+    @property
+    def direction(self) -> np.ndarray:
+        return self.factors.direction
 
-    def draw_at(self, rng: np.random.Generator, levels: np.ndarray) -> np.ndarray:
-        """One field for each level of the mean shaking, in standard deviations."""
-        scores, direction = self._scores(rng, len(levels), False, 0)[0], _factor(self)[1]
-        return self.factor @ (scores + np.outer(direction, levels.astype(np.float32) - direction @ scores))
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        """(sites, samples), from (dimensions, samples). The first dimensions matter most."""
+        return self.factors.factor @ scores
 
-    def _scores(self, rng: np.random.Generator, count: int, sobol: bool, extra: int) -> tuple[np.ndarray, np.ndarray]:
-        dimensions = self.factor.shape[1]
-        if not sobol:
-            return _normals(rng, dimensions, count), rng.random((extra, count))
-        from scipy.special import ndtri
-
-        points = _shifted_sobol(rng, dimensions + extra, count)
-        # A lone extra row matters as much as the main components, so it takes an early dimension.
-        extras, rest = (points[:1], points[1:]) if extra == 1 else (points[dimensions:], points[:dimensions])
-        return ndtri(rest).astype(np.float32), extras
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
 
-@dataclass(frozen=True, eq=False)
 class SuppliedField:
-    """Stored events, each as likely as the others. A field is then ln intensity itself."""
+    """Stored events, each as likely as the others. A field is ln intensity itself, and one score picks its event."""
 
-    log_values: np.ndarray
-    """(sites, events)"""
-    gaussian = False
+    def __init__(self, log_values: np.ndarray) -> None:
+        """From (sites, events). They are put in order of strength, so that a higher score means stronger shaking."""
+        self._log_values = log_values[:, np.argsort(log_values.clip(-20).sum(axis=0, dtype=float), kind="stable")]
+        self.dimensions = int(len(log_values) > 0 and log_values.shape[1] > 1)
+        self.direction = np.ones(self.dimensions, dtype=np.float32)
 
-    @property
-    def n_events(self) -> int:
-        return self.log_values.shape[1]
-
-    @property
-    def random(self) -> bool:
-        return len(self.log_values) > 0 and self.n_events > 1
-
-    def draw(
-        self, rng: np.random.Generator, count: int, *, sobol: bool, tilt: float = 0.0, extra: int = 0
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Like `Field.draw`. Stored events cannot be tilted."""
-        points = _shifted_sobol(rng, 1 + extra, count) if sobol else rng.random((1 + extra, count))
-        return self.log_values.take((points[0] * self.n_events).astype(int), axis=1), np.ones(count), points[1:]
+    def at(self, scores: np.ndarray) -> np.ndarray:
+        events = normal_cdf(scores.sum(axis=0, dtype=float)) * self._log_values.shape[1]
+        return self._log_values.take(events.astype(int), axis=1, mode="clip")
 
 
-def _shifted_sobol(rng: np.random.Generator, dimensions: int, count: int) -> np.ndarray:
-    """(dimensions, count) Sobol points. Each call shifts their digits anew, so calls are independent."""
-    shifts = rng.integers(2**_SOBOL_BITS, size=(dimensions, 1), dtype=np.int32)
-    return ((_sobol_points(max(dimensions, 1), count) ^ shifts) + 0.5) / 2**_SOBOL_BITS
-
-
-def _normals(rng: np.random.Generator, dimensions: int, count: int) -> np.ndarray:
-    """(dimensions, count), for an even count. Box and Muller's method vectorises, which NumPy's own does not."""
-    radii = np.sqrt(-2 * np.log((1 - rng.random((dimensions, count // 2))).astype(np.float32)))
-    angles = rng.random(radii.shape, np.float32) * np.float32(2 * np.pi)
-    return np.hstack([radii * np.cos(angles), radii * np.sin(angles)])
-
-
-@lru_cache(maxsize=8)
-def _sobol_points(dimensions: int, count: int) -> np.ndarray:
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimensions, bits=_SOBOL_BITS, rng=0).random(count)
-    return np.ascontiguousarray((points.T * 2**_SOBOL_BITS).astype(np.int32))
-
-
-@lru_cache(maxsize=2)
-def _factor(field: Field) -> tuple[np.ndarray, np.ndarray]:
-    """The factor, and the unit vector of scores that raises the mean of the field."""
-    factor = _square_root(field)
+@lru_cache(maxsize=3)
+def _factor(field: Field) -> Factors:
+    covariance, own = _covariance(field), np.zeros(len(field.positions))
+    scale = covariance.diagonal().max(initial=0)
+    if not scale:
+        factor = np.zeros((len(own), 0), dtype=np.float32)
+    elif len(own) > _MAX_EIGEN_SITES:
+        factor = _turned_cholesky(covariance)
+    else:
+        if any(field.smoothed) and len(own) <= _MAX_SMOOTHED_SITES:
+            own = _own_variance(covariance, np.array(field.smoothed))
+        factor = _principal_components(covariance - np.diag(own), _NEGLIGIBLE * scale)
     direction = factor.sum(axis=0, dtype=float)
-    return factor, (direction / np.linalg.norm(direction)).astype(np.float32)
+    return Factors(factor, (direction / (np.linalg.norm(direction) or 1.0)).astype(np.float32), own)
 
 
-def _square_root(field: Field) -> np.ndarray:
-    if not field.random:
-        return np.zeros((len(field.positions), 0), dtype=np.float32)
-    covariance = _covariance(field)
-    if len(covariance) <= _MAX_EIGEN_SITES:
-        return _principal_components(covariance)
-    from scipy.linalg import cholesky
-
-    covariance.flat[:: len(covariance) + 1] += 1e-9 * covariance.diagonal().max()
-    return cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False).astype(np.float32)
+def _own_variance(covariance: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The largest multiple of each site's variance given all the others that can be taken out of the covariance."""
+    scale = covariance.diagonal().max()
+    precision = np.linalg.inv(covariance + 1e-10 * scale * np.eye(len(covariance)))
+    variance = 1 / precision.diagonal()
+    variance *= wanted & (variance > 1e-4 * scale)
+    return variance / max(np.linalg.eigvalsh(precision * np.sqrt(np.outer(variance, variance)))[-1], 1.0)
 
 
-def _principal_components(covariance: np.ndarray) -> np.ndarray:
+def _principal_components(covariance: np.ndarray, negligible: float) -> np.ndarray:
     """Largest first, where Sobol points are most even. Sites that coincide leave zeros, which are dropped.
 
     The signs of eigenvectors, and their directions where eigenvalues are equal, differ between processors. Uneven
@@ -156,13 +117,29 @@ def _principal_components(covariance: np.ndarray) -> np.ndarray:
     uneven = np.random.default_rng(0).random(len(covariance))
     scales = 1 + 0.01 * uneven
     variances, directions = np.linalg.eigh(covariance * np.outer(scales, scales))
-    kept = np.flatnonzero(variances > 1e-12 * variances[-1])[::-1]
+    kept = np.flatnonzero(variances > negligible)[::-1]
     lengths = np.copysign(np.sqrt(variances[kept]), uneven @ directions[:, kept])
     return np.ascontiguousarray(directions[:, kept] * lengths / scales[:, None], dtype=np.float32)
 
 
+def _turned_cholesky(covariance: np.ndarray) -> np.ndarray:
+    """Reflected (Householder) so that the first score alone moves the mean of the field."""
+    from scipy.linalg import cholesky
+
+    covariance.flat[:: len(covariance) + 1] += 1e-9 * covariance.diagonal().max()
+    factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False).astype(np.float32)
+    normal = factor.sum(axis=0, dtype=float)
+    normal[0] += np.linalg.norm(normal)
+    normal = (normal / np.linalg.norm(normal)).astype(np.float32)
+    for row in factor:
+        row -= 2 * (row @ normal) * normal
+    return factor
+
+
 def _covariance(field: Field) -> np.ndarray:
     """Between unlike ranges, the correlation is Paciorek and Schervish's (2006), which stays positive definite."""
+    if not field.positions:
+        return np.zeros((0, 0))
     positions = np.array(field.positions)
     given = (field.sigma_inter, field.sigma_intra, np.maximum(field.range_km, _LEAST_RANGE_KM), field.measures)
     inter, intra, ranges, measures = (np.broadcast_to(value, len(positions)) for value in given)

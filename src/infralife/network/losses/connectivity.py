@@ -1,97 +1,146 @@
-"""Whether a source still reaches a sink, for 64 samples in each machine word."""
+"""The losses that depend only on where the sources reach. They take 64 states in each machine word."""
+
+from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
-from infralife.network.topology import Graph
+from infralife.games.table import all_coalitions
+from infralife.network import bits
+from infralife.network.losses.base import Loss
+from infralife.network.model import Network
 
-_WORDS_AT_ONCE = 128
-
-
-def pack(flags: np.ndarray) -> np.ndarray:
-    """Booleans as words along the last axis, whose length must be a multiple of 64."""
-    return np.packbits(np.ascontiguousarray(flags), axis=-1, bitorder="little").view(np.uint64)
+_WORDS_AT_ONCE = 64
+_WORDS_RETURNED = 2**19
 
 
-def unpack(words: np.ndarray) -> np.ndarray:
-    return np.unpackbits(words.view(np.uint8), axis=-1, bitorder="little")
+class Reach(Loss):
+    """`floor`, plus the weight of each target that no source reaches through working components."""
 
+    monotone = True
+    is_share = True
+    targets: np.ndarray
+    """Vertices of `graph`."""
+    weights: np.ndarray
+    floor = 0.0
 
-def count(words: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(words).sum(axis=-1, dtype=np.int64)
+    def __init__(self, network: Network) -> None:
+        self.components = network.topology.relevant
+        self.graph = network.topology.graph
 
+    def __call__(self, down: np.ndarray) -> np.ndarray:
+        return self.floor + self.weights @ bits.unpack(self._unreached_in(down))[:, : len(down)]
 
-def failures(graph: Graph, down: np.ndarray, coalitions: np.ndarray, sets: np.ndarray) -> np.ndarray:
-    """See `Sampler.failures`. `sets` has no columns when every failure counts."""
-    parts = []
-    for start in range(0, down.shape[2], _WORDS_AT_ONCE):
-        part = np.ascontiguousarray(down[:, :, start : start + _WORDS_AT_ONCE])
-        failed = np.empty((len(coalitions), part.shape[2]), dtype=np.uint64)
-        reached = np.empty((part.shape[1] + 2, part.shape[2]), dtype=np.uint64)
-        _flood(graph.out_starts, graph.out_nodes, part, coalitions, reached, np.empty(len(reached), dtype=bool), failed)
-        if sets.shape[1]:
-            _keep_critical(part, coalitions, sets, failed)
-        parts.append(failed)
-    return np.concatenate(parts, axis=1)
+    def unreached(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+        """(coalitions, targets, words), when members take the words of `down[-1]` and the others those of `down[0]`."""
+        from infralife.network.losses.flood import flood_each
 
+        coalitions = np.ascontiguousarray(coalitions)
+        parts = [
+            flood_each(*self.graph[:2], np.ascontiguousarray(part), coalitions, self.targets)
+            for part in np.split(down, range(_WORDS_AT_ONCE, down.shape[2], _WORDS_AT_ONCE), axis=2)
+        ]
+        return np.concatenate(parts, axis=2)
 
-@njit(cache=True, nogil=True)
-def _flood(
-    starts: np.ndarray,
-    successors: np.ndarray,
-    down: np.ndarray,
-    coalitions: np.ndarray,
-    reached: np.ndarray,
-    changed: np.ndarray,
-    failed: np.ndarray,
-) -> None:
-    n, words = down.shape[1:]
-    for row in range(len(coalitions)):
-        reached[:] = 0
+    def sums(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+        """(coalitions, words): the loss above the floor, summed over each word's states. Arguments as `unreached`."""
+        step = max(1, _WORDS_RETURNED // (max(len(self.targets), 1) * down.shape[2]))
+        parts = np.split(coalitions, range(step, len(coalitions), step))
+        counts = (np.bitwise_count(self.unreached(down, part)) for part in parts)
+        return np.concatenate([np.einsum("t,ctw->cw", self.weights, part) for part in counts])
+
+    def table(self, fallible: np.ndarray) -> np.ndarray:
+        down = np.zeros((len(self.components), max(1, 2 ** len(fallible) // bits.WORD)), dtype=np.uint64)
+        down[fallible] = bits.pack(all_coalitions(len(fallible)).T)
+        table = np.full(2 ** len(fallible), self.floor)
+        for weight, words in zip(self.weights, self._unreached_in_numpy(down), strict=True):
+            table += weight * bits.unpack(words)[: len(table)]
+        return table
+
+    def _unreached_in(self, down: np.ndarray) -> np.ndarray:
+        return self.unreached(bits.pack(down.T)[None], np.zeros((1, len(self.components)), dtype=bool))[0]
+
+    def _unreached_in_numpy(self, down: np.ndarray) -> np.ndarray:
+        """For one flood of many words, which is over long before Numba would have loaded."""
+        n, starts, sources = len(down), self.graph.in_starts, self.graph.in_nodes
+        reached = np.zeros((n + 2, down.shape[1]), dtype=np.uint64)
         reached[n] = ~np.uint64(0)
-        changed[:] = False
-        changed[n] = again = True
-        while again:
-            again = False
-            for step in range(n + 1):
-                node = step - 1 if step else n
-                if not changed[node]:
-                    continue
-                changed[node] = False
-                here = reached[node]
-                for arc in range(starts[node], starts[node + 1]):
-                    target = successors[arc]
-                    there = reached[target]
-                    if target > n:
-                        for word in range(words):
-                            there[word] |= here[word]
-                        continue
-                    blocked = down[len(down) - 1 if coalitions[row, target] else 0, target]
-                    news = np.uint64(0)
-                    for word in range(words):
-                        gained = here[word] & ~(blocked[word] | there[word])
-                        there[word] |= gained
-                        news |= gained
-                    if news:
-                        changed[target] = True
-                        again = again or target < node < n
-        for word in range(words):
-            failed[row, word] = ~reached[n + 1, word]
+        growing = True
+        while growing:
+            growing = False
+            for node in (*range(n), n + 1):
+                offered = np.bitwise_or.reduce(reached[sources[starts[node] : starts[node + 1]]])
+                now = offered & ~down[node] if node < n else offered
+                growing = growing or (now != reached[node]).any()
+                reached[node] = now
+        return ~reached[self.targets]
 
 
-@njit(cache=True, nogil=True)
-def _keep_critical(down: np.ndarray, coalitions: np.ndarray, sets: np.ndarray, failed: np.ndarray) -> None:
-    words = down.shape[2]
-    some, every = np.empty(words, dtype=np.uint64), np.empty(words, dtype=np.uint64)
-    for row in range(len(coalitions)):
-        some[:] = 0
-        for members in sets:
-            every[:] = ~np.uint64(0)
-            for node in members:
-                state = down[len(down) - 1 if coalitions[row, node] else 0, node]
-                for word in range(words):
-                    every[word] &= state[word]
-            for word in range(words):
-                some[word] |= every[word]
-        for word in range(words):
-            failed[row, word] &= some[word]
+class Connection(Reach):
+    """1 when no source reaches any sink; with `critical_sets`, only while all of one of those sets are down too."""
+
+    name = "connection"
+
+    def __init__(self, network: Network, critical_sets: Sequence[np.ndarray] | None = None) -> None:
+        super().__init__(network)
+        self.targets = np.array([len(self.components) + 1])
+        self.weights = np.ones(1)
+        self.critical_sets = critical_sets
+
+    def unreached(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+        return super().unreached(down, coalitions) & self._counted(down, coalitions)[:, None]
+
+    def reconnecting(self, down: np.ndarray) -> np.ndarray:
+        """(components, words), like `down`: where the system fails, and would not if that component alone worked."""
+        from infralife.network.losses.flood import flood
+
+        n, pivots = len(down), []
+        for part in np.split(down, range(_WORDS_AT_ONCE, down.shape[1], _WORDS_AT_ONCE), axis=1):
+            part = np.ascontiguousarray(part)
+            onward, back = np.empty((2, n + 2, part.shape[1]), dtype=np.uint64)
+            flood(*self.graph[:2], part, n, onward)
+            flood(*self.graph[2:], part, n + 1, back)
+            pivots.append(onward[:n] & back[:n] & ~onward[n + 1])
+        return np.hstack(pivots)
+
+    def _unreached_in_numpy(self, down: np.ndarray) -> np.ndarray:
+        return super()._unreached_in_numpy(down) & self._counted(down[None], np.zeros((1, len(down)), dtype=bool))
+
+    def _counted(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+        if self.critical_sets is None:
+            return np.full((1, 1), ~np.uint64(0))
+        counted = np.zeros((len(coalitions), down.shape[2]), dtype=np.uint64)
+        for members in self.critical_sets:
+            states = np.where(coalitions[:, members, None], down[-1, members], down[0, members])
+            counted |= np.bitwise_and.reduce(states, axis=1)
+        return counted
+
+
+class Unserved(Reach):
+    """The share of the demand that no source reaches."""
+
+    name = "unserved"
+
+    def __init__(self, network: Network, components: np.ndarray | None = None) -> None:
+        """Given `components`, those are the columns of a state, and the network's other components never fail."""
+        super().__init__(network.with_scenario(loss="unserved"))
+        carrying = self.components
+        self.targets = np.flatnonzero(np.isin(carrying, network.topology.sinks))
+        self.sinks = carrying[self.targets]
+        self.weights = network.demand[self.sinks] / network.demand.sum()
+        self.floor = float(np.delete(network.demand, self.sinks).sum() / network.demand.sum())
+        self._columns = None
+        if components is not None:
+            _, vertices, columns = np.intersect1d(carrying, components, return_indices=True)
+            self.components, self._columns = components, (len(carrying), vertices, columns)
+
+    def cut_off(self, down: np.ndarray) -> np.ndarray:
+        """(states, sinks): which of `sinks` no source reaches."""
+        return bits.unpack(self._unreached_in(down))[:, : len(down)].T
+
+    def _unreached_in(self, down: np.ndarray) -> np.ndarray:
+        if self._columns is None:
+            return super()._unreached_in(down)
+        size, vertices, columns = self._columns
+        words = np.zeros((1, size, -(-len(down) // bits.WORD)), dtype=np.uint64)
+        words[0, vertices] = bits.pack(down.T[columns])
+        return self.unreached(words, np.zeros((1, size), dtype=bool))[0]

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from infralife.network.attribution import Attribution
 from infralife.network.critical import CriticalScenarios
 from infralife.reports.figures import label, new_figure, styled
+from infralife.reports.network.document import risk_name
 from infralife.reports.network.map import network_map as network_map
 from infralife.resilience.retrofit import RetrofitPlan
 
@@ -48,7 +49,11 @@ def risk_against_budget(plan: RetrofitPlan) -> Figure:
         markersize=12,
         label="this budget, by Monte Carlo",
     )
-    axes.set(xlabel="budget", ylabel="P_sys", ylim=(0, None))
+    axes.set(xlabel="budget", ylabel="P_sys" if plan.ranking.network is None else risk_name(plan.ranking.network))
+    if 0 < 30 * best.min() < best.max():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(min(best.min(), 0), None)
     axes.legend()
     return figure
 

@@ -1,0 +1,138 @@
+"""One stored sample of earthquakes that every coalition meets, so that their differences are precise."""
+
+from abc import ABC, abstractmethod
+from functools import partial
+
+import numpy as np
+
+from infralife import parallel
+from infralife.games.replicates import Effort
+from infralife.network import bits
+from infralife.network.estimators.importance import Proposal, fit_proposal
+from infralife.network.estimators.sampler import Sampler
+from infralife.network.losses.connectivity import Connection, Reach
+from infralife.network.losses.simulator import Simulator
+
+_CELLS_STORED, _LEAST_STORED, _MOST_STORED = 2**25, 2**14, 2**31
+_WORDS_SEARCHED = 2**20
+_QUAKES = 2**13
+_WEIGHTED_CELLS = 2**22
+_CALLS_PER_QUAKE = 40
+_COALITIONS_PER_TASK = 8
+
+
+class Stored(ABC):
+    """Coalitions are rows of booleans over the sampler's nodes."""
+
+    quick_gains = False
+
+    @abstractmethod
+    def means(self, coalitions: np.ndarray) -> np.ndarray:
+        """The mean loss of each."""
+
+    def gains(self, coalition: np.ndarray) -> np.ndarray:
+        """Where `quick_gains`: about how much each other component would lower it, for the cost of a few means."""
+        raise NotImplementedError
+
+
+def store(sampler: Sampler, effort: Effort, around: np.ndarray, *, searching: bool = False) -> Stored:
+    """Where the loss is rare, it serves best for coalitions near `around`.
+
+    A sample for `searching` spends less on ground motions, which move every coalition's loss alike, and more on fates.
+    """
+    rng, n = np.random.default_rng(effort.seed), max(len(sampler.nodes), 1)
+    size = partial(stored_size, sampler, effort)
+    # Members are not quite surely retrofitted, so that the sample still shows what leaving one out would do.
+    if sampler.is_rare(around) and (proposal := fit_proposal(sampler, 0.9 * around, rng)):
+        return _Reweighted(proposal, rng, size(max(_WEIGHTED_CELLS // n, _LEAST_STORED), 8 * _WEIGHTED_CELLS // n))
+    if isinstance(sampler.loss, Simulator):
+        affordable = sampler.loss.remaining / _CALLS_PER_QUAKE
+        return _States(sampler, rng, size(_QUAKES // 8, min(affordable, _CELLS_STORED // n), least=8))
+    if not isinstance(sampler.loss, Reach):
+        return _States(sampler, rng, size(_QUAKES // 2 if searching else _QUAKES, 4 * _CELLS_STORED // n))
+    if not searching:
+        down = sampler.draw_bits(rng, size())
+        return _Words(sampler.loss, down, np.ones(down.shape[2]))
+    words = min(max(_WORDS_SEARCHED // n, 256), 4096)
+    tilt = sampler.tilt()
+    shakings = (sampler.shake(rng, count, tilt) for count in sampler.blocks(size(words, words)))
+    parts, weights = zip(*((sampler.words(rng, each.chances), each.weights) for each in shakings), strict=True)
+    return _Words(sampler.loss, np.concatenate(parts, axis=2), np.concatenate(weights))
+
+
+def stored_size(
+    sampler: Sampler, effort: Effort, default: float | None = None, most: float | None = None, least: int = bits.WORD
+) -> int:
+    """The largest power of two that the effort allows, or else the default. The defaults suit one bit for each."""
+    n = max(len(sampler.nodes), 32)
+    wanted = effort.max_samples or default or max(_LEAST_STORED, _CELLS_STORED // n)
+    return 1 << (int(max(least, min(wanted, _MOST_STORED // n if most is None else most))).bit_length() - 1)
+
+
+class _Words(Stored):
+    def __init__(self, loss: Reach, down: np.ndarray, weights: np.ndarray) -> None:
+        self._loss, self._down = loss, down
+        self._weights = weights / (len(weights) * bits.WORD)
+        self.quick_gains = isinstance(loss, Connection) and loss.critical_sets is None
+
+    def means(self, coalitions: np.ndarray) -> np.ndarray:
+        tasks = np.split(coalitions, range(_COALITIONS_PER_TASK, len(coalitions), _COALITIONS_PER_TASK))
+        parts = parallel.map_threads(
+            lambda rows: (self._loss.sums(self._down, rows) * self._weights).sum(axis=1), tasks
+        )
+        return self._loss.floor + np.concatenate(list(parts))
+
+    def gains(self, coalition: np.ndarray) -> np.ndarray:
+        assert isinstance(self._loss, Connection)
+        before, after = self._down
+        pivots = self._loss.reconnecting(np.where(coalition[:, None], after, before))
+        return np.bitwise_count(pivots & ~after) @ self._weights
+
+
+class _States(Stored):
+    """A coalition is evaluated only in the earthquakes where its state differs from that of the batch's first."""
+
+    def __init__(self, sampler: Sampler, rng: np.random.Generator, size: int) -> None:
+        self._sampler = sampler
+        self._down = np.concatenate([sampler.draw_states(rng, count)[0] for count in sampler.blocks(size)], axis=1)
+        self._changed = np.ascontiguousarray((self._down[0] != self._down[1]).T)
+
+    def means(self, coalitions: np.ndarray) -> np.ndarray:
+        before, after = self._down
+        first = self._sampler.losses(np.where(coalitions[0], after, before))
+
+        def mean(coalition: np.ndarray) -> float:
+            losses, quakes = first.copy(), self._changed[coalition != coalitions[0]].any(axis=0)
+            losses[quakes] = self._sampler.losses(np.where(coalition, after[quakes], before[quakes]))
+            return losses.mean()
+
+        return np.array(list((map if self._sampler.costly else parallel.map_threads)(mean, list(coalitions))))
+
+
+class _Reweighted(Stored):
+    """Rare losses, each weighted by how much likelier its state is under the coalition. Nothing is evaluated again."""
+
+    quick_gains = True
+
+    def __init__(self, proposal: Proposal, rng: np.random.Generator, size: int) -> None:
+        self._sampler = proposal.sampler
+        hits = proposal.draw(rng, size)
+        before, after = (np.log(np.maximum(hits.likelihoods(each), 1e-100)) for each in hits.chances)
+        self._log_unretrofitted = before.sum(axis=0)
+        self._log_ratios = after - before
+        self._drops = -np.expm1(self._log_ratios)
+        self._weights = hits.weights / size
+
+    def means(self, coalitions: np.ndarray) -> np.ndarray:
+        parts = np.split(coalitions, range(64, len(coalitions), 64))
+        return self._sampler.intact + np.concatenate([self._weighted(part).sum(axis=1) for part in parts])
+
+    def gains(self, coalition: np.ndarray) -> np.ndarray:
+        gains = np.zeros(len(coalition))
+        gains[self._sampler.fallible] = self._drops @ self._weighted(coalition[None])[0]
+        return gains
+
+    def _weighted(self, coalitions: np.ndarray) -> np.ndarray:
+        return self._weights * np.exp(
+            self._log_unretrofitted + coalitions[:, self._sampler.fallible] @ self._log_ratios
+        )

@@ -1,0 +1,65 @@
+"""What `infralife critical` says."""
+
+from infralife.games.replicates import T_95
+from infralife.network.attribution import Attribution, unseen_bound
+from infralife.network.critical import CriticalScenarios
+from infralife.network.model import Network
+from infralife.reports.document import number
+from infralife.reports.network.document import (
+    ROWS_SHOWN,
+    Report,
+    add_method,
+    drawing,
+    noun,
+    scenario_in_words,
+    scenario_payload,
+    start_document,
+)
+from infralife.reports.network.ranking import add_ranking
+
+_SETS_SHOWN = 12
+
+
+def critical_report(network: Network, found: CriticalScenarios, ranking: Attribution | None) -> Report:
+    warnings = [*network.warnings, *found.warnings, *(ranking.warnings if ranking else ())]
+    document = start_document("Critical scenarios", network, warnings)
+    document.answer(*_answer(found))
+    document.answer(network.failure_in_words, scenario_in_words(network))
+    rows = [
+        [
+            " + ".join(each.nodes),
+            f"{each.beta:.2f}",
+            f"{each.eta:.2f}",
+            each.annual_rate or f"< {T_95 * each.standard_error:.2g}",
+            number(each.standard_error if each.annual_rate else None, 2),
+            "yes" if each.critical else "no",
+        ]
+        for each in found.scenarios[: min(ROWS_SHOWN, max(_SETS_SHOWN, found.n_critical))]
+    ]
+    if rows:
+        document.table([f"{noun(network)}s", "beta", "eta", "yearly rate", "standard error", "critical"], rows)
+    document.figure(
+        drawing("beta_eta_diagram", found), "Each set; the critical ones lie below the boundary.", lead=True
+    )
+    if ranking:
+        document.heading("Shapley values of v_crit")
+        add_ranking(document, network, ranking, "the chance that the system and a critical set fail")
+    add_method(document, found.method, found.estimator, found.samples, None)
+    payload = found.to_dict() | {"v_crit": ranking and ranking.to_dict(), "warnings": warnings}
+    return document, payload | scenario_payload(network)
+
+
+def _answer(found: CriticalScenarios) -> list[str]:
+    if not found.p_sys:
+        bound = found.hazard_rate * unseen_bound(found.samples)
+        return [f"The system fails less than {bound:.2g} times a year, too seldom for sampling to rank the sets."]
+    rate, error = (found.hazard_rate * each for each in (found.p_sys, found.standard_error))
+    sentences = [
+        f"The system fails {number(rate, 3)} times a year (standard error {number(error, 2)}).",
+        f"Of {len(found.scenarios):,} sets, {found.n_critical:,} are critical: they fail along with it more than "
+        f"{number(found.threshold, 3)} times a year.",
+    ]
+    if found.scenarios and found.scenarios[0].annual_rate:
+        first = found.scenarios[0]
+        sentences.append(f"The most frequent is {' + '.join(first.nodes)}, at {number(first.annual_rate, 3)} a year.")
+    return sentences

@@ -1,0 +1,125 @@
+"""Answers from a learnt loss: one trained on the spot, or one saved before, which is then spot-checked."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib.util import find_spec
+from typing import cast
+
+import numpy as np
+
+from infralife.errors import InputError
+from infralife.games.replicates import Effort, Replicates, relative_gap, standard_error
+from infralife.network.attribution import Attribution, SpotCheck
+from infralife.network.estimators import direct
+from infralife.network.estimators.sampler import Sampler
+from infralife.network.losses.base import Loss
+from infralife.network.losses.choice import loss_name, spending, with_counted_calls
+from infralife.network.losses.simulator import Simulator
+from infralife.network.model import Network
+from infralife.resilience.methods import Request, relative_noise
+
+_SPOT_CHECK_QUAKES = 64
+_ALLOWED_GAP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Learnt:
+    method: str
+    loss: Loss
+    learnt_from: str
+    """The name of the loss that it stands in for."""
+    ranking: Attribution | None = None
+    """From the training run, corrected by its held-out calls."""
+
+    def on(self, network: Network) -> Network:
+        return network.with_scenario(loss=self.loss)
+
+
+def learnt_loss(network: Network, request: Request, share: float = 1.0) -> Learnt | None:
+    """Train one on this share of the calls, or load the one that the checkpoint holds. None if neither is asked for."""
+    if request.method != "learn" and request.checkpoint is None:
+        return None
+    if find_spec("infralife.resilience.learn") is None:
+        if request.method == "learn":
+            raise InputError("the method learn is not available")
+        return None
+    from infralife.resilience.learn import learn_attribution, load_learnt
+
+    if request.method == "learn":
+        calls = cast(Simulator, network.loss)
+        with spending(network, share):
+            ranking, loss = learn_attribution(
+                network,
+                calls,
+                max_calls=int(calls.remaining),
+                seed=request.effort.seed,
+                checkpoint=request.checkpoint,
+                save=request.save,
+            )
+        return Learnt("learn", loss, calls.name, ranking)
+    assert request.checkpoint is not None
+    if (saved := load_learnt(request.checkpoint, network)) is None:
+        return None
+    request.warnings += saved.warnings
+    if saved.learnt_from != loss_name(network):
+        request.warnings.append(
+            f"the surrogate has learnt the loss {saved.learnt_from}, and is not spot-checked, as that was not given"
+        )
+    return Learnt("surrogate", saved, saved.learnt_from)
+
+
+def check_learnt(network: Network, learnt: Learnt, answer: Attribution, seed: int) -> SpotCheck | None:
+    """The true loss less the learnt one in a few earthquakes, beside the answer's size. None without the true loss."""
+    if (found := _residuals(network, learnt, direct.steps, _SPOT_CHECK_QUAKES, seed)) is None:
+        return None
+    gaps, errors = found.rows.mean(axis=0), standard_error(found.rows)
+    values = answer.shapley[learnt.loss.components]
+    return SpotCheck(
+        p_sys_gap=relative_gap(answer.p_sys_none + gaps[0], answer.p_sys_none),
+        p_sys_noise=relative_noise(errors[0], answer.p_sys_none),
+        samples=found.samples,
+        shapley_gap=relative_gap(values + gaps[2:], values),
+        shapley_noise=relative_noise(errors[2:], answer.shapley),
+    )
+
+
+def check_mean(network: Network, learnt: Learnt, coalition: np.ndarray, mean: float, seed: int) -> SpotCheck | None:
+    """The same for the mean loss of one coalition, given as a row."""
+    design = partial(direct.outcomes, coalition[:, learnt.loss.components])
+    if (found := _residuals(network, learnt, design, 4 * _SPOT_CHECK_QUAKES, seed)) is None:
+        return None
+    noise = relative_noise(standard_error(found.rows), mean)
+    return SpotCheck(relative_gap(mean + found.rows.mean(), mean), noise, found.samples)
+
+
+def _residuals(network: Network, learnt: Learnt, design: direct.Design, quakes: int, seed: int) -> Replicates | None:
+    if learnt.learnt_from != loss_name(network):
+        return None
+    counted = network if isinstance(network.loss, Simulator) else with_counted_calls(network, max_calls=2**62)
+    effort = Effort(0, quakes, seed)
+    return direct.spend(design, Sampler(counted), effort, lambda *_: np.inf, stream=3, minus=learnt.loss)
+
+
+def accepts_learnt(request: Request, checks: list[SpotCheck | None]) -> bool:
+    return request.accepts(max(request.effort.tolerance, _ALLOWED_GAP), [check for check in checks if check])
+
+
+def rank_by_learnt(network: Network, request: Request, learnt: Learnt, *, spot_check: bool) -> Attribution | None:
+    """None if a failed spot check leaves the answer to a direct method."""
+    if learnt.ranking is not None:
+        return learnt.ranking
+    found = request.game(learnt.on(network), "sampling").attribute()
+    check = check_learnt(network, learnt, found, request.effort.seed) if spot_check else None
+    return as_learnt(found, learnt, check) if accepts_learnt(request, [check]) else None
+
+
+def as_learnt(found: Attribution, learnt: Learnt, check: SpotCheck | None = None) -> Attribution:
+    """The errors of sampling would leave out the surrogate's own, so none are given."""
+    return replace(
+        found,
+        method=learnt.method,
+        estimator="learnt",
+        p_sys_standard_errors=np.full(2, np.nan),
+        standard_errors=np.full(len(found.ids), np.nan),
+        spot_check=check,
+    )
