@@ -62,7 +62,7 @@ class Request:
                     f"{self.effort.tolerance:.1%}, so it was not used"
                 )
             return nothing
-        outside, reasons = found.outside(scenarios)
+        outside, reasons = found.outside_range(scenarios)
         if reasons:
             subject = f"{outside.sum():,} of {len(outside):,} scenarios are" if len(outside) > 1 else "the scenario is"
             outcome = "Monte Carlo answered instead" if self.method == "auto" else "its answer may be far off"
@@ -126,7 +126,7 @@ def surrogate_game(network: Any, *, checkpoint: str | Path | None = None, **chan
 
     network = load_network(network, **changes)
     surrogate = load_surrogate(network, checkpoint)
-    if reasons := surrogate.outside(Scenarios.of(network))[1]:
+    if reasons := surrogate.outside_range(Scenarios.of(network))[1]:
         raise InputError(
             f"{network.name}: the scenario is outside the surrogate's trained range ({'; '.join(reasons)})"
         )

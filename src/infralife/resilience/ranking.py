@@ -94,7 +94,7 @@ def rank_by_surrogate(
     surrogate, _ = request.surrogate(network, scenario, int(spot_check))
     if surrogate is None:
         return None
-    p_sys, shapley = (part[0] for part in surrogate.answer(scenario))
+    p_sys, shapley = (part[0] for part in surrogate.predict(scenario))
     none, everything = p_sys.tolist()
     check = check_ranking(network, none, shapley, request.effort.seed) if spot_check else None
     if check and not request.accepts(request.allowed_gap(surrogate), [check]):

@@ -178,7 +178,7 @@ def sweep_scenarios(
     else:
         surrogate, served = request.surrogate(network, scenarios, spot_checks)
         if surrogate:
-            p_sys[served], shapley[served] = surrogate.answer(scenarios[served])
+            p_sys[served], shapley[served] = surrogate.predict(scenarios[served])
             for row, scenario in spot_checked(np.flatnonzero(served)):
                 checks.append(check_ranking(scenario, p_sys[row, 0], shapley[row], seed))
             served &= request.accepts(request.allowed_gap(surrogate), checks)

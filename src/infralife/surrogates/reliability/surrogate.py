@@ -82,9 +82,6 @@ class NetworkSurrogate(Surrogate):
 
         return assess(self, scenarios, effort)
 
-    answer = predict
-    outside = outside_range
-
 
 def find_surrogate(network: Network, checkpoint: str | Path | None = None) -> NetworkSurrogate | None:
     """The given checkpoint, which must be for this network, or else the shipped one if that is."""
