@@ -40,7 +40,7 @@ class Truth:
         return replace(pairs, covariates={"load": load[owner], "site": Labels(site[owner], ("inland", "sea"))}), eps
 
 
-def write_dated_fleet(path: Path, n_assets: int, truth: Truth, oldest: float = 30.0) -> None:
+def write_dated_fleet(path: Path, n_assets: int, truth: Truth, oldest: int = 30) -> None:
     """Four dated inspections of assets that are up to `oldest` years old at the first, and are never repaired."""
     rng = np.random.default_rng(0)
     rates = rates_for(2 * LIFETIMES, truth.exponent) * gamma_frailty(truth.shape, n_assets, rng)[:, None]

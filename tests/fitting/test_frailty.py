@@ -6,6 +6,10 @@ import numpy as np
 import pytest
 
 import infralife
+from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.likelihood import log_likelihood
+from infralife.deterioration.frailty.mode import find_mode
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import gamma_frailty, inspect, rates_for
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
@@ -204,3 +208,43 @@ def test_bayes_agrees_with_the_likelihood_on_ample_records():
     assert bayes.diagnostics.converged
     assert np.abs((bayes.model.parameters - exact.model.parameters) / errors).max() < 0.5
     assert np.sqrt(np.diag(bayes.model.covariance)) == pytest.approx(errors, rel=0.2)
+
+
+@pytest.mark.parametrize("shape", [0.2, 1.0, 20.0, math.inf])
+@pytest.mark.parametrize(
+    ("n_assets", "exponent"), [(80, None), (80, 1.1), (400, 0.6), (400, 1.1), (400, 2.0), (8000, 1.1), (100_000, None)]
+)
+def test_no_fleet_is_refused_or_ends_below_the_true_parameters(n_assets, exponent, shape):
+    rng = np.random.default_rng([n_assets, int(min(10 * shape, 1e6))])
+    power = exponent or 1.0
+    rates = rates_for(LIFETIMES, power) * gamma_frailty(shape, n_assets, rng)[:, None]
+    pairs = inspect(rates, rng.integers(4, 8, (n_assets, 3)) * 1.0, rng, exponent=power)
+    spec = ModelSpec(mixture=True, ageing=exponent is not None)
+    histories = PairHistories.from_pairs(pairs, spec)
+    truth = np.log([*rates_for(LIFETIMES / histories.unit, power), shape, power])
+    found = find_mode(FrailtyPosterior.of(histories, spec))
+    assert found.log_likelihood > log_likelihood(histories, truth).value - 1e-3
+
+
+def late_fleet(*, is_repaired_at_entry):
+    """Assets are up to 30 years old when the records begin."""
+    rng, n_assets = np.random.default_rng(0), 4000
+    rates = rates_for(LIFETIMES, 1.3) * gamma_frailty(0.7, n_assets, rng)[:, None]
+    age = rng.integers(1, 31, n_assets) * 1.0
+    worn = ((rng.exponential(size=rates.shape) / rates).cumsum(axis=1) < age[:, None] ** 1.3).sum(axis=1)
+    start = rng.integers(3, size=n_assets) if is_repaired_at_entry else worn
+    return inspect(rates, np.full((n_assets, 4), 5.0), rng, exponent=1.3, age=age, start=start)
+
+
+@pytest.mark.parametrize("is_repaired_at_entry", [False, True])
+def test_the_records_decide_whether_a_first_grade_tells_an_assets_speed(is_repaired_at_entry):
+    pairs = late_fleet(is_repaired_at_entry=is_repaired_at_entry)
+
+    def errors(fit):
+        truth = np.log([*rates_for(LIFETIMES, 1.3), 0.7, 1.3])
+        return np.abs(fit.model.parameters - truth) / np.sqrt(np.diag(fit.model.covariance))
+
+    chosen = mle(pairs, mixture=True, ageing=True)
+    assert ("late_entry" in chosen.spec.parts) != is_repaired_at_entry
+    assert errors(chosen).max() < 5
+    assert np.nanmax(errors(mle(pairs, mixture=True, ageing=True, late_entry=is_repaired_at_entry))) > 5

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from infralife.deterioration.frailty.simulator import gamma_eps, inspect
+from infralife.deterioration.frailty.simulator import gamma_frailty, inspect
 from infralife.deterioration.model import DeteriorationModel, Term
 from infralife.deterioration.storage.files import load_model
 from infralife.errors import InputError
@@ -26,7 +26,7 @@ def test_cost_equals_a_simulated_fleet(repair_at):
     rates, slopes = np.array([0.02, 0.015, 0.01]), np.array([[0.5, 0.2, -0.3]])
     model = DeteriorationModel(tuple("1234"), rates, np.zeros((8, 8)), 1.5, 1.4, (Term("x"),), slopes)
     x = rng.normal(size=(n_assets, 1))
-    own_rates = rates * gamma_eps(1.5, n_assets, rng)[:, None] * np.exp(x @ slopes)
+    own_rates = rates * gamma_frailty(1.5, n_assets, rng)[:, None] * np.exp(x @ slopes)
     pairs = inspect(own_rates, np.full((n_assets, visits), 5.0), rng, exponent=1.4, repair_at=repair_at)
     found = pairs.end.reshape(visits, n_assets)
     spent = 0.01 + np.array([0, 0.1, 0.3, 1])[found] * (found >= repair_at)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from infralife.errors import InputError
@@ -80,7 +81,7 @@ class ModelSpec:
     def needs_age(self) -> bool:
         return self.ageing or bool(self.late_entry)
 
-    @property
+    @cached_property
     def is_hidden(self) -> bool:
         """Whether the true grades are inferred from whole histories, where the other models take pairs as read."""
         return any(getattr(self, part) for part in _HIDDEN_PARTS)
@@ -89,7 +90,7 @@ class ModelSpec:
     def is_plain(self) -> bool:
         return not (self.parts or self.has_remedy)
 
-    @property
+    @cached_property
     def parts(self) -> tuple[str, ...]:
         """What the model adds to the plain one, by the names of these fields."""
         return tuple(part for part in _PARTS if getattr(self, part))

@@ -14,6 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+_SERIES_BELOW = 2e-3
+_OPPOSITE = np.array([[1.0], [-1.0]])
+_DIAGONAL = np.eye(2)[..., None]
+
 
 class Passage(NamedTuple):
     log_probability: np.ndarray
@@ -48,6 +52,8 @@ def passage(x: np.ndarray, derivatives: int = 0) -> Passage:
     spanned = len(x)
     if spanned == 1:
         return Passage(-x[0], -x if derivatives else None, -x[None] if derivatives > 1 else None)
+    if spanned == 2:
+        return _one_step(x, derivatives)
     nodes, weights = contour(contour_points(spanned))
     smallest = x.min(axis=0)
     excess = x - smallest
@@ -78,6 +84,28 @@ def passage(x: np.ndarray, derivatives: int = 0) -> Passage:
     diagonal = np.arange(spanned)
     hessian[diagonal, diagonal] += second[diagonal, diagonal] - stay
     return Passage(log_probability, gradient, hessian)
+
+
+def _one_step(x: np.ndarray, derivatives: int) -> Passage:
+    """Most records that moved went one grade. The time of that move is a truncated exponential, in closed form."""
+    left, right = x
+    gap = np.abs(left - right) + 1e-300
+    lost = -np.expm1(-gap)
+    log_probability = np.log(left * (lost / gap)) - np.minimum(left, right)
+    if not derivatives:
+        return Passage(log_probability, None, None)
+    # The mean and variance of the share of the interval spent in the faster grade.
+    is_close = gap < _SERIES_BELOW
+    inverse, odds = 1 / np.maximum(gap, _SERIES_BELOW), (1 - lost) / np.maximum(lost, _SERIES_BELOW / 2)
+    share = np.where(is_close, 0.5 - gap / 12, inverse - odds)
+    stay = x * np.where([left > right, left <= right], share, 1 - share)
+    gradient = -stay
+    gradient[0] += 1
+    if derivatives == 1:
+        return Passage(log_probability, gradient, None)
+    variance = np.where(is_close, 1 / 12, inverse * inverse - odds * (1 + odds))
+    signed = x * _OPPOSITE
+    return Passage(log_probability, gradient, variance * signed * signed[:, None] - stay * _DIAGONAL)
 
 
 def transition_matrix(rates: np.ndarray, interval: float | np.ndarray) -> np.ndarray:

@@ -161,9 +161,8 @@ def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
         }
         fit = Fit(batch.method, model, _PLAIN, quantities, round(n_pairs), cells.exits[index], n_parameters[index])
         if not sound[index]:
-            fit.warnings = grade_warnings(
-                grades, fit.lifetimes, fit.exits, cells.seen[index], unit, has_prior=batch.prior is not None
-            )
+            found = (fit.lifetimes.tolist(), fit.exits.tolist(), cells.seen[index].tolist())
+            fit.warnings = grade_warnings(grades, *found, unit, has_prior=batch.prior is not None)
         if index in batch.warnings:
             fit.warnings.append(batch.warnings[index])
         if batch.log_likelihood is not None:

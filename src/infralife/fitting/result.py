@@ -159,7 +159,7 @@ class Fit(Result):
     @property
     def extension(self) -> "Fit | None":
         """The first release kept the further intervals of any model but the plain one under this name."""
-        return self
+        return None if self.spec.is_plain else self
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

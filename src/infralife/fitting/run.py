@@ -87,7 +87,7 @@ def fit_groups(records: Records, spec: ModelSpec, settings: Settings, *, select:
     assert records.pairs.group is not None
     fits = dict(zip(records.pairs.group.names, _fit_sets(records, spec, settings, select, by_group=True), strict=True))
     for label, dropped in records.dropped_by_group.items():
-        if label in fits:
+        if dropped and label in fits:
             fits[label].dropped = left_out(dropped, fits[label].spec)
     return fits
 
@@ -106,6 +106,8 @@ def _fit_sets(records: Records, spec: ModelSpec, settings: Settings, select: boo
 
             selection = select_model(records, spec, settings.seed)
             spec, details = selection.spec, {"selected": selection.to_dict()}
+            if not spec.is_hidden:
+                records = records.needing(asset=spec.mixture, age=spec.needs_age)
         fits = _by_family(records, spec, settings, by_group)
     shared = warnings_of_records(records, spec)
     for index, caution in wild_values(records, spec, by_group=by_group):

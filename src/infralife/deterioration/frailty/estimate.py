@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
-from infralife.inference import estimate
 from infralife.inference.density import Z_95
+from infralife.inference.estimate import Estimate
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FrailtyEstimate(estimate.Estimate):
+class FrailtyEstimate(Estimate):
     """Of the likelihood's parameters. ln shape is infinite without a mixture, or without a sign of one."""
 
     shape_interval: tuple[float, float] | None = None
@@ -20,18 +20,9 @@ class FrailtyEstimate(estimate.Estimate):
     """Another mode that fits almost as well."""
 
     @property
-    def parameters(self) -> np.ndarray:
-        return self.point
-
-    @property
     def is_usable(self) -> bool:
         finite = all(map(math.isfinite, [*self.point[:SHAPE].tolist(), self.point[EXPONENT]]))
         return bool(finite and np.isfinite(self.covariance).all() and self.covariance.diagonal().min() >= 0)
-
-
-class Estimate(FrailtyEstimate):
-    def __init__(self, parameters: np.ndarray, covariance: np.ndarray, interval: tuple[float, float] | None) -> None:
-        super().__init__(parameters, covariance, shape_interval=interval)
 
 
 def shape_interval(variance: float, standard_error: float, n_assets: float) -> tuple[float, float]:

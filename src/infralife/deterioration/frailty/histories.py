@@ -138,9 +138,6 @@ class PairHistories:
         return replace(self, **columns, bounds=np.append(0, sizes.cumsum()), copies=copies)
 
 
-Histories = PairHistories
-
-
 def late_entries(pairs: Pairs) -> np.ndarray:
     """The earliest pair of each asset that was no longer new by then."""
     if pairs.age is None or pairs.asset is None:

@@ -81,7 +81,8 @@ def _passage(x: np.ndarray, record: int, first: int, last: int, frailty: float, 
     for point in range(points):
         integral += work[_REAL, _LAST, point]
 
-    for k in range(span if stays else 0):
+    timed = span - 1 if last == x.shape[1] - 1 else span
+    for k in range(timed if stays else 0):
         for other in range(k, -1, -1):
             mean = second = 0.0
             for point in range(points):

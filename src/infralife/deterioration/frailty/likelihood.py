@@ -15,7 +15,6 @@ import numpy as np
 from scipy.special import digamma, zeta
 
 from infralife import parallel
-from infralife.compiling import njit
 from infralife.deterioration.frailty import kernels
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.inference.density import Evaluation
@@ -156,21 +155,3 @@ def _gamma_constant(shape: float) -> tuple[float, float, float]:
     slope = shape * (math.log(shape) - float(digamma(shape)))
     value = shape * (math.log(shape) - 1) - math.lgamma(shape)
     return value, slope, shape - shape * shape * float(zeta(2, shape))
-
-
-@njit(no_cfunc_wrapper=True, error_model="numpy")
-def operational_time(age: np.ndarray, interval: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
-    """`ageing_clock`, for the compiled mixture surrogate."""
-    time, clock = np.empty(len(age)), np.empty((len(age), 2))
-    for record in range(len(age)):
-        power = exponent * math.log(age[record] + interval[record])
-        time[record] = math.exp(power)
-        clock[record, 0] = clock[record, 1] = power
-        if age[record] > 1e-100:
-            gap = exponent * math.log1p(interval[record] / age[record])
-            kept = -math.expm1(-gap)
-            extra = gap * (1 - kept) / kept
-            time[record] *= kept
-            clock[record, 0] += extra
-            clock[record, 1] += extra * (1 - gap / kept)
-    return time, clock

@@ -89,7 +89,7 @@ class Search:
         """The highest first."""
         if not self.posterior.is_free[SHAPE]:
             return [self._limit]
-        found = sorted(map(self._maximize, self._starts()), key=lambda one: -one.mode.value)
+        found = sorted(map(self._maximize, self._starts), key=lambda one: -one.mode.value)
         if self._may_be_alike and found[0].mode.value < self._limit.mode.value + NO_GAIN:
             return [self._limit, *found]
         return found
@@ -104,21 +104,21 @@ class Search:
         guess[SHAPE] = log_shape
         return guess
 
+    @cached_property
     def _starts(self) -> list[np.ndarray]:
-        mild = self._limit.parameters if _is_clear(self._limit.mode) else self._guess(math.inf)
-        mild[SHAPE] = _MILD_LOG_SHAPE
-        starts = [mild, self._guess(_STRONG_LOG_SHAPE)] if self.posterior.is_free[EXPONENT] else [mild]
+        """A mild and a strong mixture; or the pilot's mode, and those of its starts whose shape it cannot rule out."""
         if self.pilot is None or not _is_clear((best := self.pilot._modes[0]).mode):
-            return starts
-        # Begin at the pilot's mode, and at each other shape that the pilot cannot rule out.
-        kept = [best.parameters]
-        kept[0][SHAPE] = min(kept[0][SHAPE], _LARGEST_FIRST_LOG_SHAPE)
-        for start in starts:
-            if len(starts) > 1 and abs(start[SHAPE] - kept[0][SHAPE]) > 1:
-                profile = _from(self.pilot.posterior.with_log_shape(start[SHAPE]), start, tolerance=0.1)
+            mild = self._limit.parameters if _is_clear(self._limit.mode) else self._guess(math.inf)
+            mild[SHAPE] = _MILD_LOG_SHAPE
+            return [mild, self._guess(_STRONG_LOG_SHAPE)] if self.posterior.is_free[EXPONENT] else [mild]
+        starts = [best.parameters]
+        starts[0][SHAPE] = min(starts[0][SHAPE], _LARGEST_FIRST_LOG_SHAPE)
+        for start in self.pilot._starts:
+            if self.posterior.is_free[EXPONENT] and abs(start[SHAPE] - starts[0][SHAPE]) > 1:
+                profile = _from(self.pilot.posterior.with_log_shape(start[SHAPE]), start, tolerance=1.0)
                 if profile.mode.value > best.mode.value - _PILOT_RULES_OUT:
-                    kept.append(profile.parameters)
-        return kept
+                    starts.append(profile.parameters)
+        return starts
 
     def _maximize(self, start: np.ndarray) -> _Candidate:
         """An infinite shape would take many steps to approach, so a search that is sure to end there stops."""

@@ -47,9 +47,6 @@ def gamma_frailty(shape: float, n_assets: int, rng: np.random.Generator) -> np.n
     return np.ones(n_assets) if shape == math.inf else np.maximum(rng.gamma(shape, 1 / shape, n_assets), 1e-12)
 
 
-gamma_eps = gamma_frailty
-
-
 def rates_for(lifetimes: np.ndarray, exponent: float) -> np.ndarray:
     """The rates that give these lifetimes to grades entered at age 0."""
     return (math.gamma(1 + 1 / exponent) / lifetimes) ** exponent

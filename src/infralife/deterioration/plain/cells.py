@@ -150,7 +150,7 @@ def _merge(
     slot -= slot.min(initial=0)
     n_slots = int(slot.max(initial=0)) + 1
     key = state * n_slots + slot
-    if key.max(initial=0) > 8 * len(key) + 4096:
+    if key.max(initial=0) > 16 * len(key) + 4096:
         keys, rank = np.unique(key, return_inverse=True)
         count, total = np.bincount(rank, weight), np.bincount(rank, time)
     else:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,8 +33,10 @@ class LifetimePrior:
         return NormalPrior(np.full(n_rates, self.log_rate_mean), np.eye(n_rates) / self.log_rate_sd**2)
 
     def describe(self, typical_interval: float) -> str:
-        low, high = (float(f"{bound * typical_interval:.3g}") for bound in (self.low, self.high))
-        return (
-            f"log-normal lifetimes, 95 % between {low:g} and {high:g} "
-            f"({self.low:g} to {self.high:g} times the typical interval)"
-        )
+        low = float(f"{self.low * typical_interval:.3g}")
+        high = float(f"{self.high * typical_interval:.3g}")
+        return f"log-normal lifetimes, 95 % between {low:g} and {high:g} ({self._in_intervals})"
+
+    @cached_property
+    def _in_intervals(self) -> str:
+        return f"{self.low:g} to {self.high:g} times the typical interval"

@@ -80,7 +80,7 @@ def fit_frailty(pairs: Pairs, spec: ModelSpec, settings: Settings) -> Fit:
 
 
 def _uses_surrogate(spec: ModelSpec, method: Method) -> bool:
-    return method in ("auto", "surrogate") and covers(spec) and not spec.late_entry
+    return method in ("auto", "surrogate") and covers(spec)
 
 
 def _refuse_surrogate(settings: Settings) -> None:
@@ -104,7 +104,7 @@ def _solve(problem: _Problem, settings: Settings, n_pairs: int) -> _Answer:
 
 def _surrogate_alone(surrogate: MixtureSurrogate, problem: _Problem, n_pairs: int) -> _Answer:
     posterior = problem.search.posterior
-    estimate, effects = surrogate.estimate(posterior.histories, problem.spec)
+    estimate, effects = surrogate.predict(posterior.histories, problem.spec)
     if not estimate.is_usable:
         raise InputError("the surrogate has no usable answer for these records; use --method auto or --method mle")
     warnings = unfounded_lifetimes(posterior.histories)
@@ -117,7 +117,7 @@ def _surrogate_alone(surrogate: MixtureSurrogate, problem: _Problem, n_pairs: in
 def _checked_surrogate(surrogate: MixtureSurrogate, problem: _Problem, n_pairs: int) -> _Answer:
     spec, _, search = problem
     posterior = search.posterior
-    answer, _ = surrogate.estimate(posterior.histories, spec)
+    answer, _ = surrogate.predict(posterior.histories, spec)
     if not answer.is_usable:
         explanation = "The surrogate had no usable answer, so exact steps replaced it."
         return _Answer("refined", search.estimate, Check(None, True, explanation))

@@ -131,16 +131,13 @@ def _add_model(document: Document, fit: Fit) -> None:
 
 
 def _add_method(document: Document, fit: Fit) -> None:
+    spec = fit.spec
     document.heading("Method", folded=True)
     _add_model(document, fit)
     document.text(f"Method: {fit.method} ({_METHODS[fit.method]}).")
     if fit.check is not None:
         document.text(f"Check: {fit.check.explanation}")
-    elif (
-        fit.method == "mle"
-        and not fit.spec.is_hidden
-        and (fit.spec.covariates or fit.spec.has_remedy or fit.spec.late_entry)
-    ):
+    elif not spec.is_hidden and (spec.covariates or spec.has_remedy or spec.late_entry):
         document.text("No surrogate covers covariates, late entry or remedies for thin grades, so this fit is exact.")
     document.text(f"Prior: {fit.prior or 'none'}.")
     if fit.minus2loglik is not None:

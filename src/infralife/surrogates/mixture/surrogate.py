@@ -68,6 +68,3 @@ class MixtureSurrogate(Surrogate):
         from infralife.surrogates.mixture.assessment import assess
 
         return assess(self, sets)
-
-    def estimate(self, histories: PairHistories, spec: ModelSpec) -> tuple[FrailtyEstimate, np.ndarray]:
-        return self.predict(histories, spec)
