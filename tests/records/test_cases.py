@@ -11,6 +11,7 @@ import pytest
 from infralife import fit
 from infralife.errors import InputError
 from infralife.records import read_records
+from infralife.reports.messages.catalogue import catalogue
 
 CASES = Path(__file__).parent / "cases"
 A = (24, [2.064, 3.775, 5.204])
@@ -55,6 +56,9 @@ def test_right_answers_with_no_warning(pattern, options, answer):
     assert records.pairs.weights.sum() == answer[0]
     assert list(fit(records, method="mle").lifetimes) == pytest.approx(answer[1], rel=1e-3)
     assert records.warnings == []
+    untranslated = []
+    catalogue("ja").translate(" ".join(records.notes), untranslated)
+    assert untranslated == []
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Users' files, frames and arrays -> validated inspection pairs."""
+"""Users' files, frames and arrays -> validated inspection pairs and histories."""
 
 import lazy_loader as _lazy
 

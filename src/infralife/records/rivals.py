@@ -121,7 +121,7 @@ def _drift(found: Candidates, usable: np.ndarray, before: np.ndarray, after: np.
         known = ~np.isnan(after)
         return abs(_trend(found.interval[usable][known], after[known], found.weights[usable][known]))
     up, down = np.count_nonzero(after > before), np.count_nonzero(after < before)
-    return abs(up - down) / max(1, up + down) ** 0.5
+    return float(abs(up - down) / np.sqrt(up + down or 1))
 
 
 def _trend(x: np.ndarray, y: np.ndarray, weights: np.ndarray) -> float:

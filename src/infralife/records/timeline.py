@@ -67,7 +67,8 @@ def years_since(built: Dates, dates: Dates) -> np.ndarray:
 
 
 def read_repairs(plans: Sequence[Plan], options: ReadOptions) -> list[Work]:
-    works, start = [], 0
+    start = 0
+    works: list[Work] = []
     marks: dict[int, list[Work]] = defaultdict(list)
     for plan in plans:
         for position, column in enumerate(plan.columns["repair"]):

@@ -21,6 +21,7 @@ def read_markup(text: str, source: str) -> Iterator[Grid]:
     tables = [table for table in parser.tables if any(map(any, table.rows))]
     for number, table in enumerate(tables, 1):
         place = source if len(tables) == 1 else f"{source}, sheet {table.name or str(number)!r}"
+        check_size(place, len(table.rows), max(map(len, table.rows)), MAX_SHEET_CELLS)
         columns = [ListColumn(cells) for cells in zip_longest(*table.rows, fillvalue="")]
         lines = np.arange(1, len(table.rows) + 1)
         yield Grid(place, list(columns), lines, "a table in HTML or XML", merges=table.merges)

@@ -140,7 +140,7 @@ class Table:
         rows = np.flatnonzero(np.isin(distinct.codes, codes))
         n_filled = np.count_nonzero(np.array(list(map(bool, distinct.texts)))[distinct.codes])
         if self.unreadable is None or 2 * len(rows) > n_filled:
-            raise Unreadable(str(self.fault(column, codes[0], cause)), few=2 * len(rows) <= n_filled)
+            raise Unreadable(str(self.fault(column, codes[0], cause)), few=2 * len(rows) <= int(n_filled))
         at = self.index(column)
         self.unreadable |= {(row, at): distinct.texts[distinct.codes[row]] for row in rows.tolist()}
 

@@ -42,8 +42,8 @@ def from_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, option
     editions = find_editions(plans, rows, seen) if nbi else None
     graded = seen[seen.grade >= 0] if wide else seen
     # An inventory repeats inspections and corrects years of construction, but lists a bridge once.
-    clues = (graded.dates.time, built_times) if editions is None else (editions.rank[graded.row], None)
-    rows = with_spellings_joined(rows, graded.row, *clues, plans[0].table.account, options)
+    times = graded.dates.time if editions is None else editions.rank[graded.row]
+    rows = with_spellings_joined(rows, graded.row, times, None if nbi else built_times, plans[0].table.account, options)
     if not wide and options.layout != "inspections":
         revisited = _share_revisited(rows, seen, built, ~other_types, plans[0].named_assets)
         datable = all(plan.columns["built"] or plan.columns["age"] for plan in plans)

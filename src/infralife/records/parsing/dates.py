@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from infralife.files.tables.cells import any_number, fold, without_brackets
 
-ORDERS = ("dmy", "mdy", "ymd")
+ORDERS: tuple[str, ...] = ("dmy", "mdy", "ymd")
 MONTH_ORDERS = ("my", "ym")
 FIRST_YEAR, LAST_YEAR = 1000, 2200
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)

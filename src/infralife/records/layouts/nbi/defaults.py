@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def with_nbi_defaults(tables: list[Table], options: ReadOptions) -> ReadOptions:
         "built": items.BUILT if everywhere(items.BUILT) else "none",
         "repair": _repair_column(tables),
     }
-    chosen = {name: value for name, value in defaults.items() if getattr(options, name) is None}
+    chosen: dict[str, Any] = {name: value for name, value in defaults.items() if getattr(options, name) is None}
     grade = (items.COMPONENTS | {"lowest": _LOWEST}).get(component, options.grade)
     if options.cuts is not None:
         chosen["best"] = "high"
@@ -60,7 +61,7 @@ def with_nbi_defaults(tables: list[Table], options: ReadOptions) -> ReadOptions:
     elif as_published:
         chosen["best"] = None
     chosen |= {"grade": grade, "missing": [*listed(options.missing), "N"], "size": _AREA if by_area else options.size}
-    return replace(options, **chosen)  # type: ignore[arg-type]
+    return replace(options, **chosen)
 
 
 def edition_column(table: Table) -> int | None:
