@@ -112,6 +112,11 @@ class Network:
     def require_retrofit(self) -> None:
         if self.retrofit is not None or not np.isnan(self.curves.own_factors).all():
             return
+        if not self.fallible.any():
+            raise InputError(
+                f"{self.name}: nothing in it can fail, so nothing can be retrofitted. A YAML file can name it and say "
+                "how things fail, like `edges: {path: ..., defaults: {class: pipe.brittle}}`"
+            )
         if self.shaken.any() or not np.diff(self.fixed_probability, axis=0).any():
             raise InputError(
                 f"{self.name}: say what a retrofit does, with `retrofit: {{alpha_factor: ...}}` for components that "

@@ -57,7 +57,7 @@ def build_network(
     nodes = _nodes(node_entries, frame)
     links = _links(edge_entries, nodes, frame, reading, add=add)
     if not nodes:
-        raise InputError(f"{name}: it has no nodes")
+        raise InputError(f"{name}: it has no nodes and no links")
     reader = FailingReader(reading)
     for item in (*nodes.values(), *links):
         with located(item.entry.place):

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 from infralife.errors import InputError, located
 from infralife.network.hazard.fragility import Curve
-from infralife.network.io.classes import Fragilities, find_class, in_our_units, read_classes
+from infralife.network.io.classes import find_class, in_our_units, read_classes
 from infralife.network.io.entries import Reading
 from infralife.network.io.schema import Component, RepairRate, Units
 
@@ -29,13 +27,9 @@ class Failing(NamedTuple):
         return self.curves is not None or any(self.probabilities)
 
 
-@dataclass
 class FailingReader:
-    reading: Reading
-
-    @cached_property
-    def _classes(self) -> dict[str, Fragilities]:
-        return read_classes(self.reading)
+    def __init__(self, reading: Reading) -> None:
+        self._classes, self._damage_state = read_classes(reading), reading.file.damage_state
 
     def read(self, given: Component, units: Units, length: Length) -> Failing:
         if given.fails_by is None:
@@ -82,7 +76,7 @@ class FailingReader:
         """No curve if it never fails; and the damage state, if there was a choice."""
         found = find_class(name, self._classes)
         with located(f"the class {name!r}"):
-            state = found.state(given.damage_state, self.reading.file.damage_state)
+            state = found.state(given.damage_state, self._damage_state)
         curve = found.curves[state]
         if curve.per_km:
             return _along(curve, given, length, found.break_share), ""

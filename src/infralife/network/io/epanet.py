@@ -3,11 +3,9 @@
 Lengths come out in km, diameters in mm and demands in litres a second.
 """
 
-import codecs
 import math
 import re
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any, NamedTuple
@@ -15,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.files.tables.encodings import to_utf8
 from infralife.files.text import read_bytes
 from infralife.network.geometry import KM_PER_UNIT
 from infralife.network.io.schema import Units
-from infralife.network.io.sheets import Parts, Row, Sheet
+from infralife.network.io.sheets import Parts, Row, Sheet, as_file_keys
 
 MAX_INP_MB = 128
 _DAY, _GALLON, _CUBIC_FOOT = 86_400, 3.785411784, 28.316846592
@@ -64,7 +63,9 @@ Sections = dict[str, list[_Line]]
 
 def read_inp(path: Path, encoding: str | None, warnings: list[str], *, base_demands: bool = True) -> Parts:
     """`base_demands` says that these are what the network will use, and not the means over their patterns."""
-    sections = _sections(path, encoding)
+    with as_file_keys():
+        decoded = to_utf8(read_bytes(path, MAX_INP_MB), str(path), encoding)
+    sections = _sections(decoded.content.decode(), path)
     if not sections["JUNC"] or not (sections["PIPE"] or sections["PUMP"] or sections["VALV"]):
         raise InputError(f"{path}: expected an EPANET file, with [JUNCTIONS] and [PIPES]")
     flow_unit = "GPM"
@@ -77,6 +78,8 @@ def read_inp(path: Path, encoding: str | None, warnings: list[str], *, base_dema
         tagged = nodes if line.keyword(0) == "NODE" else links
         if line.word(1, "id") in tagged:
             tagged[line.words[1]].cells["tag"] = line.word(2, "tag")  # type: ignore[index]
+    if decoded.doubt and not "".join([*nodes, *links, *(line.keyword(2) for line in sections["TAGS"])]).isascii():
+        warnings.append(f"{path}: read as {decoded.encoding}, which is in doubt; give `encoding` beside its `path`")
     if base_demands:
         _compare_demands([row.cells for row in nodes.values()], path, warnings)
     stated = [_MAP_UNITS.get(line.keyword(1)) for line in sections["BACK"] if line.keyword(0) == "UNITS"]
@@ -91,22 +94,12 @@ def read_inp(path: Path, encoding: str | None, warnings: list[str], *, base_dema
     return Parts(*sheets, settings={"source": sources or None})
 
 
-def _text(path: Path, encoding: str | None) -> str:
-    """EPANET writes in the encoding of the computer that it runs on."""
-    content = read_bytes(path, MAX_INP_MB)
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for guess in [encoding] if encoding else ["utf-16"] if wide else ["utf-8-sig", "cp932", "latin-1"]:
-        with suppress(UnicodeError, LookupError):
-            return content.decode(guess)
-    raise InputError(f"{path}: not text in the encoding {encoding or 'UTF-16'}")
-
-
-def _sections(path: Path, encoding: str | None) -> Sections:
+def _sections(text: str, path: Path) -> Sections:
     """By the first four letters of their names."""
     sections: Sections = defaultdict(list)
     name = ""
-    for number, text in enumerate(re.split(r"\r\n|\n|\r", _text(path, encoding)), 1):
-        text = text.partition(";")[0].strip()
+    for number, line in enumerate(re.split(r"\r\n|\n|\r", text), 1):
+        text = line.partition(";")[0].strip()
         if text.startswith("["):
             name = text[1:].lstrip()[:4].upper()
             if name == "END]":

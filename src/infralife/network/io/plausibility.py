@@ -154,8 +154,10 @@ def _doubts_about_epicenter(network: Network) -> Iterator[str]:
     sites, epicenter = network.coordinates[network.shaken], np.array([network.hazard.epicenter])
     km = network.distances(epicenter).surface[0, network.shaken].min()
     swapped = network.frame.distances(sites, epicenter[:, ::-1]).min() < km / 10
-    if km > _FAR_KM or (swapped and km > _FAR_KM / 5):
-        frame = network.frame
+    frame = network.frame
+    if frame.unit in ("m", "ft") and 0 < np.abs(epicenter).max() < 0.02 * np.abs(sites).max():
+        yield f"{network.name}: the epicenter is read in {frame.unit}, as the coordinates are, but looks like km or degrees"
+    elif km > _FAR_KM or (swapped and km > _FAR_KM / 5):
         order = "longitude, then latitude" if frame.geographic else f"x, then y, in {frame.unit}"
         hint = "are they swapped?" if swapped else "is that meant?"
         yield f"{network.name}: the earthquake is {km:,.0f} km from the network. Its place is {order}: {hint}"

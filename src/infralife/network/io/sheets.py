@@ -67,7 +67,7 @@ class Sheet:
 
     def numbers(self, column: str) -> list[Any]:
         """The cells that are no numbers are left for the schema to name."""
-        return self.columns[column]
+        return [None if isinstance(cell, str) and is_empty(cell) else cell for cell in self.columns[column]]
 
 
 class Parts(NamedTuple):
