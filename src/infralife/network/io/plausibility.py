@@ -156,7 +156,7 @@ def _doubts_about_epicenter(network: Network) -> Iterator[str]:
     swapped = network.frame.distances(sites, epicenter[:, ::-1]).min() < km / 10
     frame = network.frame
     if frame.unit in ("m", "ft") and 0 < np.abs(epicenter).max() < 0.02 * np.abs(sites).max():
-        yield f"{network.name}: the epicenter is read in {frame.unit}, as the coordinates are, but looks like km or degrees"
+        yield f"{network.name}: the epicenter is read in {frame.unit}, like the nodes, but looks like km or degrees"
     elif km > _FAR_KM or (swapped and km > _FAR_KM / 5):
         order = "longitude, then latitude" if frame.geographic else f"x, then y, in {frame.unit}"
         hint = "are they swapped?" if swapped else "is that meant?"

@@ -25,7 +25,7 @@ def read_xml(path: Path, limit_mb: int) -> Element:
 
 
 def _decoded(content: bytes) -> str | bytes:
-    """The parser knows no multi-byte encodings but Unicode's, and editors change the encoding but not its declaration."""
+    """The parser knows no multi-byte encodings but Unicode's, and editors leave a declaration that no longer holds."""
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16")
     if declared := re.match(rb"<\?xml[^>]{0,100}encoding=.((?!utf)[\w-]+)", content, re.IGNORECASE):
