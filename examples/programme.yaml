@@ -1,7 +1,7 @@
 # A programme to start from. Try: infralife budget programme.yaml --report budget.html --xlsx budget.xlsx
 # The prices are made up. For the US National Bridge Inventory, start from programme_nbi.yaml.
 format_version: 1
-name: 900 simulated assets
+name: the simulated stock
 model: simulated_model.json   # from `infralife fit --save`, relative to this file; it holds the stock too
 # assets: {1: 500, 2: 300}    # or counts by grade, or a table: assets.csv, with the columns asset, grade and size
 years: 30

@@ -91,7 +91,7 @@ def test_committed_work_is_done_in_its_year_and_counts_in_the_bound(small, model
     assert result.work.reason.count(worklist.COMMITTED) == 10
 
 
-@pytest.mark.parametrize("form", ["values", "table", "shapley"])
+@pytest.mark.parametrize("form", ["values", "table", "shapley", "shapley table"])
 def test_the_important_asset_is_treated_first(small, model, tmp_path, form):
     values = {"poor#1": 0.5, "poor#2": 1.0, "poor#3": 4.5}
     (tmp_path / "shapley.json").write_text(
@@ -100,7 +100,9 @@ def test_the_important_asset_is_treated_first(small, model, tmp_path, form):
     (tmp_path / "table.csv").write_text(
         "id,importance\n" + "".join(f"{name},{value}\n" for name, value in values.items())
     )
-    importance = {"values": values, "table": tmp_path / "table.csv", "shapley": tmp_path / "shapley.json"}[form]
+    (tmp_path / "shapley.csv").write_text("node,shapley\n" + "".join(f"{n},{v}e-3\n" for n, v in values.items()))
+    files = {"table": "table.csv", "shapley": "shapley.json", "shapley table": "shapley.csv"}
+    importance = tmp_path / files[form] if form in files else values
     result = budget(small | {"assets": {"poor": 3}, "importance": importance, "budget": 4}, model=model)
     assert result.work_columns()["asset"][0] == "poor#3"
     assert result.programme.weight == pytest.approx(np.array([0.5, 1, 4.5]) / 6)

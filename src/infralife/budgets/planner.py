@@ -54,8 +54,9 @@ class Planner:
             strategies = {name: summarize(programme, trial.replays) for name, trial in trials.items()}
             worst_first_budget = self._worst_first_budget
         if programme.schedule is None and worst_first_budget is not None:
-            # The search has tried worst-first on less, with more replays.
-            worst_first_budget = max(worst_first_budget, float(budgets[0]))
+            # The search has tried worst-first on less, and with more replays than gave its rough figure.
+            meets = self._excess(trials["worst_first"].replays) <= 0
+            worst_first_budget = float(budgets[0] if meets else max(worst_first_budget, budgets[0]))
         return Budgeting(
             programme=programme,
             budgets=budgets,
@@ -141,7 +142,7 @@ class Planner:
         points = {float(budgets.mean()): strategies["programme"]}
         base = budgets if budgets.any() else self._level(strategies["run_to_failure"].spending.mean())
         for factor in progress.track(_CURVE, "Trying other budgets"):
-            scaled = np.maximum([round_up(amount) for amount in factor * base], self.programme.committed_money)
+            scaled = np.maximum([float(f"{amount:.4g}") for amount in factor * base], self.programme.committed_money)
             if scaled.mean() not in points:
                 replays = self.replayer.run(self.priced_policy(scaled), self.rough_count)
                 points[float(scaled.mean())] = summarize(self.programme, replays)

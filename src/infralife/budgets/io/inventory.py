@@ -1,32 +1,22 @@
-"""The assets of a programme: a saved stock, counts by grade or a table, with their sizes and importance."""
+"""The assets of a programme: a saved stock, counts by grade or a table, with their sizes."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from infralife.budgets.io.labels import grade_index
-from infralife.budgets.io.schema import MAX_ASSETS, Importance, ProgrammeFile, TableFile
+from infralife.budgets.io.schema import MAX_ASSETS, ProgrammeFile, TableFile
+from infralife.budgets.io.tables import HEADERS, amounts, asset_names, read_columns
 from infralife.deterioration.storage.files import SavedModel
-from infralife.errors import InputError, located, suggest
-from infralife.files.documents import read_document, validate
+from infralife.errors import InputError, located
 from infralife.forecasting.cohort import recently_seen
 from infralife.records.pairs import Labels, Stock
 
 if TYPE_CHECKING:
-    from infralife.files.tables.read import Table
+    from infralife.files.tables.table import Table
 
-_HEADERS = {
-    "asset": ("asset", "id", "asset_id", "name", "施設番号", "施設名", "橋梁番号", "橋梁名"),
-    "grade": ("grade", "condition", "健全度", "判定区分"),
-    "size": ("size", "area", "length", "面積", "橋面積", "延長"),
-    "importance": ("importance", "重要度"),
-    "count": ("count",),
-    "age": ("age", "経過年数"),
-    "year": ("year", "inspected", "点検年", "点検年度"),
-}
 _TEXT = ("asset", "grade")
 
 
@@ -100,55 +90,15 @@ def asset_sizes(
     return np.where(missing, file.default_size, size)
 
 
-def asset_importance(given: Importance, folder: Path, names: Sequence[str], warnings: list[str]) -> np.ndarray:
-    default = 1.0 if given.default is None else given.default
-    values: Mapping[str, float]
-    if given.path is None:
-        values = given.values or {}
-    elif given.path.lower().endswith(".json"):
-        values = _shapley_values(folder / given.path, warnings)
-        if given.default is None and (unvalued := [name for name in names if name not in values]):
-            raise InputError(
-                f"{len(unvalued):,} assets, such as {unvalued[0]!r}, have no Shapley value in {given.path}. Give them "
-                "one with {path: ..., default: 0.1}; the values in the file are scaled to a mean of 1"
-            )
-    else:
-        table, columns = _read(given, folder / given.path, ("asset", "importance"), ("asset", "importance"))
-        listed = zip(_names(table, columns["asset"]), _amounts(table, columns["importance"]).tolist(), strict=True)
-        values = {name: value for name, value in listed if not np.isnan(value)}
-
-    known = set(names)
-    strangers = [name for name in values if name not in known]
-    if strangers and (given.path is None or len(strangers) == len(values)):
-        raise InputError(f"the stock has no asset {strangers[0]!r}{suggest(strangers[0], names[:5000])}")
-    if strangers:
-        warnings.append(
-            f"Importance values that name no asset of the stock, such as {strangers[0]}: {len(strangers):,}."
-        )
-    return np.array([values.get(name, default) for name in names])
-
-
-def _shapley_values(path: Path, warnings: list[str]) -> dict[str, float]:
-    values = read_document(path).get("shapley")
-    if not isinstance(values, dict) or not all(isinstance(value, int | float) for value in values.values()):
-        raise InputError(f"{path}: has no Shapley values; write it with `infralife shapley NETWORK.yaml --json`")
-    if negative := sum(value < 0 for value in values.values()):
-        warnings.append(f"Shapley values below 0, which were taken as 0: {negative:,}.")
-    kept = validate(Importance, {"values": {name: max(value, 0) for name, value in values.items()}}, path).values or {}
-    if not (total := sum(kept.values())):
-        raise InputError(f"{path}: no Shapley value is above 0, so they cannot weight the assets")
-    return {name: value * len(kept) / total for name, value in kept.items()}
-
-
 def _table_stock(given: TableFile, path: Path, saved: SavedModel) -> tuple[Stock, np.ndarray | None]:
     categorical = {term.covariate: term.level is not None for term in saved.model.terms}
-    table, columns = _read(given, path, (*_HEADERS, *categorical), ("grade",))
+    table, columns = read_columns(given, path, (*HEADERS, *categorical), ("grade",))
     codes, texts = table.column(columns["grade"]).distinct
     grade = np.empty(len(texts), np.int64)
     for code, text in enumerate(texts):
         with located(table.place(int(np.argmax(codes == code)), columns["grade"])):
             grade[code] = grade_index(saved.model.grades, text)
-    numbers = {key: _amounts(table, columns[key]) for key in _HEADERS if key in columns and key not in _TEXT}
+    numbers = {key: amounts(table, columns[key]) for key in HEADERS if key in columns and key not in _TEXT}
     for key in numbers.keys() & {"count", "importance"}:
         if (blank := np.isnan(numbers[key])).any():
             raise InputError(f"{table.place(int(blank.argmax()), columns[key])}: the cell is empty; fill it in")
@@ -157,7 +107,9 @@ def _table_stock(given: TableFile, path: Path, saved: SavedModel) -> tuple[Stock
         for name, is_text in categorical.items()
         if name in columns
     }
-    names = _names(table, columns["asset"]) if "asset" in columns else [f"{table.line_word} {n}" for n in table.lines]
+    names = (
+        asset_names(table, columns["asset"]) if "asset" in columns else [f"{table.line_word} {n}" for n in table.lines]
+    )
     stock = Stock(
         assets=tuple(names),
         grade=grade[codes],
@@ -169,45 +121,6 @@ def _table_stock(given: TableFile, path: Path, saved: SavedModel) -> tuple[Stock
         size_name=table.names[columns["size"]] if "size" in columns else None,
     )
     return stock, numbers.get("importance")
-
-
-def _read(given: TableFile, path: Path, keys: Sequence[str], needed: Sequence[str]) -> tuple["Table", dict[str, int]]:
-    from infralife.files.tables.cells import name_key
-    from infralife.files.tables.read import read_table
-
-    for key in given.columns.keys() - set(keys):
-        raise InputError(f"columns: unknown key {key!r}{suggest(key, keys) or ' (known: ' + ', '.join(keys) + ')'}")
-    headers = {key: _HEADERS.get(key, (key,)) for key in keys} | {key: (name,) for key, name in given.columns.items()}
-    known = {name_key(name) for names in headers.values() for name in names}
-    decimal = {"comma": ",", "point": ".", None: None}[given.decimal]
-    table = read_table(
-        path, sheet=given.sheet, encoding=given.encoding, decimal=decimal, known=lambda cell: name_key(cell) in known
-    )
-    found = {
-        key: table.index(given.columns[key]) if key in given.columns else table.find(*headers[key]) for key in keys
-    }
-    for key in needed:
-        if found[key] is None:
-            raise InputError(f"{path}: no column {key!r}; {table.listing()}. Name it with columns: {{{key}: HEADER}}")
-    return table, {key: column for key, column in found.items() if column is not None}
-
-
-def _names(table: "Table", column: int) -> list[str]:
-    names = table.texts(column)
-    if "" in names:
-        raise InputError(f"{table.place(names.index(''), column)}: the asset has no name; fill it in")
-    for name, count in Counter(names).most_common(1):
-        if count > 1:
-            again = names.index(name, names.index(name) + 1)
-            raise InputError(f"{table.place(again, column)}: {name!r} is listed twice; keep one row for each asset")
-    return names
-
-
-def _amounts(table: "Table", column: int) -> np.ndarray:
-    values = table.numbers(column)
-    if (wrong := (values < 0) | (values > 1e15)).any():
-        raise InputError(f"{table.place(int(wrong.argmax()), column)}: {values[wrong][0]:g} must lie from 0 to 1e15")
-    return values
 
 
 def _labels(table: "Table", column: int) -> Labels:

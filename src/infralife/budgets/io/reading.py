@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from infralife.budgets.io.inventory import asset_importance, asset_sizes, read_stock, single_assets
+from infralife.budgets.io.importance import asset_importance
+from infralife.budgets.io.inventory import asset_sizes, read_stock, single_assets
 from infralife.budgets.io.labels import Horizon, grade_index
 from infralife.budgets.io.schema import FORMAT_VERSION, ProgrammeFile
 from infralife.budgets.io.work import read_commitments, read_treatments
@@ -173,7 +174,8 @@ def _schedule(file: ProgrammeFile, horizon: Horizon) -> np.ndarray | None:
 def _check_commitments_fit(programme: Programme) -> None:
     if programme.schedule is None:
         return
-    for year in np.flatnonzero(programme.committed_money > programme.schedule * (1 + 1e-13)).tolist():
+    if (over := programme.committed_money > programme.schedule * (1 + 1e-13)).any():
+        year = int(over.argmax())
         raise InputError(
             f"committed: the work of year {programme.year_name(year)} costs {programme.committed_money[year]:,.6g}, "
             f"more than its budget of {programme.schedule[year]:,.6g}; raise that year's budget, or move some work"

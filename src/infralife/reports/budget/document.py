@@ -63,7 +63,9 @@ def _add_answer(document: Document, result: Budgeting) -> None:
         )
     else:
         document.answer(*sentences, _verdict(programme, chosen))
-    document.answer(_saving(result), _worst_first(result))
+    reactive = result.strategies["run_to_failure"].risk
+    caveat = "Running to failure would miss the target." if reactive and not reactive.meets_target else ""
+    document.answer(_saving(result), caveat, _worst_first(result))
     if chosen.risk is not None:
         document.answer(
             f"The chance of missing the target is up to {_chance(_worst_year_chance(programme, chosen))} in any one "

@@ -19,6 +19,7 @@
 "year {#n}": "{n}年目"
 "Over {>span}, the programme saves {amount} in present cost, or {#share}, against running assets to failure.": "{span}間の費用の現在価値は、事後保全より{amount}（{share}）少なくなります。"
 "Over {>span}, the programme's present cost is {amount} above that of running assets to failure.": "{span}間の費用の現在価値は、事後保全より{amount}多くなります。"
+"Running to failure would miss the target.": "事後保全では目標を達成できません。"
 "Treating the worst first would not meet the target on any budget.": "悪い順に対策する方法では、予算がいくらあっても目標を達成できません。"
 "Treating the worst first would need about {amount} a year to meet the target.": "悪い順に対策する方法で目標を達成するには、年間約{amount}が必要です。"
 "The chance of missing the target is up to {#one} in any one year, and {#any} that at least one year misses it.": "目標を超える確率は、単年では最大{one}、期間中に1年でも超える確率は{any}です。"
