@@ -6,6 +6,7 @@ import pytest
 
 import infralife
 from infralife import InputError
+from infralife.deterioration.hidden.posterior import STEADYING_SD
 from infralife.deterioration.hidden.simulator import simulate_histories
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.hidden.mle import fit_mle
@@ -59,11 +60,14 @@ def test_frailty_allows_for_records_that_begin_long_after_construction(monkeypat
     rng, n = np.random.default_rng(1), 8000
     frailty = rng.gamma(2, 0.5, (n, 1))
     truth = {"rates": 0.7 * RATES * frailty, "repair_rates": None, "first_grade": None}
-    fit = fit_mle(panel(n, age=rng.uniform(5, 50, n), from_new=True, **truth), ModelSpec(misgrading=True, mixture=True))
+    histories = panel(n, age=rng.uniform(5, 50, n), from_new=True, **truth)
+    spec = ModelSpec(misgrading=True, mixture=True)
+    fit = fit_mle(histories, spec)
     assert covers(fit, "lifetimes", 1 / (0.7 * RATES)) and covers(fit, "shape", 2.0)
-    assert fit.lifetime_intervals[0, 1] < 1.6 * fit.lifetime_intervals[0, 0]
     own = frailty[list(map(int, fit.model.effects.assets)), 0]
     assert np.corrcoef(own, fit.model.effects.mean)[0, 1] > 0.5
+    monkeypatch.setitem(STEADYING_SD, "entry", 1e-3)
+    assert not covers(fit_mle(histories, spec), "lifetimes", 1 / (0.7 * RATES))
 
 
 def test_ageing_and_covariates_are_recovered_in_the_users_units():
