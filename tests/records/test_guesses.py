@@ -234,3 +234,9 @@ def test_dummy_variables_and_rounds_are_not_marks_or_quantities(read, triples):
     assert triples(read(dummies)) == [("1", "1", 3), ("1", "1", 4), ("1", "2", 5)]
     rounds = "id,total length,state1,state2,state3\na,120,1,2,2\nb,45,1,,3\n"
     assert triples(read(rounds, dates="0,5,10")) == [("1", "2", 5), ("1", "3", 10), ("2", "2", 5)]
+
+
+@pytest.mark.parametrize("interval", ["since last", "none"])
+def test_a_gap_beside_dates_is_no_age(read, triples, interval):
+    records = read(table("id,year,grade,since last", lambda a, v, g: f"{a},{2010 + v},{g},1"), interval=interval)
+    assert (triples(records), records.pairs.age) == (expected(1, 1), None)

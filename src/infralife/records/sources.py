@@ -10,7 +10,7 @@ import numpy as np
 from infralife import progress
 from infralife.errors import InputError
 from infralife.files.tables.cells import name_key
-from infralife.files.tables.read import Reader
+from infralife.files.tables.read import Reader, name_of
 from infralife.files.tables.table import Table, is_pattern, matches, table_of
 from infralife.records.layouts.nbi.defaults import read_special
 from infralife.records.options import ReadOptions, listed
@@ -35,7 +35,7 @@ def _open(source: Any, options: ReadOptions) -> tuple[list[Table], tuple[str, ..
         if not source:
             raise InputError("no records were given")
         if all(isinstance(item, str | os.PathLike) for item in source):
-            return _read_files(list(map(Path, source)), options), tuple(map(str, source))
+            return _read_files(list(map(Path, source)), options), tuple(map(name_of, source))
         if all(_is_frame(item) for item in source):
             return [_in_memory(frame, f"frame {number}") for number, frame in enumerate(source, 1)], ()
     return [_in_memory(source, "the frame" if _is_frame(source) else "the data")], ()

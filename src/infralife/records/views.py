@@ -30,7 +30,7 @@ def find_histories(found: Candidates, grades: tuple[str, ...]) -> Histories:
         age=_known_ages(readings.age),
         covariates={name: column[readings.row] for name, column in rows.covariates.items()},
         asset=None if rows.asset is None else rows.asset[last],
-        weight=None if found.count is None else found.count[last],
+        weight=None if found.count is None else np.nan_to_num(found.count[last], nan=1),
         group=None if rows.group is None else rows.group[last],
         repairs=repairs,
         origin=readings.origin,

@@ -38,7 +38,7 @@ class Reader:
 
     def read(self, path: str | Path) -> list[Table]:
         """One table for each sheet asked for, in each file of an archive."""
-        source = "standard input" if str(path) == STANDARD_INPUT else str(path)
+        source = name_of(path)
         files = unpack(_read_input() if str(path) == STANDARD_INPUT else read_bytes(path, MAX_FILE_MB), source)
         tables = self._of_archive(files, source) if len(files) > 1 else self._of_file(files)
         for table in tables:
@@ -101,6 +101,10 @@ def read_table(
     if others:
         raise InputError(f"{path}: the archive holds {len(others) + 1} tables; unpack the one that is meant")
     return table
+
+
+def name_of(path: str | Path) -> str:
+    return "standard input" if str(path) == STANDARD_INPUT else str(path)
 
 
 def _read_input() -> bytes:

@@ -105,7 +105,7 @@ def _read_inspections(plans: Sequence[Plan], rows: Rows, grading: Grading, optio
 def _with_gaps_added_up(plan: Plan, dates: Dates, assets: np.ndarray, options: ReadOptions) -> Dates:
     if not dates.elapsed:
         # Beside dates, the time since the last inspection is of no use, and is no age.
-        if options.interval and names_a_gap(plan.table.names[plan.columns["age"][0]]):
+        if options.interval and any(names_a_gap(plan.table.names[at]) for at in plan.columns["age"]):
             plan.columns["age"] = []
         return dates
     (column,) = plan.columns["date"] or plan.columns["age"]

@@ -34,7 +34,8 @@ def with_marked_grade(table: Table, options: ReadOptions) -> bool:
         runs = [run for run in runs if len(run) >= _FEWEST_COLUMNS and all(_only_marks(table, at) for at in run)]
     else:
         plain = [at for at, heading in enumerate(table.headings) if _names_a_grade(table, at)]
-        if any(not _only_marks(table, at) for at in plain) or sum(map(bool, map(year_of, table.headings))) > 1:
+        years = {split.when for heading in table.headings if (split := year_of(heading))}
+        if len(years) > 1 or not all(_only_marks(table, at) for at in plain):
             return False
         _refuse_quantities(table, options)
         runs = [
