@@ -15,7 +15,7 @@ from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.result import TOLERATED_DISTANCE, Check, Fit, Quantity
 from infralife.fitting.settings import Settings
-from infralife.fitting.warnings import NOT_CONVERGED, grade_warnings, is_beyond_doubt
+from infralife.fitting.warnings import NOT_CONVERGED, grade_warnings, is_beyond_doubt, outside_range
 from infralife.inference.density import Z_95
 from infralife.inference.diagnostics import Diagnostics
 from infralife.inference.estimate import as_chains
@@ -100,10 +100,7 @@ def _surrogate_alone(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
     log_rates, intervals = surrogate.predict(cells)
     # The surrogate gives no correlations.
     covariance = (_standard_errors(intervals) ** 2)[..., None] * np.eye(cells.n_grades - 1)
-    warnings = {
-        index: f"This set is outside the surrogate's trained range ({reason}); --method auto would refine the answer."
-        for index, reason in surrogate.outside_range(cells, log_rates).items()
-    }
+    warnings = {index: outside_range(reason) for index, reason in surrogate.outside_range(cells, log_rates).items()}
     return _Batch("surrogate", cells, log_rates, intervals, covariance, prior=surrogate.prior, warnings=warnings)
 
 

@@ -16,6 +16,10 @@ _BEYOND_THE_RECORDS = 25
 _UNLIKE_OTHER_GRADES = 8
 
 
+def outside_range(reason: str) -> str:
+    return f"This set is outside the surrogate's trained range ({reason}); --method auto would refine the answer."
+
+
 def is_beyond_doubt(lifetimes: np.ndarray, exits: np.ndarray, seen: np.ndarray, typical: np.ndarray) -> np.ndarray:
     """The grades that cannot earn a warning, for many sets at once."""
     return seen & (exits > FEW_EXITS) & (lifetimes <= _BEYOND_THE_RECORDS * typical)

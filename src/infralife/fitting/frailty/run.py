@@ -20,6 +20,7 @@ from infralife.fitting.frailty.summary import named_draws, summarize
 from infralife.fitting.frailty.wording import describe_prior, model_warnings, undecided_entry, unfounded_lifetimes
 from infralife.fitting.result import TOLERATED_DISTANCE, Check, Fit
 from infralife.fitting.settings import Method, Settings
+from infralife.fitting.warnings import outside_range
 from infralife.inference.chains import run_chains
 from infralife.inference.newton import Mode
 from infralife.records.pairs import Pairs
@@ -109,7 +110,7 @@ def _surrogate_alone(surrogate: MixtureSurrogate, problem: _Problem, n_pairs: in
         raise InputError("the surrogate has no usable answer for these records; use --method auto or --method mle")
     warnings = unfounded_lifetimes(posterior.histories)
     if reason := surrogate.outside_range(posterior.histories, n_pairs, estimate):
-        warnings.append(f"This set is outside the surrogate's trained range ({reason}); --method auto would refine it.")
+        warnings.append(outside_range(reason))
     table = gamma_effects(*effects) if estimate.point[SHAPE] < math.inf else None
     return _Answer("surrogate", estimate, effects=table, warnings=tuple(warnings))
 

@@ -22,8 +22,11 @@ def answer_of(fit: Fit) -> Iterator[str]:
     if len(known) and unit is None:
         yield "Times are in the unit of the intervals."
 
+    if fit.selected is not None:
+        yield f"The records chose this model: {fit.spec.name}."
     if fit.misgrading is not None:
-        yield f"About {percent(sum(fit.misgrading.values()), 0)} of readings are one grade off."
+        too_good, too_bad = map(percent, fit.misgrading.values())
+        yield f"A reading is a grade too good with a chance of {too_good}, and too bad with {too_bad}."
     if fit.shape is not None and math.isfinite(fit.shape_interval[1]):
         yield f"Assets differ in speed, by a standard deviation of {percent(fit.shape**-0.5, 0)}."
     if fit.exponent is not None and fit.exponent_interval[0] > 1:

@@ -15,6 +15,7 @@ from infralife.reports.document import Document
 from infralife.reports.fit.answer import answer_for_groups, answer_of
 from infralife.reports.fit.effects import add_model_tables, lifetime_text, span
 from infralife.reports.fit.sheets import add_sheets, lifetime_columns
+from infralife.reports.selection import add_selection
 
 _METHODS = {
     "surrogate": "the trained estimator",
@@ -59,7 +60,7 @@ def fit_document(fit: Fit, records: Records, exact_fit: Callable[[], Fit | None]
 def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> Document:
     first = next(fit for fit in fits.values() if fit.method != "none")
     shared = warnings_of_records(records, first.spec)
-    own = [f"{column} {label}: {warning}" for label, fit in fits.items() for warning in fit.warnings[len(shared) :]]
+    own = [f"For {column} {label}. {warning}" for label, fit in fits.items() for warning in fit.warnings[len(shared) :]]
     if len(own) > _MOST_GROUP_WARNINGS:
         own[_MOST_GROUP_WARNINGS:] = [f"{len(own) - _MOST_GROUP_WARNINGS:,} more warnings are in --json and --csv."]
     document = _begin(first, records, shared + own)
@@ -79,8 +80,7 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
     )
     document.text(_meaning_of_lifetime(records))
 
-    document.heading("Method", folded=True)
-    _add_model(document, first)
+    _begin_method(document, first)
     for method, count in Counter(fit.method for fit in fits.values()).items():
         document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
     checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
@@ -114,7 +114,7 @@ def add_reading(document: Document, records: Records, fits: Collection[Fit] = ()
 def _begin(fit: Fit, records: Records, warnings: list[str]) -> Document:
     names = ", ".join(Path(source).name for source in records.sources)
     document = Document(f"Deterioration of {names}", warnings, sources=records.sources)
-    document.keep(fit.grades)
+    document.keep([*fit.grades, *(term.name for term in fit.model.terms), *fit.details.get("recorded_repairs", ())])
     if misfit := misfit_of_pairs(records, fit.spec):
         document.answer(misfit[0], misfit[-1])
     return document
@@ -124,16 +124,16 @@ def _meaning_of_lifetime(records: Records) -> str:
     return f"A lifetime is the mean stay in a grade, in {records.time_unit or 'the unit of the intervals'}."
 
 
-def _add_model(document: Document, fit: Fit) -> None:
-    document.text(f"Model: {fit.spec.name}.")
+def _begin_method(document: Document, fit: Fit) -> None:
     if fit.selected is not None:
-        document.text(fit.selected["why"])
+        add_selection(document, fit.selected)
+    document.heading("Method", folded=True)
+    document.text(f"Model: {fit.spec.name}.")
 
 
 def _add_method(document: Document, fit: Fit) -> None:
     spec = fit.spec
-    document.heading("Method", folded=True)
-    _add_model(document, fit)
+    _begin_method(document, fit)
     document.text(f"Method: {fit.method} ({_METHODS[fit.method]}).")
     if fit.check is not None:
         document.text(f"Check: {fit.check.explanation}")

@@ -10,28 +10,32 @@ from infralife.deterioration.model import AssetEffects
 from infralife.errors import InputError
 from infralife.files.output import write_csv
 from infralife.fitting.result import Fit, watch_rows
-from infralife.reports.document import Document, between, number
+from infralife.reports.document import Document, between, number, percent
 from infralife.reports.fit.sheets import labelled_rows
 
 _WATCHED = 10
-_SHOWN_ELSEWHERE = ("rates", "lifetimes", "typical_lifetimes", "shape", "exponent", "coefficients")
+_HIDDEN_GRADE_TABLES = {
+    "misgrading": ("Misread grades", "The chance that a reading is one grade off."),
+    "repair_rates": ("Unrecorded repairs", "Their rate for an asset that is truly in each grade."),
+    "repair_landing": ("Where they lead", "The share of the repairs from each grade that lead to each better one."),
+    "repair_shape": ("Uneven repairs", "The smaller this shape, the more assets differ in their repair rates."),
+    "period_factors": ("Repairs by period", "Each earlier period's repair rates, as a multiple of the latest's."),
+    "grades_gained": ("Recorded repairs", "The grades that each kind of repair gains, on average."),
+    "repair_outcomes": ("What they achieve", "The share of assets truly in each grade after each kind of repair."),
+    "first_grade": ("First grades", "The share of assets truly in each grade when they were first inspected."),
+}
 
 
 def add_model_tables(document: Document, fit: Fit) -> None:
     spec = fit.spec
     conditions = {
-        "of standard speed": spec.mixture,
-        "with covariates 0": spec.covariates,
-        "that is new on entering the grade": spec.ageing,
-        "that is never repaired": spec.is_hidden,
+        "standard speed": spec.mixture,
+        "covariates of 0": spec.covariates,
+        "an asset that is new on entering the grade": spec.ageing,
+        "no repairs": spec.is_hidden,
     }
     if held := [text for text, present in conditions.items() if present]:
-        document.text(f"These lifetimes are for an asset {', '.join(held)}.")
-    for key in fit.quantities:
-        if key not in _SHOWN_ELSEWHERE:
-            document.heading(key.replace("_", " ").capitalize())
-            rows = [[name, number(value, 3), span(ends)] for name, value, *ends in labelled_rows(fit, key)]
-            document.table(["", "estimate", "95 % interval"], rows)
+        document.text(f"These lifetimes assume {', '.join(held)}.")
     if fit.exponent is not None:
         document.heading("Ageing")
         document.text(f"Exponent {number(fit.exponent)} (95 %: {span(fit.exponent_interval)}).")
@@ -40,6 +44,11 @@ def add_model_tables(document: Document, fit: Fit) -> None:
         _add_covariates(document, fit)
     if fit.shape is not None:
         _add_mixture(document, fit, fit.shape, fit.model.effects)
+    for key, (heading, meaning) in _HIDDEN_GRADE_TABLES.items():
+        if key in fit.quantities:
+            document.heading(heading, folded=key == "first_grade")
+            document.text(meaning)
+            _add_quantity(document, fit, key)
 
 
 def write_watch_list(path: str | Path, fit: Fit) -> None:
@@ -67,10 +76,19 @@ def span(ends: np.ndarray | list[float], digits: int = 3) -> str:
     return "fixed" if low == high else between(low, high, digits)
 
 
+def _add_quantity(document: Document, fit: Fit, key: str) -> None:
+    value, _, names = fit.quantities[key]
+    if np.ndim(value) == 2 and names is not None:
+        rows = [[name, *map(percent, shares)] for name, shares in zip(names, value, strict=True)]
+        document.table(["", *(f"grade {grade}" for grade in fit.grades[: value.shape[1]])], rows)
+    else:
+        rows = [[name, number(estimate, 3), span(ends)] for name, estimate, *ends in labelled_rows(fit, key)]
+        document.table(["", "estimate", "95 % interval"], rows)
+
+
 def _add_covariates(document: Document, fit: Fit) -> None:
     document.heading("Covariates")
     document.text("One unit of a covariate multiplies the rate by exp(coefficient); above 0 is faster.")
-    document.keep(term.name for term in fit.model.terms)
     rows = []
     for term, values, intervals in zip(fit.model.terms, fit.model.coefficients, fit.coefficient_intervals, strict=True):
         name = term.name if term.level is None else f"{term.name} (against {term.reference})"
@@ -109,7 +127,6 @@ def _add_mixture(document: Document, fit: Fit, shape: float, effects: AssetEffec
         return
     n_assets, faster = len(effects.assets), int((effects.interval[:, 0] > 1).sum())
     document.text(f"{faster:,} of {n_assets:,} assets have an interval above 1. The fastest (--watch writes all):")
-    document.keep(effects.assets[:_WATCHED])
     rows = islice(watch_rows(effects), _WATCHED)
     document.table(
         ["rank", "asset", "frailty", "95 % interval"],

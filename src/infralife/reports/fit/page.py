@@ -20,8 +20,6 @@ def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit |
     beside = None if fit.method == "mle" else exact
     caption = "Mean time in each grade, with its 95 % interval."
     document.figure(lambda: lifetime_intervals(fit, beside), caption, lead=True)
-    if exact is None:
-        document.text("Maximum likelihood has no answer for this model on these records, so it is not drawn.")
     new = _add_forecast(document, fit, exact, None, None)
     if new is not None:
         blocks.add_remaining_life(document, new)
@@ -29,6 +27,8 @@ def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit |
         stock = _add_forecast(document, fit, exact, records.stock, usual_interval(records))
         if stock is not None:
             blocks.add_first_assets(document, stock)
+    if exact is None:
+        document.text("Maximum likelihood has no answer for this model on these records, so it is not drawn.")
     if not fit.spec.is_hidden:
         _add_agreement(document, fit, agreement(fit.model, records.pairs))
 

@@ -31,6 +31,8 @@ def add_sheets(document: Document, fits: Mapping[str, Fit]) -> None:
         return _without_blank_group(_by_column(["group", "rank", "asset", "frailty", "low", "high"], rows))
 
     effects = {label: fit.model.effects for label, fit in fits.items() if fit.model.effects is not None}
+    for fit in fits.values():
+        document.keep(() if fit.model.effects is None else fit.model.effects.assets)
     document.sheet("Lifetimes", lifetimes, dict.fromkeys(["lifetime", "low", "high"], "0.0"))
     document.sheet("Estimates", estimates)
     if effects:
@@ -54,6 +56,8 @@ def labelled_rows(fit: Fit, key: str) -> Iterator[tuple[str, float, float, float
     value = np.asarray(value, float)
     ends = np.full((*value.shape, 2), np.nan) if interval is None else np.asarray(interval, float)
     grades = [f"grade {grade}" for grade in (fit.grades[1:] if key in _FROM_THE_SECOND_GRADE else fit.grades)]
+    if key == "misgrading" and names is not None:
+        names = tuple(name.replace("_", " ") for name in names)
     axes = [grades if names is None else names, grades]
     for place in np.ndindex(value.shape):
         name = ", ".join(labels[index] for labels, index in zip(axes, place, strict=False))
