@@ -27,24 +27,35 @@ class Truth:
         return ModelSpec(mixture=self.shape < math.inf, ageing=self.exponent != 1, **names)
 
     def simulate(self, n_assets: int, rng: np.random.Generator, intervals=(4.0, 6.0)) -> tuple[Pairs, np.ndarray]:
-        """Five inspections of each asset from new, with renewal in the last grade; and each asset's eps."""
-        eps, load, site = (
+        """Five inspections of each asset from new, with renewal in the last grade; and each asset's frailty."""
+        frailty, load, site = (
             gamma_frailty(self.shape, n_assets, rng),
             rng.normal(size=n_assets),
             rng.integers(2, size=n_assets),
         )
         effect = np.outer(load, SLOPES) + SEASIDE * site[:, None]
-        rates = rates_for(LIFETIMES, self.exponent) * eps[:, None] * np.exp(effect * self.covariates)
+        rates = rates_for(LIFETIMES, self.exponent) * frailty[:, None] * np.exp(effect * self.covariates)
         pairs = inspect(rates, rng.choice(intervals, (n_assets, 5)), rng, exponent=self.exponent, repair_at=3)
         owner = pairs.asset.codes
-        return replace(pairs, covariates={"load": load[owner], "site": Labels(site[owner], ("inland", "sea"))}), eps
+        return replace(pairs, covariates={"load": load[owner], "site": Labels(site[owner], ("inland", "sea"))}), frailty
+
+    def simulate_late(self, n_assets: int, rng: np.random.Generator) -> Pairs:
+        """Five inspections of assets that are up to 30 years old at the first, and are never repaired."""
+        rates = rates_for(LIFETIMES, self.exponent) * gamma_frailty(self.shape, n_assets, rng)[:, None]
+        age = rng.integers(1, 31, n_assets) * 1.0
+        start = (_ages_at_leaving(rates, self.exponent, rng) < age[:, None]).sum(axis=1)
+        return inspect(rates, np.full((n_assets, 4), 5.0), rng, exponent=self.exponent, age=age, start=start)
+
+
+def _ages_at_leaving(rates: np.ndarray, exponent: float, rng: np.random.Generator) -> np.ndarray:
+    return (rng.exponential(size=rates.shape) / rates).cumsum(axis=1) ** (1 / exponent)
 
 
 def write_dated_fleet(path: Path, n_assets: int, truth: Truth, oldest: int = 30) -> None:
     """Four dated inspections of assets that are up to `oldest` years old at the first, and are never repaired."""
     rng = np.random.default_rng(0)
     rates = rates_for(2 * LIFETIMES, truth.exponent) * gamma_frailty(truth.shape, n_assets, rng)[:, None]
-    leaving = (rng.exponential(size=rates.shape) / rates).cumsum(axis=1) ** (1 / truth.exponent)
+    leaving = _ages_at_leaving(rates, truth.exponent, rng)
     built = 2000 - rng.integers(1 + oldest, size=n_assets)
     days = (365.25 * rng.uniform([0.6, 4, 4, 4], [5, 6, 6, 6], (n_assets, 4))).cumsum(axis=1).astype(int)
     ages = 2000 + days / 365.25 - (built[:, None] + 0.5)

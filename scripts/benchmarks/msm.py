@@ -15,8 +15,6 @@ from infralife.deterioration.plain.mle import first_guess
 from infralife.files.output import write_csv
 from infralife.records.pairs import Pairs
 
-ABSENT = "R's msm is not installed (on Debian: apt-get install r-cran-msm), so its rows are skipped."
-
 # Each pair is a subject with two observations. Only the fit is timed, with its Hessian, as ours has intervals too.
 _SCRIPT = """
 suppressMessages(library(msm))
@@ -52,6 +50,8 @@ def available() -> bool:
 
 def time_msm(pairs: Pairs, covariates: Sequence[str] = (), repeats: int = 1) -> MsmFit:
     """`covariates` names numeric ones, which act on every grade."""
+    if not available():
+        raise FileNotFoundError("R's msm is not installed (on Debian: apt-get install r-cran-msm)")
     columns = [pairs.start + 1, pairs.end + 1, pairs.interval, *(pairs.covariates[name] for name in covariates)]
     # From a poor start msm can stop far from the peak.
     cells = Cells.from_pairs(pairs)

@@ -3,15 +3,17 @@
 import json
 from typing import Any
 
-from benchmarks.harness import SHARED_DATA
+from benchmarks.harness import shared_data
 from infralife import read_records
 from infralife.records.result import Records
 
-ABSENT = "The reference data in ../shared/data is absent, so the real sets are skipped."
+SOURCES = (
+    "Japanese sewers and bridge decks (natsuki0720/CTMCxDeepSets), Vietnamese roads (Nam, Obama and Kobayashi 2008), "
+    "Maryland's decks (the FHWA's National Bridge Inventory) and Ontario's bridges (its Ministry of Transportation)"
+)
 
 
 def real_sets() -> dict[str, tuple[Records, dict[str, Any]]]:
-    """Empty where the data is absent."""
-    folder = SHARED_DATA / "inspections"
-    answers = json.loads((folder / "expected.json").read_text()) if folder.is_dir() else {}
+    folder = shared_data("inspections")
+    answers = json.loads((folder / "expected.json").read_text())
     return {name: (read_records(folder / f"{name}.csv"), expected) for name, expected in answers.items()}

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from matplotlib import font_manager
 
-import infralife.reports.forecast.figures as figures
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.result import Fit, Quantity
 from infralife.records.pairs import Pairs, Stock
 from infralife.reports.document import Document, Picture, Table
+from infralife.reports.fit import figures
 from infralife.reports.fit.page import add_fit_details
 from infralife.reports.page import write_page
 

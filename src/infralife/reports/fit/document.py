@@ -86,7 +86,7 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
     checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
     if distances := [check.distance for check in checks if check.distance is not None]:
         bound = max(0.01, math.ceil(100 * max(distances)) / 100)
-        document.text(f"Check: those from the surrogate are within {bound:.2f} standard errors of the exact ones.")
+        document.text(f"The surrogate's answers are within {bound:.2f} standard errors of the exact ones.")
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")
     add_reading(document, records, fits.values())
@@ -136,7 +136,7 @@ def _add_method(document: Document, fit: Fit) -> None:
     _begin_method(document, fit)
     document.text(f"Method: {fit.method} ({_METHODS[fit.method]}).")
     if fit.check is not None:
-        document.text(f"Check: {fit.check.explanation}")
+        document.text(fit.check.explanation)
     elif not spec.is_hidden and (spec.covariates or spec.has_remedy or spec.late_entry):
         document.text("No surrogate covers covariates, late entry or remedies for thin grades, so this fit is exact.")
     document.text(f"Prior: {fit.prior or 'none'}.")
