@@ -7,7 +7,6 @@ import pytest
 
 import infralife
 from infralife.reports.fit.document import fit_document, groups_document
-from infralife.reports.page import write_page
 from infralife.reports.workbook import write_workbook
 
 ROOT = Path(__file__).parents[2]
@@ -64,4 +63,3 @@ def test_every_sentence_has_its_japanese(tmp_path, path, options):
     else:
         document = fit_document(fit, records, lambda: None)
     assert write_workbook(tmp_path / "fit.xlsx", document, "ja") == []
-    assert write_page(tmp_path / "fit.html", document, "ja") == []

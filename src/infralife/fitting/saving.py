@@ -15,14 +15,14 @@ from infralife.records.result import Records
 def save_fit(path: str | Path, fit: Fit | Mapping[str, Fit], records: Records | None = None) -> None:
     """Write what `infralife fit --save` writes. With the records, the file also holds today's stock of assets."""
     if isinstance(fit, Fit):
-        save_model(path, as_saved(fit, None if records is None else records.stock, usual_interval(records)))
+        save_model(path, _as_saved(fit, None if records is None else records.stock, usual_interval(records)))
         return
     stocks = {} if records is None else stock_by_group(records.stock)
     interval = usual_interval(records)
-    save_model(path, {label: as_saved(one, stocks.get(label), interval) for label, one in fit.items()})
+    save_model(path, {label: _as_saved(one, stocks.get(label), interval) for label, one in fit.items()})
 
 
-def as_saved(fit: Fit, stock: Stock | None, interval: float | None) -> SavedModel:
+def _as_saved(fit: Fit, stock: Stock | None, interval: float | None) -> SavedModel:
     summary = fit.to_dict()
     return SavedModel(fit.model, fit.method, stock, summary, time_unit=fit.time_unit, inspection_interval=interval)
 

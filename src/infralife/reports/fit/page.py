@@ -1,14 +1,16 @@
 """The parts of a fit's report that only the page has: figures, forecasts and a check against the records."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from infralife.deterioration.storage.files import SavedModel
 from infralife.errors import InputError
 from infralife.fitting.result import Fit
-from infralife.fitting.saving import as_saved, usual_interval
+from infralife.fitting.saving import usual_interval
 from infralife.forecasting.agreement import Agreement, Counts, agreement
 from infralife.forecasting.result import Forecast
 from infralife.forecasting.run import forecast
-from infralife.records.pairs import Stock
 from infralife.records.result import Records
 from infralife.reports.document import Document, number
 from infralife.reports.fit.figures import lifetime_intervals
@@ -20,11 +22,12 @@ def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit |
     beside = None if fit.method == "mle" else exact
     caption = "Mean time in each grade, with its 95 % interval."
     document.figure(lambda: lifetime_intervals(fit, beside), caption, lead=True)
-    new = _add_forecast(document, fit, exact, None, None)
+    saved = SavedModel(fit.model, fit.method, time_unit=fit.time_unit, inspection_interval=usual_interval(records))
+    new = _add_forecast(document, saved, exact)
     if new is not None:
         blocks.add_remaining_life(document, new)
     if records.stock.assets:
-        stock = _add_forecast(document, fit, exact, records.stock, usual_interval(records))
+        stock = _add_forecast(document, replace(saved, stock=records.stock), exact)
         if stock is not None:
             blocks.add_first_assets(document, stock)
     if exact is None:
@@ -33,15 +36,15 @@ def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit |
         _add_agreement(document, fit, agreement(fit.model, records.pairs))
 
 
-def _add_forecast(
-    document: Document, fit: Fit, exact: Fit | None, stock: Stock | None, interval: float | None
-) -> Forecast | None:
+def _add_forecast(document: Document, saved: SavedModel, exact: Fit | None) -> Forecast | None:
+    """Of the saved stock, or without one from new."""
+    stock = saved.stock
     try:
-        result = forecast(as_saved(fit, stock, interval), from_stock=stock is not None)
+        result = forecast(saved, from_stock=stock is not None)
     except InputError as error:
         document.text(f"There is no forecast {'from new' if stock is None else 'of the stock'}: {error}.")
         return None
-    beside = None if exact is None else _exact_forecast(result, exact, stock, interval)
+    beside = None if exact is None else _exact_forecast(result, replace(saved, model=exact.model))
     blocks.add_shares(document, result, beside)
     if exact is not None and beside is None:
         document.text("The exact fit is not drawn, as it leaves a lifetime unknown that this forecast needs.")
@@ -54,13 +57,13 @@ def _add_forecast(
     return result
 
 
-def _exact_forecast(result: Forecast, exact: Fit, stock: Stock | None, interval: float | None) -> Forecast | None:
+def _exact_forecast(result: Forecast, exact: SavedModel) -> Forecast | None:
     """The same assets and years under the exact fit, if it can follow them."""
     try:
         beside = forecast(
-            as_saved(exact, stock, interval),
-            from_stock=stock is not None,
-            start_grade=result.start if stock is None else None,
+            exact,
+            from_stock=exact.stock is not None,
+            start_grade=result.start if exact.stock is None else None,
             horizon=result.years[-1] - result.years[0],
             bands=False,
         )
