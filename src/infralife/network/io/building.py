@@ -129,7 +129,7 @@ def _links(entries: list[Entry], nodes: dict[str, _Item], frame: Frame, reading:
                 hint = suggest(end, nodes) or "; list it, or give `add_missing_nodes: true`"
                 raise InputError(f"{entry.place} ({edge.u}, {edge.v}): unknown node id {end!r}{hint}")
             point = np.full(2, np.nan) if entry.route is None else entry.route[at]
-            nodes[end] = _Item(Entry(entry.place, {"id": end}), Node(id=end), end, point)
+            nodes[end] = _Item(Entry(entry.place, {"id": end}), validate(Node, {"id": end}, entry.place), end, point)
             added.append(end)
         name = edge.id or f"{edge.u}-{edge.v}"
         counts[name] += 1

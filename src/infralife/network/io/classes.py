@@ -149,7 +149,7 @@ def _read_simcenter(sheet: Sheet) -> dict[str, Fragilities]:
     """The layout of NHERI SimCenter's library, whose limit states LS1 to LS4 are HAZUS's four."""
     names, demands, units = (sheet.columns[sheet.require(name)] for name in ("ID", "Demand-Type", "Demand-Unit"))
     states = {
-        state: (sheet.columns[sheet.require(f"LS{k}-Family")], *(sheet.require(f"LS{k}-Theta_{j}") for j in "01"))
+        state: [sheet.columns[sheet.require(f"LS{k}-{part}")] for part in ("Family", "Theta_0", "Theta_1")]
         for k, state in enumerate(STATES, 1)
         if sheet.find(f"LS{k}-Theta_1")
     }
@@ -164,7 +164,7 @@ def _read_simcenter(sheet: Sheet) -> dict[str, Fragilities]:
             continue
         curves = {}
         for state, (_, median, spread) in given.items():
-            values = {"alpha": sheet.columns[median][row], "beta": sheet.columns[spread][row]}
+            values = {"alpha": median[row], "beta": spread[row]}
             checked = validate(FragilityClass, values | {"measure": _SIMCENTER_MEASURES[demand] + period}, place)
             curves[state] = _lognormal(checked, _SIMCENTER_UNITS[units[row]])
         classes[names[row]] = Fragilities(curves)

@@ -29,7 +29,7 @@ _US_FLOWS = {
     "AFD": 43_560 * _CUBIC_FOOT / _DAY,
 }
 _SI_FLOWS = {"LPS": 1.0, "LPM": 1 / 60, "MLD": 1e6 / _DAY, "CMH": 1e3 / 3600, "CMD": 1e3 / _DAY, "CMS": 1e3}
-_MAP_UNITS = {"FEET": "ft", "METERS": "m", "DEGREES": "degrees"}
+_MAP_UNITS: dict[str, Any] = {"FEET": "ft", "METERS": "m", "DEGREES": "degrees"}
 _SHARE_WORTH_A_WARNING = 0.05
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
 
@@ -87,11 +87,11 @@ def read_inp(path: Path, encoding: str | None, warnings: list[str], *, base_dema
     kinds = {row.cells["type"] for row in nodes.values()}
     stores = "reservoir" if "reservoir" in kinds else "tank"
     sources = [name for name, row in nodes.items() if row.cells["type"] == stores or "supply" in row.cells]
-    sheets = [Sheet.of(str(path), list(rows.values()), units=units) for rows in (nodes, links)]
-    for sheet in sheets:
+    node_sheet, link_sheet = (Sheet.of(str(path), list(rows.values()), units=units) for rows in (nodes, links))
+    for sheet in (node_sheet, link_sheet):
         sheet.columns.setdefault("tag", [None] * len(sheet.places))
         sheet.standard = tuple(sheet.columns)
-    return Parts(*sheets, settings={"source": sources or None})
+    return Parts(node_sheet, link_sheet, {"source": sources or None})
 
 
 def _sections(text: str, path: Path) -> Sections:

@@ -37,7 +37,9 @@ def read_fields(
         table = _open(file, reading)
         events, n_events = _events(table, file, reading.warnings)
         row_sites, points = _sites(table, file, frame, reading)
-        nearest = _nearest(points, coordinates[shaken], [names[at] for at in shaken], frame, file, table.source)
+        nearest = _nearest(
+            points, coordinates[shaken], [names[at] for at in shaken.tolist()], frame, file, table.source
+        )
         cells = row_sites.astype(np.int64) * n_events + events
         if len(np.unique(cells)) < len(cells):
             order = np.argsort(cells, kind="stable")

@@ -145,7 +145,8 @@ def _cut(edge: Entry, met: dict[str, int], frame: Frame, warnings: list[str]) ->
     parts = []
     for number, ((u, start), (v, end)) in enumerate(pairwise(stops), 1):
         route = edge.route[start : end + 1]
-        values = {key: value for key, value in edge.values.items() if key not in _COORDINATES} | {"u": u, "v": v}
+        values = {key: value for key, value in edge.values.items() if key not in _COORDINATES}
+        values.update(u=u, v=v)
         share = frame.length(route) / frame.length(edge.route)
         values |= {key: share * values[key] for key in ("length", "cost") if type(values.get(key)) in (int, float)}
         if "id" in values:

@@ -35,7 +35,7 @@ def check_plane(network: Network) -> Iterator[str]:
     if width > 2 * _FAR_KM:
         yield f"{network.name}: x and y are read as km, and span {width:,.0f}; if they are not, {_STATE_UNITS}"
     if network.hazard and network.has_earthquake:
-        points = np.vstack([points, network.hazard.epicenter])
+        points = np.vstack([points, np.array(network.hazard.epicenter)])
     width, sizes = np.ptp(points, axis=0).max(), np.abs(points).max(axis=0)
     if width == 0 or sizes.min() > 90 or sizes.max() > 360 or (points == points.round()).all():
         return

@@ -146,6 +146,7 @@ def _reworded(message: str) -> str:
 
 
 def _texts(table: "Table", at: int) -> list[Any]:
+    table.check_labels(at, decisive=False)
     codes, texts = table.column(at).distinct
     # A spreadsheet may have written the id 7 as 7.0.
     cells = [None if is_empty(text) else re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]

@@ -74,8 +74,9 @@ class _Plan:
     def draw_values(self, axes: Axes, values: np.ndarray | None) -> None:
         network = self.network
         shown = np.zeros(len(network.ids)) if values is None else np.nan_to_num(values)
-        scale = _value_scale(shown)
-        strength = np.sqrt(np.abs(shown) / scale.norm.vmax)
+        reach = float(np.abs(shown).max()) or 1.0
+        scale = _value_scale(shown, reach)
+        strength = np.sqrt(np.abs(shown) / reach)
         self._draw_links(axes)
         if values is not None and len(self.fallible_links):
             links = self.fallible_links[np.argsort(strength[network.n_nodes :], kind="stable")]
@@ -92,7 +93,7 @@ class _Plan:
         edge = {"edgecolors": "0.3", "linewidths": 0.6 if self.dot > 20 else 0.2}
         _dots(axes, self.points[nodes], s=sizes, c=scale.to_rgba(shown[nodes]), zorder=2, **edge)
         if network.n_nodes <= _MAX_LABELLED:
-            self._name_nodes(axes, nodes, np.abs(shown) > 0.6 * scale.norm.vmax)
+            self._name_nodes(axes, nodes, np.abs(shown) > 0.6 * reach)
         if values is not None:
             unnamed = np.where(network.is_link | (network.n_nodes > _MAX_LABELLED), np.abs(shown), 0.0)
             self._name_largest(axes, unnamed)
@@ -105,13 +106,14 @@ class _Plan:
         customers = np.flatnonzero(~np.isnan(cut_off))
         customers = customers[np.argsort(cut_off[customers], kind="stable")]
         demands = self.network.demand[customers]
-        shares = demands / demands.max() if demands.any() else 1.0
+        shares = demands / (demands.max(initial=0) or 1.0)
         sizes = min(self.dot, 200) * (0.3 + 0.7 * shares) + 3
-        scale = ScalarMappable(Normalize(0, cut_off[customers].max(initial=0) or 1), _from_visible("PuBu"))
+        highest = float(cut_off[customers].max(initial=0)) or 1.0
+        scale = ScalarMappable(Normalize(0, highest), _from_visible("PuBu"))
         edge = {"edgecolors": "0.3", "linewidths": 0.4 if self.dot > 20 else 0}
         _dots(axes, self.points[customers], s=sizes, c=scale.to_rgba(cut_off[customers]), zorder=2, **edge)
         self._name_largest(axes, np.nan_to_num(cut_off))
-        ticks = PercentFormatter(1) if scale.norm.vmax > 1e-3 else None
+        ticks = PercentFormatter(1) if highest > 1e-3 else None
         axes.figure.colorbar(scale, ax=axes, label="chance of being cut off", shrink=0.8, format=ticks)
 
     def draw_terminals(self, axes: Axes) -> None:
@@ -171,7 +173,8 @@ class _Plan:
         if links.directed.sum() <= _MAX_ARROWS:
             for link in np.flatnonzero(links.directed):
                 arrow = {"arrowstyle": "->", "color": "0.5", "shrinkA": 0, "shrinkB": 0}
-                axes.annotate("", *_halfway(self.routes[link]), arrowprops=arrow, zorder=1.3)
+                tip, tail = (tuple(point) for point in _halfway(self.routes[link]))
+                axes.annotate("", tip, tail, arrowprops=arrow, zorder=1.3)
 
     def _lines(self, axes: Axes, links: np.ndarray, **style: Any) -> None:
         axes.add_collection(LineCollection([self.routes[link] for link in links], capstyle="round", **style))
@@ -216,8 +219,7 @@ def _from_visible(name: str) -> ListedColormap:
     return ListedColormap(colormaps[name](np.linspace(0.2, 1, 256)))
 
 
-def _value_scale(values: np.ndarray) -> ScalarMappable:
-    reach = float(np.abs(values).max()) or 1.0
+def _value_scale(values: np.ndarray, reach: float) -> ScalarMappable:
     if values.min() < -0.1 * reach:
         return ScalarMappable(Normalize(-reach, reach), "coolwarm")
     # In a large network a few values dwarf the rest.
