@@ -106,13 +106,13 @@ class HiddenPrior:
         return -0.5 * np.square((points - mean) / sd).sum(axis=1) - constant
 
     def describe(self, model: BasicModel, typical_interval: float) -> str:
-        def between(ends: tuple[float, float], factor: float) -> str:
+        def span(ends: tuple[float, float], factor: float) -> str:
             low, high = (float(f"{end * factor:.2g}") for end in ends)
-            return f"between {low:g} and {high:g}"
+            return f"{low:g} to {high:g} (95 %)"
 
-        parts = [f"lifetimes {between(self.lifetimes, typical_interval)}"]
+        parts = [f"log-normal lifetimes of {span(self.lifetimes, typical_interval)}"]
         if model.hidden_repairs:
-            parts.append(f"repair rates {between(self.repair_rates, 1 / typical_interval)}")
+            parts.append(f"repair rates of {span(self.repair_rates, 1 / typical_interval)}")
         if model.misgrading:
-            parts.append(f"odds of each misreading {between(self.misgrading_odds, 1)}")
-        return f"log-normal, each with 95 % probability: {', '.join(parts)}"
+            parts.append(f"odds of each misreading of {span(self.misgrading_odds, 1)}")
+        return "; ".join(parts)

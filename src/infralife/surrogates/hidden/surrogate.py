@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 DRAWS = 1024
 """In one block."""
-BATCH = 16
+BATCH = 32
 """Fleets whose draws fit in the processor's cache."""
 _MOST_BLOCKS = 24
 _BLOCKS_TO_JUDGE = 3
@@ -80,12 +80,14 @@ class HiddenSurrogate(Surrogate):
         first = np.flatnonzero(is_first)
         longest = np.maximum.reduceat(np.diff(first, append=len(is_first)), np.searchsorted(first, starts))
         widest = fleets.gaps[np.maximum.reduceat(fleets.gap_code, starts)] / fleets.unit
+        fewest, most = self.assets
+        most_inspections = self.inspections[1]
         reasons = {}
-        for index, n_assets in enumerate(fleets.n_assets.tolist()):
-            if not self.assets[0] <= n_assets <= self.assets[1]:
-                reasons[index] = f"it has {n_assets:,.0f} assets, not {self.assets[0]:,} to {self.assets[1]:,}"
-            elif longest[index] > self.inspections[1]:
-                reasons[index] = f"an asset has {longest[index]} inspections, more than {self.inspections[1]}"
+        for index, (n_assets, n) in enumerate(zip(fleets.n_assets.tolist(), longest.tolist(), strict=True)):
+            if not fewest <= n_assets <= most:
+                reasons[index] = f"it has {n_assets:,.0f} assets where training had {fewest:,} to {most:,}"
+            elif n > most_inspections:
+                reasons[index] = f"an asset has {n} inspections where training had at most {most_inspections}"
             elif widest[index] > KNOTS[-1]:
                 reasons[index] = f"an interval is {widest[index]:,.0f} times the typical one"
         return reasons
