@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib.util import find_spec
 from typing import cast
 
 import numpy as np
 
-from infralife.errors import InputError
 from infralife.games.replicates import Effort, Replicates, relative_gap, standard_error
 from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.estimators import direct
@@ -38,10 +36,6 @@ class Learnt:
 def learnt_loss(network: Network, request: Request, share: float = 1.0) -> Learnt | None:
     """Train one on this share of the calls, or load the one that the checkpoint holds. None if neither is asked for."""
     if request.method != "learn" and request.checkpoint is None:
-        return None
-    if find_spec("infralife.resilience.learn") is None:
-        if request.method == "learn":
-            raise InputError("the method learn is not available")
         return None
     from infralife.resilience.learn import learn_attribution, load_learnt
 

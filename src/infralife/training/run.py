@@ -1,9 +1,7 @@
 """One resumable training run, in a folder of its own."""
 
 import hashlib
-import logging
 import sys
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +20,7 @@ from infralife.training import released
 from infralife.training.config import require_known_keys
 from infralife.training.folder import STATE, AtomicState, SameForwardPass, claim
 from infralife.training.logs import log_assessment
+from infralife.training.quiet import quietly
 from infralife.training.restore import checkpoint_path, load_weights
 from infralife.training.task import SurrogateTask
 
@@ -29,6 +28,7 @@ _ABOUT_THE_MACHINE = ("run_dir", "output", "resume", "scheduler", "logger")
 _VALIDATIONS = 20
 
 
+@quietly()
 def train(config: DictConfig, folder: Path) -> Path:
     """Train, or carry on training, and return the path of the exported checkpoint."""
     settings: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
@@ -51,7 +51,7 @@ def train(config: DictConfig, folder: Path) -> Path:
         claim(folder, settings["task"], dependencies, resume=config.resume)
 
     state = folder / STATE
-    fit_quietly(trainer, task, state if config.resume and state.exists() else None)
+    trainer.fit(task, ckpt_path=state if config.resume and state.exists() else None)
     trainer.save_checkpoint(state)
     if trainer.is_global_zero:
         recipe = {key: value for key, value in settings.items() if key not in _ABOUT_THE_MACHINE}
@@ -62,15 +62,6 @@ def train(config: DictConfig, folder: Path) -> Path:
         for logger in trainer.loggers:
             log_assessment(logger, task, checkpoint, trainer.global_step)
     return output
-
-
-def fit_quietly(trainer: lightning.Trainer, task: SurrogateTask, state: Path | None = None) -> None:
-    with warnings.catch_warnings():
-        # Batches come from memory and are seeded by their step, so Lightning's advice on loaders does not apply.
-        warnings.filterwarnings(
-            "ignore", ".*(many workers|resuming from a checkpoint|is not empty|LeafSpec|Total length of)"
-        )
-        trainer.fit(task, ckpt_path=state)
 
 
 def _start_from(name: str | None, task: SurrogateTask) -> dict[str, str]:
@@ -91,7 +82,6 @@ def _logger(settings: dict[str, Any], folder: Path) -> Any:
 
 
 def _trainer(settings: dict[str, Any], folder: Path, task: SurrogateTask) -> lightning.Trainer:
-    logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
     given = instantiate(settings["trainer"], _convert_="all")
     if not isinstance(given["max_steps"], int) or given["max_steps"] < 1:
         raise InputError(f"trainer.max_steps must be a whole number above 0, not {given['max_steps']!r}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from infralife.games.replicates import T_95, Effort, relative_error
+from infralife.games.replicates import T_95, Effort, relative_error, relative_gap
 from infralife.network.estimators.choice import sample_indices
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.hazard.scenarios import Scenarios
@@ -30,9 +30,3 @@ def summarize(errors: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
         name: {"median": float(np.median(values)), "p95": float(np.quantile(values, 0.95, method="higher"))}
         for name, values in errors.items()
     }
-
-
-def relative_gap(guess: np.ndarray, truth: np.ndarray) -> float:
-    """The L2 distance over the size of the truth."""
-    distance, size = float(np.linalg.norm(guess - truth)), float(np.linalg.norm(truth))
-    return distance / size if size else np.inf if distance else 0.0

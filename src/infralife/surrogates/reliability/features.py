@@ -10,14 +10,15 @@ import json
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from infralife.errors import InputError
+from infralife.network.hazard.normal import normal_cdf, normal_quantile
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.model import Network
 
 N_FEATURES = 2
 _MAX_SCORE = 7.0
+_LEAST_CHANCE = 1e-14
 _SCORE_SCALE, _TYPICAL_LOADING, _LOADING_SCALE = 0.7, 0.75, 8.0
 
 
@@ -62,14 +63,17 @@ def node_features(network: Network, scenarios: Scenarios) -> np.ndarray:
     by_grade = np.clip(margins / spreads[..., None], -_MAX_SCORE, _MAX_SCORE)
     scores, loadings = by_grade[..., 0], sigma / spreads
     if by_grade.shape[-1] > 1:
-        scores = ndtri((ndtr(by_grade) * weights[:, None]).sum(axis=-1))
+        scores = _score((normal_cdf(by_grade) * weights[:, None]).sum(axis=-1))
         loadings = loadings * (np.exp(0.5 * (scores[..., None] ** 2 - by_grade**2)) * weights[:, None]).sum(axis=-1)
     features = np.zeros((len(scenarios), 2, len(nodes), N_FEATURES), dtype=np.float32)
     features[:, :, shaken, 0] = _SCORE_SCALE * scores
     features[:, :, shaken, 1] = _LOADING_SCALE * (loadings - _TYPICAL_LOADING)
-    fixed = ndtri(network.fixed_probability[:, nodes[~shaken]])
-    features[:, :, ~shaken, 0] = _SCORE_SCALE * np.clip(fixed, -_MAX_SCORE, _MAX_SCORE)
+    features[:, :, ~shaken, 0] = _SCORE_SCALE * _score(network.fixed_probability[:, nodes[~shaken]])
     return features
+
+
+def _score(chances: np.ndarray) -> np.ndarray:
+    return normal_quantile(chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)).clip(-_MAX_SCORE, _MAX_SCORE)
 
 
 def fingerprint(network: Network) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The surrogate of a costly loss, over the failed components."""

@@ -1,0 +1,1 @@
+"""Training the surrogate of a costly loss, on the spot."""
