@@ -108,11 +108,11 @@ class PosteriorFitter:
         results: list[Fit | str] = []
         for likelihood, weighted in zip(likelihoods, samples, strict=True):
             worth = (
-                f"Weighted by the exact likelihood, the surrogate's {len(weighted.points):,} draws are worth "
-                f"{weighted.effective_draws:,.0f} exact ones"
+                f"Weighted by the exact likelihood, the surrogate's {len(weighted.points):,} draws have an "
+                f"effective sample size of {weighted.effective_draws:,.0f}"
             )
             if weighted.effective_draws < MIN_EFFECTIVE_DRAWS:
-                results.append(self._exact(likelihood, f"{worth}, which is too few."))
+                results.append(self._exact(likelihood, f"{worth}, which is too small."))
             else:
                 estimate = Estimate.from_weighted(weighted, self.seed)
                 check = Check(None, False, f"{worth}.")

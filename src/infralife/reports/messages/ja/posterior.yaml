@@ -1,6 +1,6 @@
 # Model-translated; no person has checked it. The syntax is described in ../catalogue.py.
-"Weighted by the exact likelihood, the surrogate's {#draws} draws are worth {#effective} exact ones.": "代理モデルの標本{draws}個を厳密な尤度で重み付けした結果、有効標本数は{effective}です。"
-"Weighted by the exact likelihood, the surrogate's {#draws} draws are worth {#effective} exact ones, which is too few.": "代理モデルの標本{draws}個を厳密な尤度で重み付けした結果、有効標本数は{effective}で、不足しています。"
+"Weighted by the exact likelihood, the surrogate's {#draws} draws have an effective sample size of {#effective}.": "代理モデルの標本{draws}個を厳密な尤度で重み付けした結果、有効標本数は{effective}です。"
+"Weighted by the exact likelihood, the surrogate's {#draws} draws have an effective sample size of {#effective}, which is too small.": "代理モデルの標本{draws}個を厳密な尤度で重み付けした結果、有効標本数は{effective}で、不足しています。"
 "The exact sampler was used.": "厳密な標本抽出法を用いました。"
 "Sampling would be slow, so this is the maximum likelihood; --method bayes gives the posterior.": "標本抽出には時間がかかるため、最尤推定値を示します。事後分布は --method bayes で得られます。"
 "The surrogate does not cover recorded repairs.": "代理モデルは、記録された補修には対応していません。"
