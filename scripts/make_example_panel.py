@@ -14,7 +14,7 @@ N_INSPECTIONS = 8
 
 
 def main() -> None:
-    rng = np.random.default_rng(12)
+    rng = np.random.default_rng(0)
     years = 2002 + np.cumsum(rng.integers(1, 4, (N_BRIDGES, N_INSPECTIONS)), axis=1)
     histories = simulate_histories(
         np.arange(N_BRIDGES + 1) * N_INSPECTIONS,

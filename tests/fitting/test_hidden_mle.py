@@ -6,7 +6,6 @@ import pytest
 
 import infralife
 from infralife import InputError
-from infralife.deterioration.hidden.posterior import STEADYING_SD
 from infralife.deterioration.hidden.simulator import simulate_histories
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.hidden.mle import fit_mle
@@ -56,7 +55,7 @@ def test_the_truth_is_recovered_at_uneven_intervals():
     )
 
 
-def test_frailty_allows_for_records_that_begin_long_after_construction(monkeypatch):
+def test_frailty_allows_for_records_that_begin_long_after_construction():
     rng, n = np.random.default_rng(1), 8000
     frailty = rng.gamma(2, 0.5, (n, 1))
     truth = {"rates": 0.7 * RATES * frailty, "repair_rates": None, "first_grade": None}
@@ -66,8 +65,7 @@ def test_frailty_allows_for_records_that_begin_long_after_construction(monkeypat
     assert covers(fit, "lifetimes", 1 / (0.7 * RATES)) and covers(fit, "shape", 2.0)
     own = frailty[list(map(int, fit.model.effects.assets)), 0]
     assert np.corrcoef(own, fit.model.effects.mean)[0, 1] > 0.5
-    monkeypatch.setitem(STEADYING_SD, "entry", 1e-3)
-    assert not covers(fit_mle(histories, spec), "lifetimes", 1 / (0.7 * RATES))
+    assert not covers(fit_mle(histories, replace(spec, late_entry=False)), "lifetimes", 1 / (0.7 * RATES))
 
 
 def test_ageing_and_covariates_are_recovered_in_the_users_units():

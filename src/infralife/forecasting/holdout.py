@@ -47,7 +47,7 @@ class Holdout:
         row_of = np.full(len(whole.asset.names) + 1, -1)
         row_of[codes] = np.arange(len(codes))
         asset = row_of[whole.asset.codes[whole.owner]]
-        later = np.flatnonzero(~whole.is_known(until) & (asset >= 0))
+        later = np.flatnonzero(~whole.is_known(until) & (asset >= 0) & (whole.weights[whole.owner] > 0))
         horizon = np.maximum(whole.time[later] - past.time[last][asset[later]], 0)
         weight = whole.weights[whole.owner[later]]
         return cls(whole.grades, stock, asset[later], whole.year[later], horizon, whole.grade[later], weight)

@@ -58,7 +58,7 @@ class Likelihood:
         """`to_compare` models, times are rounded and the nodes are fewer, which is much quicker. The first grade then
         depends on a known age in every model, so that none gains by that alone."""
         gaps = Gaps.of(histories, spec)
-        entry_ages, entry = _entry_classes(gaps, by_age=to_compare or (spec.mixture and spec.ageing))
+        entry_ages, entry = _entry_classes(gaps, by_age=to_compare or (spec.ageing and _allows_for_late_entry(spec)))
         layout = _layout(gaps, spec, aged_entry=len(entry_ages) > 1)
         # A longer history pins its frailty down more narrowly.
         n_nodes = 8 if to_compare else 16 * int(np.clip(np.ceil(gaps.histories.lengths.max() / 30), 1, 4))
@@ -215,7 +215,7 @@ class Likelihood:
             return by_wear @ (layout.log_phase_rates(point) - digamma(chain.phases + 1 / layout.exponent(point)))
 
         def frailty() -> float:
-            by_node = by.rates[:worn].sum(axis=0) + layout.block(point, "entry")[0] * by_entry.sum(axis=0)
+            by_node = by.rates[:worn].sum(axis=0) + layout.block(point, "entry").sum() * by_entry.sum(axis=0)
             slopes = elasticity(partial(frailty_nodes, n_nodes=self.n_nodes), np.exp(layout.block(point, "frailty")[0]))
             return slopes @ by_node.reshape(self.n_nodes, -1).sum(axis=1)
 
@@ -258,6 +258,10 @@ def _misgrading_score(chances: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return by_log - chances * by_log.sum()
 
 
+def _allows_for_late_entry(spec: ModelSpec) -> bool:
+    return spec.mixture and spec.late_entry is not False
+
+
 def _entry_classes(gaps: Gaps, by_age: bool) -> tuple[np.ndarray, np.ndarray]:
     """The centred ln(age) of each class, and each history's class. An unknown age counts as the typical one."""
     histories = gaps.histories
@@ -279,7 +283,7 @@ def _layout(gaps: Gaps, spec: ModelSpec, aged_entry: bool) -> Layout:
         "misgrading": 2 if spec.misgrading else 0,
         "first_grade": steps,
         "frailty": 1 if spec.mixture else 0,
-        "entry": 1 if spec.mixture else 0,
+        "entry": 1 if _allows_for_late_entry(spec) else 0,
         "entry_age": 1 if aged_entry else 0,
         "exponent": 1 if spec.ageing else 0,
         "coefficients": int(is_new.sum()),
