@@ -11,6 +11,7 @@ from infralife.deterioration.hidden.simulator import simulate_histories
 
 N_BRIDGES = 400
 N_INSPECTIONS = 8
+DISTRICTS = ("north", "east", "south")
 
 
 def main() -> None:
@@ -27,12 +28,12 @@ def main() -> None:
     )
     areas = rng.lognormal(5.5, 0.7, N_BRIDGES).round()
     rows = [
-        f"B{bridge + 1:03},{year:.0f},{grade + 1},{areas[bridge]:.0f}"
+        f"B{bridge + 1:03},{year:.0f},{grade + 1},{areas[bridge]:.0f},{DISTRICTS[bridge % 3]}"
         for bridge, year, grade in zip(histories.owner, histories.time, histories.grade, strict=True)
         if year <= 2020
     ]
     path = Path(__file__).parents[1] / "examples" / "simulated_panel.csv"
-    path.write_text("\n".join(["asset,year,grade,area", *rows, ""]), "utf-8")
+    path.write_text("\n".join(["asset,year,grade,area,district", *rows, ""]), "utf-8")
 
 
 if __name__ == "__main__":

@@ -4,22 +4,17 @@ A part is kept when it raises the likelihood by more than its parameters are wor
 inside the records. Likelihood alone judges only the next reading, and so rewards parts that mislead further ahead.
 """
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from infralife import progress
 from infralife.deterioration.hidden.gaps import UNEXPLAINED
-from infralife.deterioration.hidden.likelihood import Likelihood
-from infralife.deterioration.hidden.maximum import find_maximum
-from infralife.deterioration.hidden.posterior import Posterior
-from infralife.deterioration.hidden.summary import fitted_model
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.files.output import plain
-from infralife.forecasting.holdout import Holdout
+from infralife.fitting.backtesting.trials import Judge, Step, Trial
 from infralife.records.histories import Histories
 from infralife.records.result import Records
 from infralife.results import Result
@@ -29,10 +24,6 @@ MOST_READINGS = 40_000
 _NEGLIGIBLE_IMPROVEMENTS = 0.01
 _ENOUGH_LONG_HISTORIES = 0.3
 _ENOUGH_AGES = 0.95
-_HELD_OUT = 0.35
-_FEWEST_HELD_OUT = 50
-_CLEARLY = 2.0
-"""Standard errors."""
 _HIDDEN_ORDER = (
     "partial_repairs",
     "mixture",
@@ -44,22 +35,6 @@ _HIDDEN_ORDER = (
 )
 """Two phases make stays more alike and a mixture less so, so each can hide the other."""
 _PLAIN_ORDER = ("mixture", "ageing", "two_phase")
-_WARM_FLOORS = {"frailty": -2.5, "repair_frailty": -2.5, "repair_rates": -6.0, "misgrading": -6.0}
-"""A parameter that starts on its boundary cannot leave it."""
-
-
-class Step(NamedTuple):
-    """One part's trial. The figures are those of the model with the part, against the model without it."""
-
-    part: str
-    kept: bool
-    reason: str
-    gain: float | None = None
-    """In 2 ln(likelihood)."""
-    needed: float | None = None
-    score_change: float | None = None
-    """In the backtest inside the records; below 0 is better."""
-    score_error: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +73,7 @@ def select(records: Records, base: ModelSpec, seed: int = 0) -> Selection:
     is_hidden, evidence = _needs_hidden_grades(histories)
     is_hidden = is_hidden or base.is_hidden
     histories, has_ages = _with_ages(_sampled(histories, seed))
-    judge = _Judge.of(histories, strict=not is_hidden)
+    judge = Judge.of(histories, strict=not is_hidden)
 
     best = judge.fit(replace(base, misgrading=True, hidden_repairs=True) if is_hidden else base)
     steps: list[Step] = []
@@ -120,7 +95,7 @@ def select(records: Records, base: ModelSpec, seed: int = 0) -> Selection:
     return Selection(best.spec, _why(evidence, best.spec, steps, judge.until), tuple(steps), judge.until)
 
 
-def _try_without(part: str, best: "_Trial", base: ModelSpec, judge: "_Judge") -> tuple[Step, "_Trial"]:
+def _try_without(part: str, best: Trial, base: ModelSpec, judge: Judge) -> tuple[Step, Trial]:
     simpler = _with(best.spec, [part], False)
     if getattr(base, part):
         return Step(part, True, "it was asked for"), best
@@ -131,84 +106,6 @@ def _try_without(part: str, best: "_Trial", base: ModelSpec, judge: "_Judge") ->
         return Step(part, True, "misreading cannot explain every improvement"), best
     step = judge.compare(part, best, without)
     return step, best if step.kept else without
-
-
-class _Trial(NamedTuple):
-    spec: ModelSpec
-    likelihood: Likelihood
-    point: np.ndarray
-    value: float
-    scores: np.ndarray | None
-    """Of each held-out reading."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Judge:
-    histories: Histories
-    cost: float
-    """Of a parameter, in 2 ln(likelihood)."""
-    until: float | None = None
-    past: Histories | None = None
-    holdout: Holdout | None = None
-
-    @classmethod
-    def of(cls, histories: Histories, strict: bool) -> "_Judge":
-        """The cost is Schwarz's (BIC) where `strict`, to leave the plain model only on strong evidence, and otherwise
-        Hannan and Quinn's, the least that still finds a true model."""
-        log_n = math.log(max(float(histories.weights @ (histories.lengths - 1)), 16.0))
-        judge = cls(histories, max(log_n, 6.0) if strict else 2 * math.log(log_n))
-        if histories.year is None or histories.asset is None:
-            return judge
-        years = np.floor(histories.year[~histories.is_first])
-        candidates, counts = np.unique(years, return_counts=True)
-        later = len(years) - np.cumsum(counts)
-        if later[0] < _FEWEST_HELD_OUT:
-            return judge
-        until = float(candidates[:-1][np.abs(later[:-1] - _HELD_OUT * len(years)).argmin()])
-        past = histories.until(until)
-        holdout = Holdout.of(past, histories, until)
-        if min(len(holdout.grade), past.n_readings - len(past)) < _FEWEST_HELD_OUT:
-            return judge
-        return replace(judge, until=until, past=past, holdout=holdout)
-
-    def fit(self, spec: ModelSpec, near: _Trial | None = None) -> _Trial:
-        likelihood, point, value = _rough_fit(self.histories, spec, near)
-        trial = _Trial(spec, likelihood, point, value, None)
-        if self.past is None or self.holdout is None:
-            return trial
-        try:
-            # Not from the point above, which has seen the held-out readings.
-            earlier, point, _ = _rough_fit(self.past, replace(spec, periods=False), None)
-        except InputError:
-            return trial
-        return trial._replace(scores=self.holdout.scores(self.holdout.chances(fitted_model(earlier, point))))
-
-    def compare(self, part: str, richer: _Trial, simpler: _Trial) -> Step:
-        gain = 2 * (richer.value - simpler.value)
-        needed = self.cost * max(richer.likelihood.layout.size - simpler.likelihood.layout.size, 1)
-        reason = "it fits the records better" if gain > needed else "it does not fit the records clearly better"
-        # An earlier period's repair rates say nothing of the latest's, so a backtest cannot judge them.
-        if self.holdout is None or richer.scores is None or simpler.scores is None or part == "periods":
-            return Step(part, gain > needed, reason, gain, needed)
-        changes = richer.scores - simpler.scores
-        change, error = self.holdout.mean(changes), self.holdout.standard_error(changes)
-        if gain > needed and change > _CLEARLY * error:
-            return Step(part, False, "it fits better, but forecasts worse", gain, needed, change, error)
-        return Step(part, gain > needed, reason, gain, needed, change, error)
-
-
-def _rough_fit(histories: Histories, spec: ModelSpec, near: _Trial | None) -> tuple[Likelihood, np.ndarray, float]:
-    likelihood = Likelihood.of(histories, spec, to_compare=True)
-    posterior = Posterior.of(likelihood, spec)
-    start = posterior.points(posterior.start())
-    if near is not None:
-        for name, block in likelihood.layout.blocks.items():
-            if near.likelihood.layout.sizes[name] == likelihood.layout.sizes[name]:
-                start[block] = np.clip(
-                    near.likelihood.layout.block(near.point, name), _WARM_FLOORS.get(name, -8.0), 6.0
-                )
-    point = find_maximum(posterior, start[posterior.is_free], roughly=True).point
-    return likelihood, point, float(likelihood.log_likelihood(point[None])[0])
 
 
 def _with(spec: ModelSpec, parts: list[str], present: bool) -> ModelSpec:

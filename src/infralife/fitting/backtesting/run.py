@@ -123,7 +123,7 @@ def _horizon_classes(horizon: np.ndarray) -> np.ndarray:
     """The farthest readings are too few to stand alone, so they join the class before them."""
     horizon = np.minimum(horizon, np.quantile(horizon, 0.98, method="lower"))
     width = max(1, math.ceil(horizon.max() / _MOST_HORIZONS))
-    return np.unique(np.round(horizon / width), return_inverse=True)[1]
+    return np.unique(np.ceil(np.round(horizon) / width), return_inverse=True)[1]
 
 
 def _scores(

@@ -95,5 +95,5 @@ def _with_intervals(
         interval = np.stack([np.minimum(low, value), np.maximum(high, value)], axis=-1)
         found[key] = Quantity(value if np.ndim(value) else float(value), interval, names.get(key))
     if "first_grade" not in found:
-        found["first_grade"] = Quantity(likelihood.first_grade(centre))
+        found["first_grade"] = Quantity(likelihood.tabulator.first_grade(centre))
     return found

@@ -44,6 +44,10 @@ def _answer(result: Forecast) -> list[str]:
             said.append(
                 f"At the last inspections, {percent(result.last_read_shares[column:].sum())} of {what} was in {grade}."
             )
+            if result.shares_as_read is not None and result.years[0] == (result.start_year or 0):
+                said.append(
+                    f"Allowing for misread grades, the share is now {percent(result.shares[0, column:].sum())}."
+                )
         when = f"after {_span(result, result.years[-1])}" if result.start_year is None else f"in {result.years[-1]:g}"
         upkeep = "If repairs go on as before" if result.as_maintained else "If nothing is repaired"
         said.append(f"{upkeep}, {percent(result.shares[-1, column:].sum())} of {what} will be in {grade} {when}.")

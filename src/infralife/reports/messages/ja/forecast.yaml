@@ -4,6 +4,7 @@
 "Forecast from {file} (fitted by {method})": "{file} による予測（推定方法: {method}）"
 "Forecast from {file}, group {group} (fitted by {method})": "{file}（グループ {group}）による予測（推定方法: {method}）"
 "At the last inspections, {#share} of {>what} was in {>grade}.": "直近の点検では、{what}の{share}が{grade}でした。"
+"Allowing for misread grades, the share is now {#share}.": "判定の誤りを考慮すると、現在の割合は{share}です。"
 "If nothing is repaired, {#share} of {>what} will be in {>grade} in {#year}.": "補修をしない場合、{year}年には{what}の{share}が{grade}になります。"
 "If nothing is repaired, {#share} of {>what} will be in {>grade} after {>time}.": "補修をしない場合、{time}後には{what}の{share}が{grade}になります。"
 "If repairs go on as before, {#share} of {>what} will be in {>grade} in {#year}.": "これまでどおり補修を続ける場合、{year}年には{what}の{share}が{grade}になります。"
