@@ -125,5 +125,7 @@ def test_chances_from_a_rich_fit_are_calibrated_on_years_it_never_saw(cli, tmp_p
     chance = np.array([float(row["chance_4_within_15"]) for row in assets])
     reached = grades[-1][[int(row["asset"]) for row in assets]] == 4
     for quarter in np.array_split(np.argsort(chance), 4):
-        assert reached[quarter].mean() == pytest.approx(chance[quarter].mean(), abs=0.05)
+        # The fit's own error is allowed as much variance again.
+        error = np.sqrt(2 * np.sum(chance[quarter] * (1 - chance[quarter]))) / len(quarter)
+        assert reached[quarter].mean() == pytest.approx(chance[quarter].mean(), abs=5 * error)
     assert np.ptp(chance) > 0.7

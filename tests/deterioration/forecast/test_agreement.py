@@ -22,7 +22,7 @@ def test_counts_match_the_matrix_exponential():
 
 
 def test_only_the_wrong_model_is_flagged():
-    random, size = np.random.default_rng(0), 20_000
+    random, size = np.random.default_rng(0), 60_000
     eps, interval = random.gamma(0.7, 1 / 0.7, size), random.uniform(1, 20, size)
     exits = (random.exponential(size=(size, 2)) / MODEL.rates / eps[:, None]).cumsum(axis=1)
     pairs = Pairs(MODEL.grades, np.zeros(size, int), (exits < interval[:, None]).sum(axis=1), interval)

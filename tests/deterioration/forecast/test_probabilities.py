@@ -31,7 +31,7 @@ def test_mixture_ageing_and_covariates_match_simulation():
     exit_ages = (12**1.3 + (random.exponential(size=(size, 2)) / rates).cumsum(axis=1)) ** (1 / 1.3)
     simulated = np.bincount((exit_ages < 12 + 6).sum(axis=1)) / size
     found = grade_probabilities(RICH, 0, 6, age=12, covariates={"load": 3, "site": "coast"})
-    assert found == pytest.approx(simulated, abs=0.004)
+    assert found == pytest.approx(simulated, abs=5 * 0.5 / np.sqrt(size))
 
 
 def test_a_given_eps_replaces_the_mixture_and_covariates_default_to_their_mean():

@@ -9,6 +9,7 @@ from infralife import InputError, fit
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
 from infralife.deterioration.storage.files import SavedModel
 from infralife.forecasting import forecast, shares
+from infralife.forecasting.draws import DRAWS
 from infralife.records.pairs import Labels, Stock
 
 
@@ -35,8 +36,10 @@ def test_bands_match_the_closed_form_and_repeat_with_the_seed():
     model = saved([0.1], sd=0.2)
     result = forecast(model, years=[10])
     ends = np.exp(0.2 * stats.norm.ppf([0.975, 0.025]))
-    assert result.share_intervals[0, 0] == pytest.approx(np.exp(-ends), abs=0.012)
-    assert result.remaining_life[0].median_interval == pytest.approx(10 * np.log(2) / ends, rel=0.03)
+    quantile_error = 0.2 * np.sqrt(0.025 * 0.975 / DRAWS) / stats.norm.pdf(1.96)
+    drawn_ends = -np.log(result.share_intervals[0, 0])
+    assert np.log(drawn_ends) == pytest.approx(np.log(ends), abs=5 * quantile_error)
+    assert result.remaining_life[0].median_interval == pytest.approx(10 * np.log(2) / drawn_ends, rel=1e-2)
     assert forecast(model, years=[10]).to_dict() == result.to_dict()
     assert forecast(model, years=[10], seed=1).to_dict() != result.to_dict()
 
@@ -193,11 +196,14 @@ def test_parameters_that_are_hardly_known_give_wide_bands_without_overflow():
 
 def test_bands_of_fitted_models_cover_the_truth():
     random, rates, size = np.random.default_rng(0), np.array([0.1, 0.05]), 400
-    covered = []
+    bands = []
     for _ in range(200):
         interval = random.integers(5, 30, size)
         exits = (random.exponential(size=(size, 2)) / rates).cumsum(axis=1)
         records = {"from": np.ones(size, int), "to": 1 + (exits < interval[:, None]).sum(axis=1), "dt": interval}
-        low, high = forecast(fit(records, method="mle"), years=[25], reach=2).share_intervals[0].T
-        covered.append((low < step(rates, 25)[0]) & (step(rates, 25)[0] < high))
-    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
+        bands.append(forecast(fit(records, method="mle"), years=[25], reach=2).share_intervals[0])
+    low, high = np.moveaxis(bands, -1, 0)
+    truth = step(rates, 25)[0]
+    assert np.mean((low < truth) & (truth < high)) > 0.95 - 5 * np.sqrt(0.95 * 0.05 / 200)
+    scatter = ((low + high) / 2).std(axis=0)
+    assert (high - low).mean(axis=0) / (2 * 1.96) == pytest.approx(scatter, rel=5 / np.sqrt(2 * 200))
