@@ -98,7 +98,7 @@ def fields(link, write):
 
 
 def test_supplied_fields(fields, assert_loss):
-    rows = '#,,"made up"\neid,sid,gmv_PGA\n0,0,0.2\n0,1,3\n1,0,0.7\n3,1,3\n'
+    rows = '#,,"made up"\neid,sid,Gmv Pga\n0,0.0,0.2\n0,1.0,3\n1,0.0,0.7\n3,1.0,3\n'
     assert "numbered with gaps" in fields(rows).warnings[0]
     network = fields(rows, events=4)
     assert_loss(network, ndtr(np.log(np.array([0.2, 0.7]) / 0.5) / 0.4).sum() / 4)

@@ -1,5 +1,6 @@
 """Ground-motion fields in OpenQuake's CSV layout: a row for each event and site, and a table of the sites."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -87,7 +88,7 @@ def _labels(table: "Table", file: MappedFile, key: str) -> tuple[np.ndarray, lis
     codes, texts = table.column(at).distinct
     if "" in texts:
         raise table.fault(at, texts.index(""), "is blank")
-    return codes, texts
+    return codes, [text.removesuffix(".0") for text in texts]
 
 
 def _events(table: "Table", file: FieldFile, warnings: list[str]) -> tuple[np.ndarray, int]:
@@ -162,7 +163,7 @@ def _nearest(
 
 
 def _intensities(table: "Table", file: FieldFile, measure: str, first_user: str, warnings: list[str]) -> np.ndarray:
-    headers = {name.lower().removeprefix("gmv_"): name for name in table.names} | file.columns
+    headers = {re.sub(r"^gmv[_ ]?", "", name.lower()): name for name in table.names} | file.columns
     at = next((table.index(header) for name, header in reversed(headers.items()) if _is(name, measure)), None)
     if at is None:
         raise InputError(f"{table.source}: no column gmv_{measure}, which {first_user} needs; {table.listing()}")
