@@ -13,7 +13,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("runs/assessment"))
     parser.add_argument("--scale", type=float, default=0.2, help="1 gives the published number of sets and steps")
     parser.add_argument(
-        "--skip-losses", action="store_true", help="do not train the three networks that compare losses"
+        "--skip-losses", action="store_true", help="do not train the three surrogates that compare losses"
     )
     arguments = parser.parse_args()
     arguments.output.mkdir(parents=True, exist_ok=True)

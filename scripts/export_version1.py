@@ -13,7 +13,6 @@ import torch
 from torch import nn
 
 from infralife import bundled
-from infralife.deterioration.frailty.simulator import Population
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.surrogates.lifetimes.features import Tokens
 from infralife.surrogates.mixture.features import Inputs
@@ -92,7 +91,7 @@ def lifetimes(rng: np.random.Generator) -> None:
 
 def mixture(rng: np.random.Generator) -> None:
     cases = []
-    for index, inputs in enumerate(fresh_sets(Population(), rng)):
+    for index, inputs in enumerate(fresh_sets(rng)):
         module = MixtureModule(1, 3 + index)
         parts = dict(module.named_children())
         cases.append(inputs._asdict() | Stage.of(index % 3, 3)._asdict() | random_weights(**parts))

@@ -1,6 +1,9 @@
 """Overrides, configs and subclasses that were written for the first release."""
 
+import json
+
 import pytest
+import torch
 from hydra.utils import instantiate
 from omegaconf import OmegaConf
 
@@ -17,6 +20,21 @@ def test_an_old_checkpoint_s_config_still_builds_its_task(root, kind):
     task = instantiate(checkpoint.config["task"], _convert_="all")
     assert isinstance(task, SurrogateTask)
     assert task.numpy_weights().keys() == checkpoint.weights.keys()
+
+
+def test_a_run_folder_of_that_release_is_resumed(cli, root, tmp_path):
+    """It named its task and its module's tensors otherwise, and recorded nothing else."""
+    command = ["train", "experiment=smoke", "logger=none", f"run_dir={tmp_path}"]
+    assert cli(*command, "trainer.max_steps=3").code == 0
+    state = torch.load(tmp_path / "last.ckpt", weights_only=True)
+    state["state_dict"] = {name.replace("module.", "network."): value for name, value in state["state_dict"].items()}
+    del state["forward_pass"]
+    torch.save(state, tmp_path / "last.ckpt")
+    (tmp_path / "dependencies.json").unlink()
+    old = load_checkpoint(root / "tests/fixtures/formats/lifetimes_v1.safetensors").config["task"]
+    (tmp_path / "task.json").write_text(json.dumps(old))
+    outcome = cli(*command, "trainer.max_steps=5")
+    assert outcome.code == 0, outcome.err
 
 
 def test_old_overrides_reach_a_subclass_in_the_old_layout(cli, researcher, tmp_path):

@@ -1,6 +1,7 @@
 """The Hydra entry: overrides -> config -> one training run, or a sweep of them."""
 
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,9 @@ from omegaconf.errors import OmegaConfBaseException
 
 from infralife import bundled
 from infralife.errors import InputError
-from infralife.training.released import accepted_override
+
+# The first release's keys for a module's sizes. The config lacks them, so Hydra must be told to add them.
+_OLD_SIZES = re.compile(r"^\+{0,2}(task\.(?:network\.|network=\{|model[.=]))")
 
 
 def run_hydra(arguments: Sequence[str]) -> None:
@@ -31,7 +34,7 @@ def run_hydra(arguments: Sequence[str]) -> None:
         print(f"Wrote {train(config, Path(HydraConfig.get().runtime.output_dir))}")
 
     # Hydra reads its arguments from sys.argv, and hides errors from its caller unless this variable is set.
-    sys.argv = [command_line[0], *map(accepted_override, arguments)]
+    sys.argv = [command_line[0], *(_OLD_SIZES.sub(r"++\1", argument) for argument in arguments)]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
         job()

@@ -47,6 +47,18 @@ class Flat(nn.Module):
         return tuple(self.module(self.inputs(*tensors)))
 
 
+class Named(nn.Module):
+    """Gives a module's outputs the names by which its surrogate asks for them."""
+
+    def __init__(self, module: nn.Module, outputs: type) -> None:
+        super().__init__()
+        self.module = module
+        self.outputs = outputs
+
+    def forward(self, inputs: Any) -> Any:
+        return self.outputs(*self.module(inputs))
+
+
 def as_tensors(arrays: Any) -> Any:
     """A named tuple of arrays as one of tensors."""
     return arrays._make(torch.as_tensor(array) for array in arrays)
@@ -91,7 +103,7 @@ def export_program(module: nn.Module, examples: Sequence[Any], owner: nn.Module 
             else:
                 return content
     raise InputError(
-        f"{type(module).__name__} cannot be exported to ONNX, so no checkpoint was written. "
+        "the module cannot be exported to ONNX, so no checkpoint was written. "
         f"By tracing: {faults[0]}. By torch.export: {faults[1]}"
     )
 

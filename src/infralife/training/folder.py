@@ -11,9 +11,12 @@ from lightning.pytorch.plugins import TorchCheckpointIO
 from infralife.errors import InputError
 from infralife.files.output import plain, replacing, write_json
 from infralife.training.export import agree, as_tensors, evaluating
+from infralife.training.released import current_layout
 from infralife.training.task import SurrogateTask
 
 STATE = "last.ckpt"
+_SETTINGS = "task.json"
+_DEPENDENCIES = "dependencies.json"
 _START_AGAIN = "Give this run its own name=..., or start again with resume=false"
 
 
@@ -21,16 +24,16 @@ def claim(folder: Path, task_settings: dict[str, Any], dependencies: dict[str, A
     """Make sure that the state and labels in the folder belong to this task, and to the files that it read."""
     leftovers = [*folder.glob(STATE), *folder.glob("labels-*.safetensors")]
     if not resume:
-        for path in [*leftovers, *folder.glob("tensorboard/events.out.tfevents.*")]:
+        for path in leftovers:
             path.unlink()
     elif leftovers:
-        changed = [f"task.{key}" for key in _changes(_recorded(folder / "task.json"), task_settings)]
-        changed = changed or _changes(_recorded(folder / "dependencies.json"), dependencies)
-        if changed:
-            raise InputError(f"{folder} holds a run with another {', '.join(changed)}. {_START_AGAIN}")
+        _require_same(folder, "task.", current_layout(_recorded(folder / _SETTINGS)), task_settings)
+        if dependencies and not (folder / _DEPENDENCIES).exists():
+            raise InputError(f"{folder} holds a run that does not record what it read from files. {_START_AGAIN}")
+        _require_same(folder, "", _recorded(folder / _DEPENDENCIES), dependencies)
     folder.mkdir(parents=True, exist_ok=True)
-    write_json(folder / "task.json", task_settings)
-    write_json(folder / "dependencies.json", dependencies)
+    write_json(folder / _SETTINGS, task_settings)
+    write_json(folder / _DEPENDENCIES, dependencies)
 
 
 def _recorded(path: Path) -> dict[str, Any]:
@@ -40,8 +43,9 @@ def _recorded(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: the file is damaged. {_START_AGAIN}") from None
 
 
-def _changes(before: dict[str, Any], now: dict[str, Any]) -> list[str]:
-    return [key for key in before | now if before.get(key) != plain(now.get(key))]
+def _require_same(folder: Path, prefix: str, before: dict[str, Any], now: dict[str, Any]) -> None:
+    if changed := [prefix + key for key in before | now if before.get(key) != plain(now.get(key))]:
+        raise InputError(f"{folder} holds a run with another {', '.join(changed)}. {_START_AGAIN}")
 
 
 class SameForwardPass(Callback):

@@ -4,7 +4,6 @@ It had no `task.module`: a module's sizes stood under `task.network`, or `task.m
 """
 
 import inspect
-import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -15,15 +14,16 @@ from infralife.training.config import import_target
 from infralife.training.export import require_agreement
 from infralife.training.task import SurrogateTask
 
-_OLD_SIZES = re.compile(r"^\+{0,2}(task\.(?:network\.|network=\{|model[.=]))")
 _TRAINING = "infralife.training"
 
 
 class _Released(NamedTuple):
+    old_task: str
+    task: str
     sizes_key: str
     module: str
-    pooling: str | None
-    fixed_loss: dict[str, Any] | None
+    pooling: str | None = None
+    fixed_loss: dict[str, Any] | None = None
     """Where the task took no `loss`."""
 
     def module_config(self, sizes: dict[str, Any]) -> dict[str, Any]:
@@ -32,29 +32,50 @@ class _Released(NamedTuple):
 
 
 _BY_KIND = {
-    "lifetimes": _Released("network", "lifetimes.module.LifetimeModule", "AttentionPooling", None),
+    "lifetimes": _Released(
+        old_task="lifetime_task.LifetimeTask",
+        task="lifetimes.task.LifetimeTask",
+        sizes_key="network",
+        module="lifetimes.module.LifetimeModule",
+        pooling="AttentionPooling",
+    ),
     "mixture": _Released(
-        "network", "mixture.module.MixtureModule", None, {"_target_": f"{_TRAINING}.losses.RobustLoss"}
+        old_task="mixture_task.MixtureTask",
+        task="mixture.task.MixtureTask",
+        sizes_key="network",
+        module="mixture.module.MixtureModule",
+        fixed_loss={"_target_": f"{_TRAINING}.losses.RobustLoss"},
     ),
     "network": _Released(
-        "model",
-        "reliability.module.ReliabilityModule",
-        "SumPooling",
-        {"_target_": f"{_TRAINING}.losses.PseudoHuberLoss", "bend": 0.2},
+        old_task="network_task.NetworkTask",
+        task="reliability.task.ReliabilityTask",
+        sizes_key="model",
+        module="reliability.module.ReliabilityModule",
+        pooling="SumPooling",
+        fixed_loss={"_target_": f"{_TRAINING}.losses.PseudoHuberLoss", "bend": 0.2},
     ),
 }
 
 
-def accepted_override(argument: str) -> str:
-    """Hydra refuses to override a key that the config lacks, unless it is told to add it."""
-    return _OLD_SIZES.sub(r"++\1", argument)
+def current_layout(task: dict[str, Any]) -> dict[str, Any]:
+    """The config of one of that release's own tasks, as the same experiment composes it now."""
+    released = next((one for one in _BY_KIND.values() if task.get("_target_") == f"{_TRAINING}.{one.old_task}"), None)
+    if released is None:
+        return task
+    task = task | {"_target_": f"{_TRAINING}.{released.task}"}
+    if "module" not in task and released.sizes_key in task:
+        task["module"] = released.module_config(task.pop(released.sizes_key))
+    loss = task.get("loss", released.fixed_loss)
+    if isinstance(loss, dict) and "_target_" in loss:
+        task["loss"] = loss | {"_target_": loss["_target_"].replace(".lifetime_losses.", ".lifetimes.losses.")}
+    return task
 
 
 def task_arguments(task: dict[str, Any]) -> dict[str, Any]:
     """A task's config in the layout that its class takes, whichever layout the sizes were given in."""
+    task = dict(current_layout(task))
     if not isinstance(task.get("module"), dict):
         return task
-    task = dict(task)
     for key in ("network", "model"):
         if isinstance(task.get(key), dict):
             task["module"] = task["module"] | task.pop(key)

@@ -1,6 +1,7 @@
 """What every trainable surrogate has in common."""
 
 import math
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -106,6 +107,10 @@ class SurrogateTask(lightning.LightningModule):
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__("module" if name == "network" else name, value)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        state = checkpoint["state_dict"]
+        checkpoint["state_dict"] = {re.sub(r"^network\.", "module.", name): tensor for name, tensor in state.items()}
 
     def training_step(self, batch: Any, _: int) -> Tensor:
         losses = self.losses(batch)

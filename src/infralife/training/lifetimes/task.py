@@ -15,10 +15,11 @@ from infralife.surrogates.checkpoint import Checkpoint
 from infralife.surrogates.lifetimes.assessment import Assessment, combine, summarize
 from infralife.surrogates.lifetimes.features import Tokens, tokenize
 from infralife.surrogates.lifetimes.surrogate import KIND, LifetimeSurrogate
-from infralife.training.export import as_tensors
+from infralife.training.export import Named, as_tensors
 from infralife.training.figures import against
 from infralife.training.lifetimes.data import LABELS, Simulation, fresh_tokens, labelled_sets
 from infralife.training.lifetimes.losses import IntervalLoss
+from infralife.training.lifetimes.module import Prediction
 from infralife.training.task import SurrogateTask
 
 
@@ -69,6 +70,9 @@ class LifetimeTask(SurrogateTask):
         # Earlier rounds get a little of the loss, which keeps their steps sensible.
         total = by_round[-1] + 0.03 * by_round[:-1].sum() + 0.3 * interval
         return {"total": total, "lifetime": by_round[-1], "interval": interval, "distance": distance}
+
+    def inference_module(self) -> nn.Module:
+        return Named(self.module, Prediction)
 
     def fresh_inputs(self, rng: np.random.Generator) -> list[Tokens]:
         return fresh_tokens(self.prior, max(self.plan.max_grades, 4), rng)

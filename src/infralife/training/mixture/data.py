@@ -1,7 +1,5 @@
 """Simulated sets for the mixture module, labelled with their exact fit."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from infralife import parallel
@@ -36,9 +34,9 @@ def stored_set(data: dict[str, np.ndarray], index: int) -> tuple[Inputs, np.ndar
     return inputs_of(records), fields["exact"], fields["errors"]
 
 
-def fresh_sets(population: Population, rng: np.random.Generator) -> list[Inputs]:
-    """Small sets with every number of grades. The first has a mixture, and some records that stayed."""
-    population = replace(population, max_grades=10, min_records=100, max_records=1000)
+def fresh_sets(rng: np.random.Generator) -> list[Inputs]:
+    """Small sets of any model. No axis of the first has a size of 0 or 1, and the next two have other grades."""
+    population = Population(max_records=1000)
     sets: list[Inputs] = []
     while len(sets) < _FRESH_SETS:
         pairs, spec = population.draw(rng)

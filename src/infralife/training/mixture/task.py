@@ -73,7 +73,7 @@ class MixtureTask(SurrogateTask):
         return {"total": estimate + 0.5 * interval, "estimate": estimate, "interval": interval, "distance": distance}
 
     def fresh_inputs(self, rng: np.random.Generator) -> list[Inputs]:
-        return fresh_sets(self.population, rng)
+        return fresh_sets(rng)
 
     def export(self) -> Checkpoint:
         valid_range = {
