@@ -8,6 +8,8 @@ import pytest
 
 from infralife import InputError
 from infralife.budgets import budget, worklist
+from infralife.budgets.io.reading import load_programme
+from infralife.budgets.kinds import pool
 from infralife.budgets.planner import Planner
 from infralife.budgets.policy import worst_first
 from infralife.budgets.search import least_budget
@@ -66,6 +68,16 @@ def test_the_budget_is_never_above_what_worst_first_needs(small, model, monkeypa
     result = budget(small, model=model)
     assert (result.ranking, result.chosen.risk.meets_target) == ("worst_first", True)
     assert "only worst-first" in result.warnings[0]
+
+
+def test_a_long_programme_with_many_states_stays_small_enough_to_solve(model):
+    rng, grades = np.random.default_rng(0), tuple("abcdefghijkl")
+    rich = replace(model.model, grades=grades, rates=np.array([0.05] * 10 + [np.inf]), shape=2.0, exponent=1.3)
+    stock = Stock(tuple(map(str, range(99))), rng.integers(12, size=99), age=rng.uniform(1, 50, 99))
+    saved = replace(model, model=replace(rich, covariance=np.zeros((13, 13))), stock=stock)
+    kinds = pool(load_programme(treatment(**{"from": "l", "to": "a"}) | {"years": 100, "budget": 1}, model=saved))
+    assert np.prod(kinds.steps.shape[:3]) <= 4000
+    assert kinds.steps.sum(axis=3) == pytest.approx(1)
 
 
 def test_confidence_costs_more_and_bounds_each_years_chance_of_missing(small, model):

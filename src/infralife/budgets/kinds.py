@@ -13,12 +13,13 @@ from scipy.special import gammainc, gammaincinv
 
 from infralife.budgets.programme import Programme
 
+_FEW_KINDS = 8
 _MOST_KINDS = 24
-# Kinds x states x years. HiGHS solves a programme with this many rows in about half a second.
+# Kinds x states x years. HiGHS solves a programme with this many rows in about a second, and one with five
+# times as many in minutes.
 _MOST_ROWS = 4000
 _FRAILTY_LAYERS = 3
 _FAR_FUTURE = 200
-_FASTEST = 1e3
 # An asset's part of the whole stock's cost.
 _BULKY = 0.003
 
@@ -81,11 +82,15 @@ class Kinds:
 def pool(programme: Programme) -> Kinds:
     wear, treatments = programme.wear, programme.treatments
     n_wear = len(wear.grade_of)
-    n_speeds = _FRAILTY_LAYERS if np.isfinite(wear.shapes()).any() else 1
-    n_ages = 1 if wear.exponent == 1 or not treatments.renews.any() else 2
+    features, importance = _features(programme), programme.weight + programme.scale / programme.scale.sum()
+    room = _MOST_ROWS // (n_wear * programme.years)
+    # Layers only sharpen the bound, so they get the room that kinds leave.
+    spare = room // (_split(features, importance, _FEW_KINDS)[0].max() + 1)
+    n_ages = 2 if wear.exponent != 1 and treatments.renews.any() and spare >= 2 else 1
+    is_frail = bool(np.isfinite(wear.shapes()).any())
+    n_speeds = _FRAILTY_LAYERS if is_frail and spare >= n_ages * _FRAILTY_LAYERS else 1
     n_states = n_ages * n_speeds * n_wear
-    most = int(np.clip(_MOST_ROWS // (n_states * programme.years), 3, _MOST_KINDS))
-    of_asset, alike = _split(_features(programme), programme.weight + programme.scale / programme.scale.sum(), most)
+    of_asset, alike = _split(features, importance, int(np.clip(room // (n_ages * n_speeds), 2, _MOST_KINDS)))
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.stack([values[of_asset == kind].sum(axis=0) for kind in range(of_asset.max() + 1)])
@@ -105,7 +110,7 @@ def pool(programme: Programme) -> Kinds:
     start[:, : n_speeds * n_wear] = _carried_to_start(programme, of_asset, rates)
     return Kinds(
         of_asset=of_asset,
-        exact=alike and n_speeds == 1 and wear.exponent == 1,
+        exact=alike and not is_frail and wear.exponent == 1,
         grade=grade,
         after=new_layer * n_wear + new_state,
         allowed=treatments.applies[:, grade],
@@ -125,7 +130,7 @@ def pool(programme: Programme) -> Kinds:
 def transition_matrices(exposures: np.ndarray) -> np.ndarray:
     """(..., states, states), for each rate times its time, (..., states - 1)."""
     n_states = exposures.shape[-1] + 1
-    rates = np.concatenate([np.minimum(exposures, _FASTEST), np.zeros_like(exposures[..., :1])], axis=-1)
+    rates = np.concatenate([exposures, np.zeros_like(exposures[..., :1])], axis=-1)
     generator = rates[..., None] * (np.eye(n_states, k=1) - np.eye(n_states))
     return np.triu(np.maximum(expm(generator), 0))
 

@@ -137,9 +137,9 @@ class LinearProgramme:
             "A_eq": sparse.hstack([self._balance, padding]),
             "b_eq": self._joining.ravel(),
         }
-        # Each of HiGHS's solvers now and then stalls on a programme that the other finishes.
-        for method in ("highs-ipm", "highs-ds"):
-            solution = linprog(objective, **problem, method=method)
+        # The interior-point solver is by far the quickest here. The others are for when it reports numerical trouble.
+        for method, presolve in (("highs-ipm", True), ("highs-ipm", False), ("highs-ds", True)):
+            solution = linprog(objective, **problem, method=method, options={"presolve": presolve})
             if solution.status in (0, _INFEASIBLE):
                 return solution
         raise RuntimeError(f"HiGHS could not solve the linear programme: {solution.message}")

@@ -15,6 +15,8 @@ from infralife.forecasting.probabilities import shifted_rates
 from infralife.records.pairs import Stock
 
 _PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
+# A year. A grade in which nothing was seen to stay has an infinite rate.
+_FASTEST = 1e3
 _DRAWN = ("log_rates", "coefficients", "shape", "exponent")
 
 
@@ -69,7 +71,8 @@ class Wear:
 
     def _rates(self, log_rates: np.ndarray, coefficients: np.ndarray, exponent: float | np.ndarray) -> np.ndarray:
         yearly = log_rates + exponent * np.log(self.per_year)
-        return shifted_rates(yearly, coefficients, self.cohort.design) * self.cohort.frailty[:, None]
+        rates = shifted_rates(yearly, coefficients, self.cohort.design) * self.cohort.frailty[:, None]
+        return np.minimum(rates, _FASTEST)
 
 
 def stock_wear(

@@ -298,7 +298,7 @@ def _add_method(document: Document, result: Budgeting) -> None:
         document.text(
             f"The bound is {money(result.bound, programme.currency, 6)} a year. It is what a planner would need who "
             "knew the rates, saw every grade each year, and kept the budget only on average. "
-            + ("" if result.bound_is_exact else "It pools assets that are nearly alike, so it is approximate.")
+            + ("" if result.bound_is_exact else "It simplifies how assets differ, so it is approximate.")
         )
     if programme.inspect_every > 1 or programme.wear.misreads or programme.wear.cohort.lag.any():
         document.text(

@@ -33,7 +33,12 @@ def outlook(result: Budgeting) -> Figure:
         span = years[[programme.from_year, -1]]
         condition.plot(span, [programme.target.share] * 2, color=_INK, linewidth=1, label="target")
     _share_axis(condition)
-    spending.set_ylim(0, 1.1 * max(one.spending.max() for one in result.strategies.values()) or 1)
+    # Running to failure clears its whole backlog at once, which would flatten all the rest.
+    reactive = result.strategies["run_to_failure"].spending
+    top = max(
+        chosen.largest_spending.max(), result.strategies["worst_first"].spending.max(), np.quantile(reactive, 0.9)
+    )
+    spending.set_ylim(0, 1.3 * top or 1)
     _money_axis(spending.yaxis, "spending", programme.currency)
     _year_axis(spending)
     figure.legend(loc="outside upper center", ncols=4, columnspacing=1, handlelength=1.5, handletextpad=0.4)

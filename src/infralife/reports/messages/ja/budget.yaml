@@ -109,7 +109,7 @@
 "Each replay draws its own rates from the fit, so the bands include the fit's uncertainty.": "各回の劣化速度は推定結果から抽出するため、範囲には推定の不確かさが含まれます。"
 "The bound is {amount} a year.": "必要額の理論的な下限は、年間{amount}です。"
 "It is what a planner would need who knew the rates, saw every grade each year, and kept the budget only on average.": "これは、劣化速度と毎年の健全度がすべて分かり、予算を平均として守ればよい場合の額です。"
-"It pools assets that are nearly alike, so it is approximate.": "似た施設をまとめて計算しているため、近似値です。"
+"It simplifies how assets differ, so it is approximate.": "施設ごとの違いを単純化して計算しているため、近似値です。"
 "Work is chosen by the grade that is believed.": "対策は、その時点で把握している健全度に基づいて選びます。"
 "If a closer look then finds a grade that the treatment does not suit, the job is called off at no cost.": "着手前の調査で対策に合わない健全度と分かった場合は、費用をかけずに取りやめます。"
 "Shares are of true grades.": "割合は真の健全度によるものです。"
