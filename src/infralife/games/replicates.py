@@ -100,7 +100,7 @@ def replicate(
             break
         # Early estimates of the error are rough, so grow by at most 16 times a round.
         growth = min(16.0, max(0.25, (reached / max(effort.tolerance, 1e-9)) ** 2 - 1))
-        size = max(least, _power_below(min(2 * growth * done, limit - done)))
+        size = max(least, _power_below(min(1.4 * growth * done, limit - done)))
     return Replicates(rows, done * REPLICATES, shortfall(done * REPLICATES, reached, effort))
 
 

@@ -7,9 +7,11 @@ loss that its state alone decides. Each function returns the mean loss of each c
 import numpy as np
 
 from infralife.network import bits
-from infralife.network.estimators.sampler import Sampler, Shaking
+from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.connectivity import Connection, Unserved
 
+_WORDS_FLOODED = 3
+"""For each ground motion: few fates show a pivot, so they are noisier than the shaking. Their count fits a byte."""
 _FATES_SEARCHED = 4
 """Of a ground motion's 64, for dominators. Together they cost somewhat more than drawing it did."""
 
@@ -40,10 +42,13 @@ def by_floods(sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.ran
     means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
     for count in sampler.blocks(size):
         shaking = sampler.shake(rng, count, tilt)
-        mixed, down = _draw(sampler, shaking, rng)
-        means += loss.sums(down[:2], coalitions) @ shaking.weights
-        pivots = np.bitwise_count(loss.reconnecting(down[2]))
-        credit += (pivots * (shaking.chances[0] - shaking.chances[1]) / np.maximum(mixed, 1e-300)) @ shaking.weights
+        means += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
+        mixed = shaking.mixed(shaking.shares)
+        draws = (sampler.words(rng, mixed[None])[0] for _ in range(_WORDS_FLOODED))
+        pivots = sum(np.bitwise_count(loss.reconnecting(down)) for down in draws)
+        worth = shaking.chances[0] - shaking.chances[1]
+        worth /= np.maximum(mixed, 1e-300, out=mixed)
+        credit += np.einsum("ns,ns,s->n", pivots, worth, shaking.weights / _WORDS_FLOODED)
     return np.concatenate([means, credit]) / (size * bits.WORD)
 
 
@@ -59,14 +64,8 @@ def by_dominators(
     means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
     for count in sampler.blocks(size):
         shaking = sampler.shake(rng, count, tilt)
-        _, down = _draw(sampler, shaking, rng)
-        means += loss.sums(down[:2], coalitions) @ shaking.weights
-        decided = decided_demand(*loss.graph, demand, np.ascontiguousarray(down[2].T), _FATES_SEARCHED)
+        means += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
+        down = sampler.words(rng, shaking.mixed(shaking.shares)[None])[0]
+        decided = decided_demand(*loss.graph, demand, np.ascontiguousarray(down.T), _FATES_SEARCHED)
         credit += (decided.T * (shaking.chances[0] - shaking.chances[1])) @ shaking.weights
     return np.concatenate([loss.floor + means / (size * bits.WORD), credit / (size * _FATES_SEARCHED)])
-
-
-def _draw(sampler: Sampler, shaking: Shaking, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The chances at each sample's u; and words before retrofit, after it, and at u."""
-    mixed = shaking.mixed(shaking.shares)
-    return mixed, sampler.words(rng, np.concatenate([shaking.chances, mixed[None]]))

@@ -23,7 +23,7 @@ RARE = 1e-3
 """A chance of any loss below which importance sampling takes over."""
 _MAX_GRADED_TABLE = 12
 _LEAST_TILT, _USUAL_TILT, _TILT_SHORTFALL = 0.4, 1.4, 0.7
-_CELLS_PER_BLOCK = 2**16
+_CELLS_PER_BLOCK = 2**15
 _CELLS_AT_FIRST = 2**19
 _CELLS_AT_MOST = 2**28
 

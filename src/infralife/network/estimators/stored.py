@@ -14,7 +14,9 @@ from infralife.network.losses.connectivity import Connection, Reach
 from infralife.network.losses.simulator import Simulator
 
 _CELLS_STORED, _LEAST_STORED, _MOST_STORED = 2**25, 2**14, 2**31
-_WORDS_SEARCHED = 2**20
+_OPEN_CELLS, _OPEN_STATES = 2**23, (2**14, 2**17)
+_LEAST_SEARCHED, _MOST_SEARCHED = 2**9, 2**15
+"""Ground motions."""
 _QUAKES = 2**13
 _WEIGHTED_CELLS = 2**22
 _CALLS_PER_QUAKE = 40
@@ -52,12 +54,8 @@ def store(sampler: Sampler, effort: Effort, around: np.ndarray, *, searching: bo
         return _States(sampler, rng, size(_QUAKES // 2 if searching else _QUAKES, 4 * _CELLS_STORED // n))
     if not searching:
         down = sampler.draw_bits(rng, size())
-        return _Words(sampler.loss, down, np.ones(down.shape[2]))
-    words = min(max(_WORDS_SEARCHED // n, 256), 4096)
-    tilt = sampler.tilt()
-    shakings = (sampler.shake(rng, count, tilt) for count in sampler.blocks(size(words, words)))
-    parts, weights = zip(*((sampler.words(rng, each.chances), each.weights) for each in shakings), strict=True)
-    return _Words(sampler.loss, np.concatenate(parts, axis=2), np.concatenate(weights))
+        return _Words(sampler.loss, down, down.shape[2] * bits.WORD)
+    return _open_states(sampler, sampler.loss, rng, size(_MOST_SEARCHED, _MOST_SEARCHED))
 
 
 def stored_size(
@@ -69,24 +67,39 @@ def stored_size(
     return 1 << (int(max(least, min(wanted, _MOST_STORED // n if most is None else most))).bit_length() - 1)
 
 
+def _open_states(sampler: Sampler, loss: Reach, rng: np.random.Generator, most: int) -> "_Words":
+    """Keep only the states whose loss some retrofit changes. The others add the same to every coalition's."""
+    wanted = np.clip(_OPEN_CELLS // max(len(sampler.nodes), 1), *_OPEN_STATES)
+    parts, settled, drawn, kept = [], 0.0, 0, 0
+    for count in sampler.blocks(most):
+        down = sampler.words(rng, sampler.shake(rng, count).chances)
+        best, worst = loss.unreached(np.stack([down[0] & down[1], down[0] | down[1]]), sampler.none_and_all)
+        is_open = np.bitwise_or.reduce(best ^ worst)
+        parts.append(bits.pack(bits.unpack(down).compress(bits.unpack(is_open), axis=2)))
+        settled += loss.weights @ bits.count(best & ~is_open)
+        drawn += count * bits.WORD
+        kept += bits.count(is_open)
+        if kept >= wanted and drawn >= _LEAST_SEARCHED * bits.WORD:
+            break
+    # A word of states in which nothing fails adds no loss, and keeps the array from being empty.
+    return _Words(loss, np.concatenate([*parts, np.zeros_like(down[..., :1])], axis=2), drawn, settled)
+
+
 class _Words(Stored):
-    def __init__(self, loss: Reach, down: np.ndarray, weights: np.ndarray) -> None:
-        self._loss, self._down = loss, down
-        self._weights = weights / (len(weights) * bits.WORD)
+    def __init__(self, loss: Reach, down: np.ndarray, n_states: int, settled: float = 0.0) -> None:
+        self._loss, self._down, self._n_states, self._settled = loss, down, n_states, settled
         self.quick_gains = isinstance(loss, Connection) and loss.critical_sets is None
 
     def means(self, coalitions: np.ndarray) -> np.ndarray:
         tasks = np.split(coalitions, range(_COALITIONS_PER_TASK, len(coalitions), _COALITIONS_PER_TASK))
-        parts = parallel.map_threads(
-            lambda rows: (self._loss.sums(self._down, rows) * self._weights).sum(axis=1), tasks
-        )
-        return self._loss.floor + np.concatenate(list(parts))
+        parts = parallel.map_threads(lambda rows: self._loss.sums(self._down, rows).sum(axis=1), tasks)
+        return self._loss.floor + (self._settled + np.concatenate(list(parts))) / self._n_states
 
     def gains(self, coalition: np.ndarray) -> np.ndarray:
         assert isinstance(self._loss, Connection)
         before, after = self._down
         pivots = self._loss.reconnecting(np.where(coalition[:, None], after, before))
-        return np.bitwise_count(pivots & ~after) @ self._weights
+        return bits.count(pivots & ~after) / self._n_states
 
 
 class _States(Stored):

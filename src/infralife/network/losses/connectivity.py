@@ -9,7 +9,7 @@ from infralife.network import bits
 from infralife.network.losses.base import Loss
 from infralife.network.model import Network
 
-_WORDS_AT_ONCE = 64
+_WORDS_AT_ONCE = 128
 _WORDS_RETURNED = 2**19
 
 
@@ -97,9 +97,9 @@ class Connection(Reach):
         for part in np.split(down, range(_WORDS_AT_ONCE, down.shape[1], _WORDS_AT_ONCE), axis=1):
             part = np.ascontiguousarray(part)
             onward, back = np.empty((2, n + 2, part.shape[1]), dtype=np.uint64)
-            flood(*self.graph[:2], part, n, onward)
-            flood(*self.graph[2:], part, n + 1, back)
-            pivots.append(onward[:n] & back[:n] & ~onward[n + 1])
+            flood(*self.graph[:2], part, n, onward, np.full(part.shape[1], ~np.uint64(0)), n + 1)
+            flood(*self.graph[2:], part, n + 1, back, ~onward[n + 1], n + 1)
+            pivots.append(onward[:n] & back[:n])
         return np.hstack(pivots)
 
     def _unreached_in_numpy(self, down: np.ndarray) -> np.ndarray:
