@@ -7,29 +7,26 @@ import networkx
 import numpy as np
 import shapiq
 
-from benchmarks.harness import IMAGES, ROOT, SHARED_DATA
+from benchmarks.harness import IMAGES, ROOT, shared_data
+from benchmarks.routes_reference import four_routes, four_routes_values
 from infralife.games import interaction_indices, shapley_values, to_shapiq
-from infralife.games.replicates import T_95, Effort
+from infralife.games.replicates import T_95, Effort, relative_gap
 from infralife.network import ResilienceGame, critical_scenarios, estimate_system_failure_probability, load_network
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.reports.document import Document
+from infralife.reports.document import Document, number
 from infralife.reports.figures import save_figure
 from infralife.reports.network import figures as network_figures
 from infralife.resilience import best_retrofit, rank_nodes
-from infralife.surrogates.reliability.assessment import assess, relative_gap, summarize
+from infralife.surrogates.reliability.assessment import assess, summarize
 from infralife.surrogates.reliability.surrogate import load_surrogate
 
-NETWORKS = SHARED_DATA / "networks"
-SEEDS = 300
+SEEDS = 200
 
 
 def run() -> Document:
     document = Document("Networks: accuracy")
     network = load_network(ROOT / "examples" / "lifeline14.yaml")
-    if NETWORKS.is_dir():
-        independent_answers(document)
-    else:
-        document.warnings.append("../shared/data is absent, so the independent answers were not compared")
+    independent_answers(document, shared_data("networks"))
     against_shapiq(document)
     coverage(document, network)
     surrogate_errors(document, network)
@@ -45,50 +42,57 @@ def run() -> Document:
     return document
 
 
-def independent_answers(document):
-    document.heading("Against independent answers")
+def independent_answers(document, folder):
     document.text(
-        "At the default tolerance. A gap is in standard errors, ours and the reference's combined. Target: agreement "
-        "within the stated errors; the largest of 100 such gaps is expected to be under about 3."
+        "Against answers from other programs, on real graphs (but for lifeline14) with made-up fragilities, at a "
+        "tolerance of 1 %. A gap is in standard errors, ours and the reference's combined; where the reference states "
+        "only an L2 error, so is the gap."
     )
     rows = []
 
-    def add(name, method, what, found, errors, truth, truth_error):
+    def add(name, what, found, errors, truth, truth_error):
         gaps = np.abs(np.subtract(found, truth)) / np.hypot(errors, truth_error)
-        distance = relative_gap(np.array(found), np.array(truth))
-        rows.append([name, method, what, np.size(truth), f"{distance:.2%}", f"{gaps.max():.1f}"])
+        rows.append([name, what, f"{relative_gap(np.array(found), np.array(truth)):.2%}", f"{gaps.max():.1f}"])
 
-    cases = [
-        ("lifeline14", "exact", None),
-        ("lifeline14", "sampling", "diagram"),
-        ("lifeline14", "sampling", "pivotal"),
-    ]
-    for name, method, estimator in [*cases, ("ema74", "sampling", "pivotal")]:
-        expected = json.loads((NETWORKS / f"{name}.expected.json").read_text())
-        game = ResilienceGame(NETWORKS / f"{name}.yaml", method=method, estimator=estimator)
-        found = game.attribute(interactions=estimator != "pivotal")
-        label, ends = f"{method} ({found.estimator})", ("p_sys_none", "p_sys_all")
-        truths = [expected[end] for end in ends], [expected[f"{end}_largest_se"] for end in ends]
-        add(name, label, "P_sys", [found.p_sys_none, found.p_sys_all], found.p_sys_standard_errors, *truths)
-        truth = [expected["shapley"][node] for node in found.ids]
-        add(name, label, "Shapley values", found.shapley, found.standard_errors, truth, expected["shapley_largest_se"])
-        if found.interactions:
+    for name, method in [("lifeline14", "exact"), ("ema74", "auto"), ("net3_unserved", "auto"), ("ema74_flow", "auto")]:
+        expected = json.loads((folder / f"{name}.expected.json").read_text())
+        found = rank_nodes(folder / f"{name}.yaml", method=method, tolerance=0.01, interactions=method == "exact")
+        truth, what = (
+            np.array([expected["shapley"].get(each, 0) for each in found.ids]),
+            f"Shapley values ({found.estimator})",
+        )
+        ends = [found.loss_none, found.loss_all], found.p_sys_standard_errors
+        if "loss_none" in expected:
+            add(
+                name,
+                "mean losses",
+                *ends,
+                [expected["loss_none"], expected["loss_all"]],
+                expected["loss_standard_error"],
+            )
+            gap = relative_gap(found.shapley, truth)
+            noise = np.hypot(
+                np.linalg.norm(found.standard_errors) / np.linalg.norm(truth), expected["shapley_relative_error"]
+            )
+            rows.append([name, what, f"{gap:.2%}", f"{gap / noise:.1f}"])
+            continue
+        keys = ("p_sys_none", "p_sys_all")
+        add(name, "P_sys", *ends, [expected[key] for key in keys], [expected[f"{key}_largest_se"] for key in keys])
+        add(name, what, found.shapley, found.standard_errors, truth, expected["shapley_largest_se"])
+        if method == "exact":
             truth = [expected["interactions"][",".join(pair)] for pair in found.interactions]
             ours = list(found.interactions.values()), list(found.interaction_standard_errors.values())
-            add(name, method, "interactions", *ours, truth, expected["interactions_largest_se"])
-        if method == "exact":
-            best = [best_retrofit(game.network, count).best.confirmed for count in range(1, 6)]
+            add(name, "interactions", *ours, truth, expected["interactions_largest_se"])
+            best = [best_retrofit(found.network, count, tolerance=0.01).best.confirmed for count in range(1, 6)]
             ours = [each.p_sys for each in best], [each.standard_error for each in best]
             truths = expected["best_p_sys_by_count"], expected["best_p_sys_by_count_largest_se"]
-            add(name, "retrofit", "best 1 to 5 nodes", *ours, *truths)
-    for name, case in json.loads((NETWORKS / "independent_failures.json").read_text()).items():
-        for terminals in ("can_fail", "perfect"):
-            graph = networkx.Graph(case["edges"], source=case["source"], sink=case["sink"])
-            fallible = set(graph) - ({case["source"], case["sink"]} if terminals == "perfect" else set())
-            networkx.set_node_attributes(graph, dict.fromkeys(fallible, 0.1), "failure_probability")
-            found, what = estimate_system_failure_probability(graph), f"P_sys, terminals {terminals.replace('_', ' ')}"
-            add(name, "reliability", what, found.p_sys, found.standard_error, 1 - case[f"R_terminals_{terminals}"], 0)
-    document.table(["network", "method", "quantity", "values", "relative L2 distance", "largest gap"], rows)
+            add(name, "P_sys of the best 1 to 5 nodes", *ours, *truths)
+    for name, case in json.loads((folder / "independent_failures.json").read_text()).items():
+        graph = networkx.Graph(case["edges"], source=case["source"], sink=case["sink"])
+        networkx.set_node_attributes(graph, 0.1, "failure_probability")
+        found = estimate_system_failure_probability(graph, tolerance=0.01)
+        add(name, "P_sys, independent failures", found.p_sys, found.standard_error, 1 - case["R_terminals_can_fail"], 0)
+    document.table(["network", "quantity", "relative L2 distance", "largest gap"], rows)
 
 
 def against_shapiq(document):
@@ -99,35 +103,51 @@ def against_shapiq(document):
     gap = max(abs(value - theirs[players]) for players, value in ours.items())
     document.text(
         f"On one random table of 10 players, the {len(ours)} indices of orders 1 to 3 differ from those of shapiq's "
-        f"exact computer by at most {gap:.1e}. Target: equal."
+        f"exact computer by at most {gap:.1e}."
     )
 
 
 def coverage(document, network):
     document.heading("Coverage of 95 % intervals")
-    document.text(
-        f"lifeline14, {SEEDS} seeds, stopping at a tolerance, against the exact method with 524,288 ground motions. "
-        "Target: 92-98 %."
-    )
-    truth = ResilienceGame(network, tolerance=0, max_samples=2**19, seed=SEEDS).attribute()
+    routes = load_network(ROOT / "tests" / "network" / "cases" / "routes24.yaml")
+    exact = ResilienceGame(network, method="sampling", tolerance=0, max_samples=2**22, seed=SEEDS).attribute()
+    rare = four_routes(routes, 0)[0]
+    truths = {network: (exact.p_sys_none, exact.shapley), routes: (rare, np.r_[0, 0, four_routes_values(routes)])}
     rows = []
-    for name, options in {
-        "exact": {"method": "exact", "tolerance": 0.04},
-        "sampling (diagram)": {"method": "sampling", "estimator": "diagram", "tolerance": 0.01},
-        "sampling (pivotal)": {"method": "sampling", "estimator": "pivotal", "tolerance": 0.035},
-    }.items():
-        runs = [ResilienceGame(network, seed=seed, **options).attribute() for seed in range(SEEDS)]
-        risk = [abs(each.p_sys_none - truth.p_sys_none) <= T_95 * each.p_sys_standard_errors[0] for each in runs]
-        values = [np.abs(each.shapley - truth.shapley) <= T_95 * each.standard_errors for each in runs]
-        rows.append(
-            [name, round(np.mean([each.samples for each in runs])), f"{np.mean(risk):.1%}", f"{np.mean(values):.1%}"]
+    for name, case, estimator, tolerance in [
+        ("lifeline14", network, "diagram", 0.01),
+        ("lifeline14", network, "pivotal", 0.02),
+        ("routes24", routes, "importance", 0.1),
+    ]:
+        risk, values = truths[case]
+        seeds = range(SEEDS // 2 if case is routes else SEEDS)
+        games = (
+            ResilienceGame(case, method="sampling", estimator=estimator, tolerance=tolerance, seed=seed)
+            for seed in seeds
         )
-    for name, sobol in (("reliability", False), ("reliability --sobol", True)):
-        options = {"tolerance": 0.02, "sobol": sobol}
-        runs = [estimate_system_failure_probability(network, seed=seed, **options) for seed in range(SEEDS)]
-        covered = [each.interval[0] <= truth.p_sys_none <= each.interval[1] for each in runs]
-        rows.append([name, round(np.mean([each.samples for each in runs])), f"{np.mean(covered):.1%}", "-"])
-    document.table(["method", "mean samples", "P_sys", "Shapley values"], rows)
+        runs = [game.attribute() for game in games]
+        covered = [abs(each.p_sys_none - risk) <= T_95 * each.p_sys_standard_errors[0] for each in runs]
+        each_value = np.array([np.abs(each.shapley - values) <= T_95 * each.standard_errors for each in runs])
+        rows.append(
+            [
+                name,
+                f"`shapley` ({estimator})",
+                len(runs),
+                f"{np.mean(covered):.1%}",
+                f"{each_value[:, values != 0].mean():.1%}",
+            ]
+        )
+    for name, case, tolerance in (("lifeline14", network, 0.02), ("routes24", routes, 0.05)):
+        runs = [estimate_system_failure_probability(case, tolerance=tolerance, seed=seed) for seed in range(SEEDS)]
+        covered = [each.interval[0] <= truths[case][0] <= each.interval[1] for each in runs]
+        rows.append([name, f"`reliability` ({runs[0].estimator})", len(runs), f"{np.mean(covered):.1%}", "-"])
+    samples, plain = np.mean([each.samples + each.pilot_samples for each in runs]), (1.96 / 0.05) ** 2 / rare
+    document.text(
+        f"routes24 is made up, and fails with a chance of {number(rare)} by quadrature. `reliability` reaches 5 % in "
+        f"{samples:,.0f} samples, its pilot included: "
+        f"{number(plain / samples, 2)} times fewer than plain Monte Carlo needs."
+    )
+    document.table(["network", "command", "seeds", "P_sys", "Shapley values"], rows)
 
 
 def surrogate_errors(document, network):
@@ -155,9 +175,9 @@ def surrogate_errors(document, network):
     }
     columns = [("p_sys_none", "median"), ("p_sys_none", "p95"), ("p_sys_all", "median")]
     columns += [("shapley", "median"), ("shapley", "p95"), ("reference", "median")]
-    rows = [["target", "1.5%", "-", "-", "2%", "5%", "-"]]
+    rows = []
     for name, scenarios in groups.items():
-        summary = summarize(assess(surrogate, scenarios, Effort(0.005, 2**19)))
+        summary = summarize(assess(surrogate, scenarios, Effort(0.005, 2**17)))
         rows.append([name, *(f"{summary[what][statistic]:.2%}" for what, statistic in columns)])
     header = ["P_sys, median", "P_sys, 95th", "P_sys all retrofitted, median", "Shapley, median", "Shapley, 95th"]
     document.table(["scenarios", *header, "reference's own"], rows)

@@ -10,28 +10,24 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.harness import SHARED_DATA
+from benchmarks.harness import shared_data
+from infralife.games.replicates import relative_gap
 from infralife.reports.document import Document
 from infralife.resilience import rank_nodes
 from infralife.surrogates.checkpoint import load_checkpoint
-from infralife.surrogates.reliability.assessment import relative_gap
-
-NETWORK = SHARED_DATA / "networks" / "ema74.yaml"
 
 
 def run() -> Document:
     document = Document("Networks: training a surrogate of ema74")
-    if not NETWORK.exists():
-        document.warnings.append("../shared/data is absent, so nothing was trained")
-        return document
+    network = shared_data("networks", "ema74.yaml")
     with TemporaryDirectory() as folder:
-        overrides = ["experiment=network", f"task.network={NETWORK}", f"run_dir={folder}", "threads=1"]
+        overrides = ["experiment=network", f"task.network={network}", f"run_dir={folder}", "threads=1"]
         started, spent = time.perf_counter(), processor_seconds()
         subprocess.run([sys.executable, "-m", "infralife", "train", *overrides], check=True, stdout=subprocess.DEVNULL)
         elapsed, spent = time.perf_counter() - started, processor_seconds() - spent
         checkpoint = load_checkpoint(Path(folder) / "network.safetensors", "network")
-        found = rank_nodes(NETWORK, method="surrogate", checkpoint=Path(folder) / "network.safetensors")
-    expected = json.loads(NETWORK.with_suffix(".expected.json").read_text())
+        found = rank_nodes(network, method="surrogate", checkpoint=Path(folder) / "network.safetensors")
+    expected = json.loads(network.with_suffix(".expected.json").read_text())
     truth, accuracy = np.array([expected["shapley"][node] for node in found.ids]), checkpoint.accuracy
     document.text(
         "`infralife train experiment=network task.network=ema74.yaml threads=1`, then relative errors on "
@@ -39,16 +35,16 @@ def run() -> Document:
         "with capacities, grades and the beta factor varied. They include the error of the Monte Carlo reference."
     )
     document.table(
-        ["quantity", "measured", "target"],
+        ["quantity", "measured"],
         [
-            ["labelling, training and assessment, processor minutes", f"{spent / 60:.1f}", "15"],
-            ["the same by the clock, with whatever else the machine ran", f"{elapsed / 60:.1f}", "-"],
-            ["Shapley values (L2), median", f"{accuracy['shapley']['median']:.2%}", "5%"],
-            ["Shapley values (L2), 95th percentile", f"{accuracy['shapley']['p95']:.2%}", "-"],
-            ["P_sys, median", f"{accuracy['p_sys_none']['median']:.2%}", "5%"],
-            ["P_sys, 95th percentile", f"{accuracy['p_sys_none']['p95']:.2%}", "-"],
-            ["the reference's own Shapley error, median", f"{accuracy['reference']['median']:.2%}", "-"],
-            ["Shapley values against ema74.expected.json", f"{relative_gap(found.shapley, truth):.2%}", "-"],
+            ["labelling, training and assessment, processor minutes", f"{spent / 60:.1f}"],
+            ["the same by the clock, with whatever else the machine ran", f"{elapsed / 60:.1f}"],
+            ["Shapley values (L2), median", f"{accuracy['shapley']['median']:.2%}"],
+            ["Shapley values (L2), 95th percentile", f"{accuracy['shapley']['p95']:.2%}"],
+            ["P_sys, median", f"{accuracy['p_sys_none']['median']:.2%}"],
+            ["P_sys, 95th percentile", f"{accuracy['p_sys_none']['p95']:.2%}"],
+            ["the reference's own Shapley error, median", f"{accuracy['reference']['median']:.2%}"],
+            ["Shapley values against an independent answer", f"{relative_gap(found.shapley, truth):.2%}"],
         ],
     )
     return document

@@ -1,38 +1,23 @@
 """Parallel routes of components in series, whose chance of failing is a product given the shaking that they share."""
 
+import runpy
+from pathlib import Path
+
 import networkx
 import numpy as np
 import pytest
-from scipy.special import ndtr
 
 from infralife.games import interaction_index
 from infralife.network import ResilienceGame, critical_scenarios, load_network
 from infralife.resilience import best_retrofit, rank_nodes, system_failure_probability
 
+REFERENCE = runpy.run_path(str(Path(__file__).parents[2] / "scripts/benchmarks/routes_reference.py"))
+by_quadrature, exact_values = REFERENCE["four_routes"], REFERENCE["four_routes_values"]
+
 
 @pytest.fixture(scope="module")
 def cases(root):
     return root / "tests" / "network" / "cases"
-
-
-def by_quadrature(network, shares):
-    """P_sys when each node is retrofitted with this probability, and its slope in each share."""
-    scores, weights = np.polynomial.hermite_e.hermegauss(80)
-    distances = np.hypot(np.hypot(*(network.coordinates[2:] - [15, -15]).T), 5.57)
-    margins = -3.1784 + 0.527 * network.hazard.magnitude - 0.778 * np.log(distances) - np.log(0.45)
-    before, after = (
-        ndtr((margins - gain + 0.184 * scores[:, None]) / np.hypot(0.431, 0.4)) for gain in (0, np.log(1.5))
-    )
-    works = np.minimum(1 - before - shares * (after - before), 1 - 1e-16).reshape(80, 4, -1)
-    fails = 1 - works.prod(axis=2, keepdims=True)
-    risk = fails.prod(axis=1, keepdims=True)
-    slopes = (risk / fails * (1 - fails) / works).reshape(80, -1) * (after - before)
-    return weights @ risk.ravel() / weights.sum(), weights @ slopes / weights.sum()
-
-
-def exact_values(network):
-    shares, weights = np.polynomial.legendre.leggauss(16)
-    return -weights @ [by_quadrature(network, (1 + share) / 2)[1] for share in shares] / 2
 
 
 def test_routes24_takes_a_hundredth_of_the_samples(cases):
@@ -72,7 +57,7 @@ def test_rare18_is_best_served_by_one_whole_route(cases, method):
 
 def test_routes24_is_best_served_by_its_safest_route(cases):
     network = load_network(cases / "routes24.yaml")
-    plan = best_retrofit(network, 6, tolerance=0.02)
+    plan = best_retrofit(network, 6, max_samples=2**18)
     found, best = (by_quadrature(network, network.members(nodes)[2:])[0] for nodes in (plan.nodes, network.ids[-6:]))
     assert best == pytest.approx(3.94e-7, rel=2e-3) and found == best
     assert abs(plan.p_sys - best) < 6 * plan.best.confirmed.standard_error

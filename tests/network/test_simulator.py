@@ -99,6 +99,19 @@ def test_a_failure_names_the_set_and_loses_no_call(tmp_path, monkeypatch, fault,
     assert broken.asked[:129] + mended.asked == unbroken.asked
 
 
+def test_an_interrupt_between_calls_loses_none_either(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr("infralife.resilience.retrofit.best_coalitions", interrupt)
+    model = Model()
+    with pytest.raises(KeyboardInterrupt):
+        best_retrofit(NETWORK, 2, loss=model, max_calls=200)
+    (path,) = tmp_path.iterdir()
+    assert len(path.read_text().splitlines()) - 1 == len(model.asked) > 50
+
+
 def test_a_stored_call_file_is_read_even_with_a_torn_line(root, tmp_path):
     path = shutil.copy(root / "tests/fixtures/formats/calls_v1.jsonl", tmp_path / "calls")
     with path.open("a") as file:

@@ -21,9 +21,9 @@ from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.estimators.choice import estimator_for
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.game import ResilienceGame, has_quick_table
-from infralife.network.losses.choice import calls_made, loss_name, spending
+from infralife.network.losses.choice import calls_made, guarding_calls, loss_name, spending
 from infralife.network.model import MAX_YEAR, Network
-from infralife.resilience.learnt import accepts_learnt, check_learnt, learnt_loss
+from infralife.resilience.learnt_answers import accepts_learnt, check_learnt, learnt_loss
 from infralife.resilience.methods import prepare
 from infralife.results import Result
 from infralife.surrogates.reliability.features import fingerprint
@@ -184,15 +184,18 @@ def average_over_hazard(
     rate = checked.annual_rate or loaded.hazard.annual_rate
     if rate is None:
         raise InputError(f"{source}: annual_rate is missing, here and in {loaded.name}")
-    learnt, check = learnt_loss(loaded, request, share=0.85), None
-    if learnt is None and (checkpoint is not None or method in ("surrogate", "exact")):
-        raise InputError(f"{source}: a tree samples the network's loss, or a loss that the method learn has trained")
-    if learnt and learnt.ranking is None:
-        check = check_learnt(loaded, learnt, request.game(learnt.on(loaded), "sampling").attribute(), seed)
-        learnt = learnt if accepts_learnt(request, [check]) else None
-    earthquakes = _Earthquakes(learnt.on(loaded) if learnt else loaded, checked.samples, seed, max_scenarios)
-    tree = EventTree(events, earthquakes, tail=tail, source=source)
-    grown = grow_tree(tree, seed=seed, max_scenarios=max_scenarios, **settings)
+    with guarding_calls(loaded):
+        learnt, check = learnt_loss(loaded, request, share=0.85), None
+        if learnt is None and (checkpoint is not None or method in ("surrogate", "exact")):
+            raise InputError(
+                f"{source}: a tree samples the network's loss, or a loss that the method learn has trained"
+            )
+        if learnt and learnt.ranking is None:
+            check = check_learnt(loaded, learnt, request.game(learnt.on(loaded), "sampling").attribute(), seed)
+            learnt = learnt if accepts_learnt(request, [check]) else None
+        earthquakes = _Earthquakes(learnt.on(loaded) if learnt else loaded, checked.samples, seed, max_scenarios)
+        tree = EventTree(events, earthquakes, tail=tail, source=source)
+        grown = grow_tree(tree, seed=seed, max_scenarios=max_scenarios, **settings)
     warnings = [*loaded.warnings, *request.warnings]
     if learnt:
         warnings.append(

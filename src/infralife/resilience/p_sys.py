@@ -14,9 +14,9 @@ from infralife.network.estimators.monte_carlo import Reliability, simulate, with
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.game import has_quick_table
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.losses.choice import calls_made
+from infralife.network.losses.choice import calls_made, guarding_calls
 from infralife.network.model import Network
-from infralife.resilience.learnt import Learnt, accepts_learnt, check_mean, learnt_loss
+from infralife.resilience.learnt_answers import Learnt, accepts_learnt, check_mean, corrected_mean, learnt_loss
 from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, prepare, relative_noise
 
 
@@ -56,13 +56,14 @@ def system_failure_probability(
     coalition = network.members(retrofit)[None]
     if coalition.any():
         network.require_retrofit()
-    if learnt := learnt_loss(network, request, share=0.85):
-        result = _by_learnt(network, coalition, request, learnt, spot_check)
-    else:
-        result = _by_surrogate(network, coalition, request, spot_check)
-    result = result or _directly(network, coalition, request, sobol)
-    if customers:
-        result = with_customers(result, network, coalition[0], request.effort)
+    with guarding_calls(network):
+        if learnt := learnt_loss(network, request, share=0.7):
+            result = _by_learnt(network, coalition, request, learnt, spot_check)
+        else:
+            result = _by_surrogate(network, coalition, request, spot_check)
+        result = result or _directly(network, coalition, request, sobol)
+        if customers:
+            result = with_customers(result, network, coalition[0], request.effort)
     return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings), calls=calls_made(network))
 
 
@@ -83,6 +84,8 @@ def _by_learnt(
     network: Network, coalition: np.ndarray, request: Request, learnt: Learnt, spot_check: bool
 ) -> Reliability | None:
     (found,) = simulate(learnt.on(network), coalition, request.effort)
+    if learnt.method == "learn":
+        return corrected_mean(network, learnt, coalition, found, request.effort.seed)
     check = check_mean(network, learnt, coalition, found.p_sys, request.effort.seed) if spot_check else None
     result = Reliability(learnt.method, found.p_sys, None, None, found.samples, spot_check=check, estimator="learnt")
     return result if accepts_learnt(request, [check]) else None

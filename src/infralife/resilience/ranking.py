@@ -10,9 +10,9 @@ from infralife.games.replicates import standard_error
 from infralife.network.attribution import Attribution, interacting_pairs
 from infralife.network.game import INTERACTION_TOLERANCE
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.losses.choice import calls_made
+from infralife.network.losses.choice import calls_made, guarding_calls
 from infralife.network.model import Network
-from infralife.resilience.learnt import learnt_loss, rank_by_learnt
+from infralife.resilience.learnt_answers import learnt_loss, rank_by_learnt
 from infralife.resilience.methods import Request, check_ranking, prepare
 
 if TYPE_CHECKING:
@@ -60,6 +60,13 @@ def rank_nodes(
         save=save,
     )
     network.require_retrofit()
+    with guarding_calls(network):
+        result = _rank(network, request, interactions, spot_check)
+    warnings = (*network.warnings, *request.warnings, *result.warnings)
+    return replace(result, warnings=warnings, calls=calls_made(network), network=network)
+
+
+def _rank(network: Network, request: Request, interactions: bool, spot_check: bool) -> Attribution:
     result = None
     if learnt := learnt_loss(network, request):
         result = rank_by_learnt(network, request, learnt, spot_check=spot_check)
@@ -68,15 +75,14 @@ def rank_nodes(
             unknown = dict.fromkeys(result.interactions, np.nan)
             result = replace(result, interaction_standard_errors=unknown, warnings=(*result.warnings, _ROUGHER))
     # A checkpoint does not record the error of its interactions, so "auto" cannot vouch for them.
-    elif method == "surrogate" or not interactions:
+    elif request.method == "surrogate" or not interactions:
         surrogate, result = rank_by_surrogate(network, request, spot_check=spot_check) or (None, None)
         if surrogate and result and interactions:
             result = _with_interactions(result, surrogate, request)
     if result is None:
-        game = request.game(network, direct_method(network, method, interactions))
+        game = request.game(network, direct_method(network, request.method, interactions))
         result = game.attribute(interactions=interactions)
-    warnings = (*network.warnings, *request.warnings, *result.warnings)
-    return replace(result, warnings=warnings, calls=calls_made(network), network=network)
+    return result
 
 
 def direct_method(network: Network, method: str, needs_table: bool = False) -> str:

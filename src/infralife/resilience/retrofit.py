@@ -17,9 +17,9 @@ from infralife.games.game import Game
 from infralife.games.table import MAX_TABLE_PLAYERS
 from infralife.network.attribution import Attribution
 from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE, Reliability, simulate
-from infralife.network.losses.choice import calls_made, spending
+from infralife.network.losses.choice import calls_made, guarding_calls, spending
 from infralife.network.model import Network
-from infralife.resilience.learnt import learnt_loss, rank_by_learnt
+from infralife.resilience.learnt_answers import learnt_loss, rank_by_learnt
 from infralife.resilience.methods import Request, prepare
 from infralife.resilience.ranking import rank_by_surrogate
 from infralife.results import Result
@@ -124,6 +124,8 @@ class _Searcher:
     judge: Network
     """Whose loss confirms the finalists."""
     is_rare: Callable[[np.ndarray], bool] = lambda _: False
+    costly: bool = False
+    """Whether the search itself calls a simulator."""
 
 
 def best_retrofit(
@@ -161,7 +163,11 @@ def best_retrofit(
     if not isinstance(budget, Real) or not 0 <= budget < math.inf:
         raise InputError(f"the budget must be a number from 0, not {budget!r}")
     network.require_retrofit()
-    searcher = _searcher(network, request, spot_check)
+    with guarding_calls(network):
+        return _plan(network, request, _searcher(network, request, spot_check), budget, curve)
+
+
+def _plan(network: Network, request: Request, searcher: _Searcher, budget: float, curve: bool) -> RetrofitPlan:
     ranking, nothing = replace(searcher.ranking, network=network), network.members(())
     with spending(network, 0.5):
         game = searcher.game_near(nothing)
@@ -183,7 +189,7 @@ def best_retrofit(
     if not choices[best].nodes and budget:
         told = ranking.shapley.any() or not choices[-1].confirmed.warnings
         warnings.append(_NOTHING_HELPS if told else _CANNOT_TELL)
-    if curve and searcher.evaluations == _EVALUATIONS["simulator"]:
+    if curve and searcher.costly:
         curve = False
         warnings.append("the risk at other budgets would take too many calls of the simulator; use the method learn")
     return RetrofitPlan(
@@ -219,8 +225,9 @@ def _searcher(network: Network, request: Request, spot_check: bool) -> _Searcher
         ranking = game.attribute()
     if game.method == "exact":
         return _Searcher(ranking, game.for_search, _EVALUATIONS["exact"], network)
-    evaluations = _EVALUATIONS["sampling" if calls_made(network) is None else "simulator"]
-    return _Searcher(ranking, game.for_search, evaluations, network, game.is_rare)
+    costly = calls_made(network) is not None
+    evaluations = _EVALUATIONS["simulator" if costly else "sampling"]
+    return _Searcher(ranking, game.for_search, evaluations, network, game.is_rare, costly)
 
 
 def _search(searcher: _Searcher, game: Game, costs: np.ndarray, budget: float) -> list[Shortlist]:

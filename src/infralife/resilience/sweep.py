@@ -14,9 +14,9 @@ from infralife.errors import InputError
 from infralife.files.output import plain
 from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.losses.choice import calls_made, spending
+from infralife.network.losses.choice import calls_made, guarding_calls, spending
 from infralife.network.model import Network
-from infralife.resilience.learnt import accepts_learnt, as_learnt, check_learnt, learnt_loss
+from infralife.resilience.learnt_answers import accepts_learnt, as_learnt, check_learnt, learnt_loss
 from infralife.resilience.methods import Request, check_ranking, prepare
 from infralife.resilience.ranking import direct_method
 from infralife.results import Result
@@ -150,7 +150,12 @@ def sweep_scenarios(
     )
     network.require_retrofit()
     columns = _columns(network, magnitudes, epicenters, alpha_factors, years, capacities)
-    scenarios = _scenarios(network, columns)
+    with guarding_calls(network):
+        return _sweep(network, request, columns, spot_checks)
+
+
+def _sweep(network: Network, request: Request, columns: dict[str, np.ndarray], spot_checks: int) -> Sweep:
+    scenarios, seed = _scenarios(network, columns), request.effort.seed
     count, n_nodes = len(scenarios), len(network.ids)
     p_sys, shapley = np.empty((count, 2)), np.empty((count, n_nodes))
     p_errors, errors = np.full((count, 2), np.nan), np.full((count, n_nodes), np.nan)

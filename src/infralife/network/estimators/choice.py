@@ -140,7 +140,10 @@ def _sample_rare(
     live = np.array([np.isin(subset, sampler.players).all() for subset in subsets])
     indices = np.zeros(len(subsets))
     indices[live] = mixed.indices([subsets[place] for place in np.flatnonzero(live)], rng, size)
-    return np.concatenate([*(end.mean_loss(rng, size) if end else [sampler.intact] for end in ends), indices])
+    # One mean needs fewer samples than all the values do.
+    return np.concatenate(
+        [*(end.mean_loss(rng, max(size // 4, 1)) if end else [sampler.intact] for end in ends), indices]
+    )
 
 
 def enforce_efficiency(rows: np.ndarray) -> np.ndarray:

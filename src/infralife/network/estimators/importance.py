@@ -1,8 +1,12 @@
 """Rare losses, by importance sampling from a proposal fitted by the cross-entropy method (Rubinstein 1999).
 
-The proposal shifts the field's scores and multiplies each component's odds of failing. The mean loss is multilinear in
-the chances p, so its slope in p_i is the mean of the loss times x_i / p_i - (1 - x_i) / (1 - p_i), where x_i says that
-i is down. One weighted sample of losses thus gives every Shapley value, interaction and retrofit, for any loss.
+The proposal shifts the field's scores: mostly to their mean at a loss, and otherwise towards one component's site,
+as a network may fail in several places. Given the field, it adds a fixed total to the components' odds of failing,
+shared out in proportion to a_i p_i (1 - p_i), so that about as many fail in weak shaking as in strong.
+
+The mean loss is multilinear in the chances p. Its slope in p_i is the mean of the loss times
+x_i / p_i - (1 - x_i) / (1 - p_i), where x_i says that i is down. One weighted sample of losses thus gives every Shapley
+value, interaction and retrofit, for any loss.
 """
 
 from collections.abc import Sequence
@@ -13,10 +17,13 @@ import numpy as np
 
 from infralife import progress
 from infralife.games.table import Subset
-from infralife.network.estimators.sampler import Sampler
+from infralife.network.estimators.sampler import Sampler, Shaking
+from infralife.network.hazard.field import Field
+from infralife.network.hazard.points import draw_scores
 
-_MAX_ROUNDS, _SETTLED_ROUNDS = 24, 3
-_MAX_LOG_ODDS = 60.0
+_MAX_ROUNDS, _SETTLED_ROUNDS = 20, 3
+_LOCAL_SHARE, _MAX_LOCAL_SHIFTS = 0.4, 128
+_TINY, _SUREST = 1e-200, 0.9
 _SPARE_FAILURES = 0.5
 """In each sample, spread over all components, so that a way of failing which the fit missed can still be drawn."""
 
@@ -32,6 +39,7 @@ class Hits(NamedTuple):
     mixed: np.ndarray
     """The chances that the weights refer to."""
     scores: np.ndarray
+    shares: np.ndarray
 
     def likelihoods(self, chances: np.ndarray) -> np.ndarray:
         """Of each component's state under these chances, over that under `mixed`."""
@@ -43,8 +51,14 @@ class Proposal:
     sampler: Sampler
     shares: np.ndarray | None
     """The probability that each fallible component is retrofitted; None draws Owen's u for each sample."""
-    shift: np.ndarray
-    log_odds: np.ndarray
+    shifts: np.ndarray
+    """(shifts, dimensions)"""
+    shift_chances: np.ndarray
+    affinities: np.ndarray
+    """The a_i."""
+    added_odds: float = 0.0
+    share_decay: float = 1e-9
+    """Owen's u has a density in proportion to exp(-share_decay u), as retrofits make a loss rarer."""
     pilot_samples: int = 0
 
     def draw(self, rng: np.random.Generator, size: int, *, sobol: bool = True) -> Hits:
@@ -68,19 +82,31 @@ class Proposal:
                 total -= [slopes[row].prod(axis=0) @ hits.weights for row in rows]
         return total / size
 
+    def shake(self, rng: np.random.Generator, count: int, sobol: bool) -> tuple[np.ndarray, Shaking, np.ndarray]:
+        """The scores, the shaking of the fallible components, and their chances at these shares."""
+        sampler, decay = self.sampler, self.share_decay
+        scores, uniforms = draw_scores(rng, sampler.field.dimensions, count, sobol and sampler.sobol)
+        scores = scores + self.shifts[rng.choice(len(self.shifts), count, p=self.shift_chances)].T
+        weights = 1 / (self.shift_chances @ np.exp(self.shifts @ scores - 0.5 * (self.shifts**2).sum(axis=1)[:, None]))
+        shares = -np.log1p(uniforms * np.expm1(-decay)) / decay
+        if self.shares is None:
+            weights *= -np.expm1(-decay) / decay * np.exp(decay * shares)
+        chances = sampler.failure.chances(sampler.field.at(scores.astype(np.float32)))[:, sampler.fallible]
+        shaking = Shaking(chances, weights, shares)
+        return scores, shaking, shaking.mixed(shares if self.shares is None else self.shares[:, None])
+
     def _draw(self, rng: np.random.Generator, count: int, sobol: bool = True) -> Hits:
         sampler = self.sampler
-        shaking = sampler.shake(rng, count, self.shift, sobol=sobol)
-        shaking = shaking._replace(chances=shaking.chances[:, sampler.fallible])
-        mixed = shaking.mixed(shaking.shares if self.shares is None else self.shares[:, None])
-        raised = mixed * np.exp(self.log_odds)[:, None]
-        totals = raised + (1 - mixed)
-        down = rng.random(mixed.shape) * totals < raised
+        scores, shaking, mixed = self.shake(rng, count, sobol)
+        added = _allotted(self.affinities, mixed * (1 - mixed))
+        added *= self.added_odds * (1 - mixed)
+        down = rng.random(mixed.shape) * (1 + added) < mixed + added
         excess = sampler.losses(sampler.widen(down)) - sampler.intact
         hit = np.flatnonzero(excess)
-        ratios = np.exp(np.log(totals[:, hit]).sum(axis=0) - self.log_odds @ down[:, hit])
+        down, mixed, added = down[:, hit], mixed[:, hit], added[:, hit]
+        ratios = ((1 + added) * np.divide(mixed, mixed + added, out=np.ones_like(mixed), where=down)).prod(axis=0)
         weights = excess[hit] * shaking.weights[hit] * ratios
-        return Hits(weights, down[:, hit], shaking.chances[..., hit], mixed[:, hit], shaking.scores[:, hit])
+        return Hits(weights, down, shaking.chances[..., hit], mixed, scores[:, hit], shaking.shares[hit])
 
 
 def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Generator) -> Proposal | None:
@@ -88,7 +114,7 @@ def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Gen
     n = len(sampler.fallible)
     size = 4096 if n <= 64 else 8192 if n <= 256 else 16384
     own = None if shares is None else shares[sampler.fallible].astype(float)
-    proposal = Proposal(sampler, own, np.zeros(sampler.field.dimensions), np.zeros(n))
+    proposal = Proposal(sampler, own, np.zeros((1, sampler.field.dimensions)), np.ones(1), np.ones(n))
     with progress.doing("Looking for rare failures"):
         found = _first_hits(proposal, size, rng) if n else None
         if found is None:
@@ -101,6 +127,7 @@ def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Gen
             settled += whole
             if settled == _SETTLED_ROUNDS:
                 break
+            size *= 2 if whole else 1
             hits = proposal.draw(rng, size)
             proposal = replace(proposal, pilot_samples=proposal.pilot_samples + size)
             if not hits.weights.any():
@@ -110,15 +137,12 @@ def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Gen
 
 def _first_hits(proposal: Proposal, size: int, rng: np.random.Generator) -> tuple[Proposal, Hits] | None:
     """Raise the shaking and make ever more components fail, all alike, until losses are common."""
-    sampler, n = proposal.sampler, len(proposal.log_odds)
+    sampler, n = proposal.sampler, len(proposal.affinities)
     found = None
     for stage, share in enumerate(np.geomspace(min(1 / n, 0.1), 0.9, 10)):
-        shift = 0.6 * stage * sampler.field.direction
-        shaking = sampler.shake(rng, 256, shift)
-        shaking = shaking._replace(chances=shaking.chances[:, sampler.fallible])
-        mixed = shaking.mixed(shaking.shares if proposal.shares is None else proposal.shares[:, None])
-        log_odds = _odds_for(np.full(n, share), mixed)
-        proposal = replace(proposal, shift=shift, log_odds=log_odds, pilot_samples=proposal.pilot_samples + size)
+        shifts = 0.6 * stage * sampler.field.direction[None].astype(float)
+        proposal = replace(proposal, shifts=shifts, pilot_samples=proposal.pilot_samples + size)
+        proposal = _failing_this_often(proposal, np.full(n, share), proposal.shake(rng, 256, True)[2])
         hits = proposal.draw(rng, size)
         if hits.weights.any():
             found = proposal, hits
@@ -138,23 +162,49 @@ def _tempered(weights: np.ndarray, wanted: float) -> tuple[np.ndarray, bool]:
 
 
 def _refit(proposal: Proposal, hits: Hits, weights: np.ndarray) -> Proposal:
-    """Match the weighted hits' mean scores, and how often each component is down in them."""
-    direction, mean = proposal.sampler.field.direction, hits.scores @ weights
+    """Match the weighted hits' shaking, and how often each component is down in them."""
+    shifts, chances = _shifts_for(proposal.sampler, hits, weights)
+    decay = float(np.clip(0.7 / (hits.shares @ weights) - 1.4, 1e-9, 8))
+    proposal = replace(proposal, shifts=shifts, shift_chances=chances, share_decay=decay)
+    typical = np.searchsorted(np.cumsum(weights), (np.arange(512) + 0.5) / 512)
+    return _failing_this_often(proposal, hits.down @ weights, hits.mixed[:, typical])
+
+
+def _shifts_for(sampler: Sampler, hits: Hits, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    direction, mean = sampler.field.direction, hits.scores @ weights
     along = direction * (direction @ mean)
     rest = mean - along
     # James and Stein's shrinkage: in many dimensions, most of the rest is noise.
     noise = len(mean) * (weights @ weights)
-    shift = along + rest * (1 - noise / max(rest @ rest, noise, 1e-300))
-    wanted = 0.95 * (hits.down @ weights) + _SPARE_FAILURES / max(len(hits.down), 20)
-    typical = np.searchsorted(np.cumsum(weights), (np.arange(512) + 0.5) / 512)
-    return replace(proposal, shift=shift, log_odds=_odds_for(wanted, hits.mixed[:, typical]))
+    shift = along + rest * (1 - noise / max(rest @ rest, noise, _TINY))
+    if not isinstance(sampler.field, Field) or len(mean) < 2:
+        return shift[None], np.ones(1)
+    factor = sampler.field.factors.factor
+    bearings = factor / np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-30)
+    blame = hits.down[np.searchsorted(sampler.fallible, sampler.shaken)] * weights
+    level = (blame * (bearings @ hits.scores)).sum() / max(blame.sum(), _TINY)
+    claims = np.sqrt(blame.sum(axis=1)) + 1 / len(blame)
+    sites = np.argsort(-claims, kind="stable")[:_MAX_LOCAL_SHIFTS]
+    return np.vstack([shift, level * bearings[sites]]), np.r_[
+        1 - _LOCAL_SHARE, _LOCAL_SHARE * claims[sites] / claims[sites].sum()
+    ]
 
 
-def _odds_for(wanted: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """ln of the factor on each component's odds, from 1 up, at which it fails this often."""
-    log_odds = np.zeros(len(wanted))
-    for _ in range(8):
-        raised = chances * np.exp(log_odds)[:, None]
-        reached = np.clip((raised / (raised + (1 - chances))).mean(axis=1), 1e-300, 1 - 1e-12)
-        log_odds = np.clip(log_odds + np.log(wanted / (1 - wanted) * (1 - reached) / reached), 0, _MAX_LOG_ODDS)
-    return log_odds
+def _failing_this_often(proposal: Proposal, wanted: np.ndarray, chances: np.ndarray) -> Proposal:
+    """With each component down in about this share of samples, or more, given typical chances."""
+    usual, wanted = chances.mean(axis=1).clip(max=_SUREST), wanted.clip(max=_SUREST)
+    odds = np.maximum(wanted / (1 - wanted) - usual / (1 - usual), 0) + _SPARE_FAILURES / max(len(wanted), 20)
+    variances = chances * (1 - chances)
+    odds *= variances.any(axis=1)
+    affinities = np.ones(len(wanted))
+    for _ in range(6):
+        affinities *= odds / np.maximum(_allotted(affinities, variances).mean(axis=1), _TINY)
+        affinities /= affinities.max() or 1.0
+    return replace(proposal, affinities=affinities, added_odds=float(odds.sum()))
+
+
+def _allotted(affinities: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """(components, samples): each one's share of the added odds."""
+    claims = affinities[:, None] * variances
+    claims /= np.maximum(claims.sum(axis=0), _TINY)
+    return claims

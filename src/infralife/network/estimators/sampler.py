@@ -34,8 +34,6 @@ class Shaking(NamedTuple):
     weights: np.ndarray
     shares: np.ndarray
     """Uniform: the u of Owen's integral."""
-    scores: np.ndarray
-    """(dimensions, samples) that made the field."""
 
     def mixed(self, shares: np.ndarray) -> np.ndarray:
         """(nodes, samples): the chances when each component is retrofitted with this probability."""
@@ -129,19 +127,18 @@ class Sampler:
         self,
         rng: np.random.Generator,
         count: int,
-        shift: float | np.ndarray = 0.0,
+        tilt: float = 0.0,
         *,
         sobol: bool = True,
         states: int = 2,
     ) -> Shaking:
-        """`shift` moves the field's scores, and the weights make up for it. One number raises the mean shaking."""
+        """`tilt` raises the mean shaking by that many standard deviations, and the weights make up for it."""
         scores, shares = draw_scores(rng, self.field.dimensions, count, sobol and self.sobol)
         weights = np.ones(count)
-        if np.any(shift):
-            moved = (shift if np.ndim(shift) else shift * self.field.direction).astype(np.float32)
-            weights = np.exp(-(moved @ scores + 0.5 * moved @ moved), dtype=float)
-            scores += moved[:, None]
-        return Shaking(self.failure.chances(self.field.at(scores), states), weights, shares, scores)
+        if tilt and len(scores):
+            weights = np.exp(-tilt * (self.field.direction @ scores + 0.5 * tilt), dtype=float)
+            scores += np.float32(tilt) * self.field.direction[:, None]
+        return Shaking(self.failure.chances(self.field.at(scores), states), weights, shares)
 
     def states(self, rng: np.random.Generator, chances: np.ndarray) -> np.ndarray:
         """(2, samples, nodes) booleans: one fate for each component, which decides before and after retrofit."""

@@ -36,6 +36,11 @@ def spending(network: Network, share: float) -> AbstractContextManager[None]:
     return network.loss.spending(share) if isinstance(network.loss, Simulator) else nullcontext()
 
 
+def guarding_calls(network: Network) -> AbstractContextManager[None]:
+    """Lose no call of a simulator, whatever stops the block."""
+    return network.loss.guarding() if isinstance(network.loss, Simulator) else nullcontext()
+
+
 def calls_made(network: Network) -> int | None:
     return network.loss.count if isinstance(network.loss, Simulator) else None
 

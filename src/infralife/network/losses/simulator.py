@@ -41,7 +41,7 @@ class Simulator(Loss):
         self.components = loss.components
         self.is_share = loss.is_share
         self.max_calls = max_calls
-        self.reused = 0
+        self._rescued = 0
         self._limit = max_calls or math.inf
         self._ids = np.array(network.ids, dtype=object)[loss.components]
         self._network = _digest(network, loss)
@@ -88,7 +88,6 @@ class Simulator(Loss):
             raise OutOfCalls(f"{self.max_calls:,} calls of {self.name} are too few for this; allow more (--max-calls)")
         for key in [key for key in new if key in self._stored]:
             self._losses[key] = self._stored[key]
-            self.reused += 1
             del new[key]
         states = down[list(new.values())]
         if isinstance(self.loss, FunctionLoss):
@@ -105,24 +104,36 @@ class Simulator(Loss):
                 rows.setdefault(key, row)
         return rows
 
+    @contextmanager
+    def guarding(self) -> Iterator[None]:
+        """Whatever stops the block, its message says where the calls are. If no file was named, one is made."""
+        try:
+            yield
+        except BaseException as stop:
+            if self.count == self._rescued:
+                raise
+            note = self._rescue()
+            if isinstance(stop, InputError):
+                raise type(stop)(f"{stop}. {note}") from stop.__cause__
+            _tell(stop, note)
+            raise
+
     def _call_each(self, states: np.ndarray) -> None:
         errors, done = [], 0
-        try:
-            for outcome in parallel.map_tasks(_Attempt(self.loss), list(states), f"Calling {self.name}"):
-                if isinstance(outcome, InputError):
-                    errors.append(outcome)
-                elif outcome is not None:
-                    self._keep(states[done : done + 1], outcome)
-                done += 1
-        except BaseException as stop:
-            failed = self._ids[states[min(done, len(states) - 1)]].tolist()
-            note = f"{self.name} was stopped at {describe(failed)}. {self._rescue()}"
-            stop.add_note(note)
-            if not isinstance(stop, Exception):
-                print(note, file=sys.stderr)  # An interrupt ends a command without a word.
-            raise
-        if errors:
-            raise InputError(f"{errors[0]}. {self._rescue()}") from errors[0].__cause__
+        with self.guarding():
+            try:
+                for outcome in parallel.map_tasks(_Attempt(self.loss), list(states), f"Calling {self.name}"):
+                    if isinstance(outcome, InputError):
+                        errors.append(outcome)
+                    elif outcome is not None:
+                        self._keep(states[done : done + 1], outcome)
+                    done += 1
+            except BaseException as stop:
+                failed = self._ids[states[min(done, len(states) - 1)]].tolist()
+                _tell(stop, f"{self.name} was stopped at {describe(failed)}.")
+                raise
+            if errors:
+                raise errors[0]
 
     def _keep(self, states: np.ndarray, losses: np.ndarray) -> None:
         self._losses.update(zip(_keys(states), losses.tolist(), strict=True))
@@ -133,9 +144,7 @@ class Simulator(Loss):
         file.add(zip((self._ids[state].tolist() for state in states), losses.tolist(), strict=True))
 
     def _rescue(self) -> str:
-        """Where the calls are. If the caller named no file, one is made."""
-        if not self.count:
-            return "No call had been made before"
+        self._rescued = self.count
         if self._file is None:
             handle, path = tempfile.mkstemp(prefix="infralife-calls-", suffix=".jsonl")
             os.close(handle)
@@ -171,6 +180,12 @@ class _Attempt:
         except InputError as error:
             self._broken = True
             return error
+
+
+def _tell(stop: BaseException, note: str) -> None:
+    stop.add_note(note)
+    if not isinstance(stop, Exception):
+        print(note, file=sys.stderr)  # An interrupt ends a command without a word.
 
 
 def _keys(down: np.ndarray) -> list[bytes]:

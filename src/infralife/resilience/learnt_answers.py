@@ -6,9 +6,10 @@ from typing import cast
 
 import numpy as np
 
-from infralife.games.replicates import Effort, Replicates, relative_gap, standard_error
+from infralife.games.replicates import T_95, Effort, Replicates, relative_gap, standard_error
 from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.estimators import direct
+from infralife.network.estimators.monte_carlo import Reliability
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.base import Loss
 from infralife.network.losses.choice import loss_name, spending, with_counted_calls
@@ -86,7 +87,20 @@ def check_mean(network: Network, learnt: Learnt, coalition: np.ndarray, mean: fl
     return SpotCheck(relative_gap(mean + found.rows.mean(), mean), noise, found.samples)
 
 
-def _residuals(network: Network, learnt: Learnt, design: direct.Design, quakes: int, seed: int) -> Replicates | None:
+def corrected_mean(
+    network: Network, learnt: Learnt, coalition: np.ndarray, free: Reliability, seed: int
+) -> Reliability:
+    """The learnt loss's mean, plus its mean error on all the calls that training left. That is unbiased."""
+    found = _residuals(network, learnt, partial(direct.outcomes, coalition[:, learnt.loss.components]), None, seed)
+    assert found is not None
+    mean, error = free.p_sys + found.rows.mean(), np.hypot(free.standard_error or 0, standard_error(found.rows).item())
+    interval = float(mean - T_95 * error), float(mean + T_95 * error)
+    return Reliability(learnt.method, float(mean), float(error), interval, found.samples, estimator="learnt")
+
+
+def _residuals(
+    network: Network, learnt: Learnt, design: direct.Design, quakes: int | None, seed: int
+) -> Replicates | None:
     if learnt.learnt_from != loss_name(network):
         return None
     counted = network if isinstance(network.loss, Simulator) else with_counted_calls(network, max_calls=2**62)
