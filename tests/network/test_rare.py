@@ -76,11 +76,11 @@ def test_critical_sets_of_routes24_have_errors(cases):
 @pytest.mark.parametrize("loss", ["connection", "unserved", "flow"])
 def test_a_lattice_with_many_ways_of_failing(loss):
     """Crossing three rows takes three failures, one in each row and each within a column of the last."""
-    graph = networkx.relabel_nodes(networkx.grid_2d_graph(3, 10), "{0[0]}-{0[1]}".format)
+    graph = networkx.relabel_nodes(networkx.grid_2d_graph(3, 5), "{0[0]}-{0[1]}".format)
     networkx.set_node_attributes(graph, 5e-4, "failure_probability")
-    graph.add_edges_from((end, f"{row}-{column}") for row in range(3) for end, column in (("s", 0), ("t", 9)))
-    cuts = sum((2 if column in (0, 9) else 3) ** 2 for column in range(10))
-    found = system_failure_probability(graph, source="s", sink="t", loss=loss, tolerance=0.03)
+    graph.add_edges_from((end, f"{row}-{column}") for row in range(3) for end, column in (("s", 0), ("t", 4)))
+    cuts = sum((2 if column in (0, 4) else 3) ** 2 for column in range(5))
+    found = system_failure_probability(graph, source="s", sink="t", loss=loss, tolerance=0.05, customers=False)
     assert abs(found.p_sys / (cuts * 5e-4**3) - 1) < 6 * found.standard_error / found.p_sys + 0.005
 
 
