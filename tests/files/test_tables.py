@@ -224,6 +224,10 @@ LABELS = {
     "cp874": "กรุงเทพ เชียงใหม่",
     "cp850": "Zürich Genève",
     "iso2022_jp": "北区 南区",
+    "windows-1250": "Přerov Břeclav",
+    "windows-1257": "Rīga Liepāja Klaipėda",
+    "euc-jp": "北区",
+    "cp1252": "Tiranë Durrës",
 }
 
 
@@ -239,7 +243,16 @@ def test_other_code_pages_are_read_or_doubted(read, encoding):
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [("RC橋 φ300", "cp932"), ("北", "cp932"), ("São Århus Ø300 12 m²", "cp1252"), ("Plzeň České", "cp1250")],
+    [
+        ("RC橋 φ300", "cp932"),
+        ("北", "cp932"),
+        ("São Århus Ø300 12 m²", "cp1252"),
+        ("Nîmes Mûriers Citroën Besançon Châteauguay Røros Brønnøy", "cp1252"),
+        ("Plzeň České", "cp1250"),
+        ("さいたま市 港区", "euc_jp"),
+        ("海淀区 浦东新区", "gbk"),
+        ("강남구 종로구", "cp949"),
+    ],
 )
 def test_clear_code_pages_give_no_warning(read, text, encoding):
     table = read(f"id,name\n1,{text}\n".encode(encoding))

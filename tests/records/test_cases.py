@@ -77,8 +77,6 @@ def test_right_answers_with_no_warning(pattern, options, answer):
         ),
         ("stray_cells.csv", {}, "line 41.*--skip-unreadable"),
         ("uncached.xlsx", {}, "line 5, column 'Condition': a formula with no stored value"),
-        ("gbk.csv", {"by": "District"}, "朝阳区.* in GB18030.*--encoding"),
-        ("euc-jp.csv", {"by": "District"}, "北区.* in EUC-JP.*--encoding"),
     ],
 )
 def test_questions(pattern, options, question):
@@ -86,11 +84,9 @@ def test_questions(pattern, options, question):
         read_case(pattern, **options)
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding", "label"), [("gbk", "gbk", "朝阳区"), ("euc-jp", "euc-jp", "北区"), ("cp1250", None, "Łódź")]
-)
-def test_labels(name, encoding, label):
-    assert label in read_case(f"{name}.csv", by="District", encoding=encoding).pairs.group.names
+@pytest.mark.parametrize(("name", "label"), [("gbk", "朝阳区"), ("euc-jp", "北区"), ("cp1250", "Łódź")])
+def test_labels(name, label):
+    assert label in read_case(f"{name}.csv", by="District").pairs.group.names
     assert read_case(f"{name}.csv").warnings == []
 
 
@@ -102,7 +98,7 @@ def test_assets_of_a_district_share_a_speed():
 def test_ages_in_years_beside_intervals_in_months():
     found = fit(CASES / "mixed_units.csv", ageing=True, method="mle").to_dict()
     assert found["exponent"] == pytest.approx(1.35, abs=0.005)
-    assert found["lifetimes"] == pytest.approx([123, 170, 175], rel=0.01)
+    assert found["lifetimes"] == pytest.approx([122.983, 168.767, 175.024], rel=1e-4)  # By a separate fit.
     ages = read_case("mixed_units.csv").pairs.age
     assert ages[:3] == pytest.approx([0, 45.2, 45.2 + 74.5], abs=0.02)
 

@@ -77,6 +77,8 @@ FORMS = {
     "tar": tarred(PLAIN),
     "zip": zipped({"r.csv": PLAIN, "__MACOSX/._r.csv": b"\0", "guide.pdf": b"%PDF"}),
     "zip of years": zipped(YEARLY | {"README.txt": "Three inspections."}),
+    "zip of a folder for each year": zipped({f"{name[2:6]}/r.csv": text for name, text in YEARLY.items()}),
+    "zip with a list of codes": zipped({"r.csv": PLAIN, "codes.csv": "code,meaning\n1,good\n2,fair\n"}),
     "zip of a workbook": zipped({"r.xlsx": workbook(rows_from((0, 0), *ROWS))}),
     "html": b"<!DOCTYPE html><style>td{}</style><table><tr><td>Menu<td><table><tr><th>id<th>year<th>grade"
     b"<tr><td rowspan=2>a<td>2010<td><b>1</b><tr><td>2015&nbsp;<td>2<tr><td rowspan='2'>b<td>2010<td>1"
@@ -96,6 +98,10 @@ FORMS = {
     "marks under a label": (
         "id,点検年度,判定区分,,,備考\n,,1,2,3,\na,2010,●,,,\na,2015,,●,,\nb,2010,●,-,-,\nb,2020,,,●,\n".encode()
     ),
+    "circles and crosses": "id,year,1,2,3\na,2010,○,×,×\na,2015,×,○,×\nb,2010,○,×,×\nb,2020,×,×,○\n".encode(),
+    "packed month and year": b"id,date,grade\na,62010,1\na,62015,2\nb,102000,1\nb,102010,3\n",
+    "packed with the year last": b"id,date,grade\na,06142010,1\na,6142015,2\nb,10012001,1\nb,10012011,3\n",
+    "thirds of a month": "id,date,grade\na,2010年5月上旬,1\na,2015年5月末,2\nb,2010年6月,1\nb,2020年6月,3\n".encode(),
     "month and year": b"id,date,grade\na,06/95,1\na,06/00,2\nb,6/95,1\nb,6/05,3\n",
     "year and month": b"id,date,grade\na,95/06,1\na,00/06,2\nb,95/6,1\nb,05/6,3\n",
 }

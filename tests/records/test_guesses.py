@@ -46,7 +46,17 @@ def test_times_that_may_be_gaps_or_ages(read, triples):
 
 
 @pytest.mark.parametrize(
-    ("old", "new"), [("{:04}", "{}"), ("{}", "{}.0"), ("BR-{}", "br{}"), ("B {:03}", "B-{}"), ("'0{}", "{}")]
+    ("old", "new"),
+    [
+        ("{:04}", "{}"),
+        ("{}", "{}.0"),
+        ("BR-{}", "br{}"),
+        ("B {:03}", "B-{}"),
+        ("'0{}", "{}"),
+        ('="00{}"', "00{}"),
+        ("No. 0{}", "{}"),
+        ('"1,00{}"', "100{}"),
+    ],
 )
 def test_ids_that_changed_their_spelling(read, triples, old, new):
     text = table("id,year,grade", lambda a, v, g: f"{(new if v else old).format(a + 1)},{2010 + 2 * v},{g}")
@@ -240,3 +250,89 @@ def test_dummy_variables_and_rounds_are_not_marks_or_quantities(read, triples):
 def test_a_gap_beside_dates_is_no_age(read, triples, interval):
     records = read(table("id,year,grade,since last", lambda a, v, g: f"{a},{2010 + v},{g},1"), interval=interval)
     assert (triples(records), records.pairs.age) == (expected(1, 1), None)
+
+
+def test_a_column_that_was_renamed_as_it_moved(read):
+    files = yearly(lambda v: "no,lanes,deck rating" if v else "no,deck10,x", lambda a, v, g: f"{a},{g},{g}")
+    with pytest.raises(InputError, match="which has 'deck rating' too"):
+        read(files, asset=1, grade=2)
+
+
+def towns(town):
+    """Three times the eight assets, under numbers that two of them share."""
+    rows = [
+        f"{town(a, v, g)},{8 * copy + a // 2},{2010 + 3 * v + a % 2},{g}"
+        for copy in range(3)
+        for a, grades in enumerate(GRADES[at] for at in (0, 6, 5, 4, 1, 3, 2, 7))
+        for v, g in enumerate(grades)
+    ]
+    return "\n".join(["town,id,year,grade", *rows])
+
+
+def test_numbers_that_each_town_gives_out(read, triples):
+    text = towns(lambda a, v, g: "AB"[a % 2])
+    with pytest.raises(InputError, match=r"--asset 'town,id'.*--asset 'id'"):
+        read(text)
+    for options in ({"asset": "town,id"}, {"asset": "town", "need_asset": True}):
+        assert triples(read(text, **options)) == sorted(3 * expected(3, 3))
+
+
+@pytest.mark.parametrize("other", [lambda a, v, g: g, lambda a, v, g: v, lambda a, v, g: (a // 2 + v) % 2])
+def test_other_columns_do_not_split_an_asset(read, other):
+    assert len(read(towns(other)).stock.assets) == 12
+
+
+@pytest.mark.parametrize(
+    ("name", "none", "mark"),
+    [("work", "Do nothing", "overlay"), ("work", "経過観察", "断面修復"), ("work", 0, 12500), ("工事費", "", 41000)],
+)
+def test_words_and_costs_as_marks_of_repair(read, name, none, mark):
+    text = table(f"id,year,grade,{name}", lambda a, v, g: f"{a},{2000 + v},{g},{mark if a < 3 and v == 1 else none}")
+    assert read(text, repair=name).dropped == {"known_repair": 3}
+
+
+def test_a_count_of_repairs_is_recognised(read):
+    text = table("id,year,grade,補修回数", lambda a, v, g: f"{a},{2010 + v},{g},{a % 3 + (a < 2 and v > 0)}")
+    assert read(text).dropped == {"known_repair": 2}
+
+
+def test_a_letter_in_an_unused_row_adds_no_grade(read):
+    assert read("from,to,dt\nA,B,5\nB,C,5\nA,H,\n").pairs.grades == ("A", "B", "C")
+
+
+def test_a_plain_count_may_be_fractional(read):
+    assert read("from,to,dt,件数\n1,2,5,0.5\n").pairs.weights.tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    "states", ["Good,Fair,Poor", "QTYSTATE1,QTYSTATE2,QTYSTATE3", "損傷度a数量,損傷度b数量,損傷度c数量"]
+)
+def test_quantities_under_other_names(read, states):
+    with pytest.raises(InputError, match="quantities per condition state"):
+        read(table(f"id,year,state,{states}", lambda a, v, g: f"{a},{2010 + v},{a % 2},{100 - 9 * g},{6 * g},{3 * g}"))
+
+
+def test_a_grade_beside_quantities(read, triples):
+    text = table("id,year,condition,CS1,CS2,CS3", lambda a, v, g: f"{a},{2010 + v},{g},{100 - 9 * g},{6 * g},{3 * g}")
+    assert triples(read(text)) == expected(1, 1)
+
+
+def test_no_marked_column_is_left_out(read, triples):
+    marks = lambda a, v, g: f"{a},{2010 + v}," + ",".join("x" * (at == g) for at in (1, 2, 3, 4, 1 + a % 2))  # noqa: E731
+    records = read(table("id,year,Good,Fair,Poor,Severe,photo", marks), grades="1=Good,2=Fair,3=Poor,4=Severe")
+    assert triples(records) == expected(1, 1)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "1.橋梁番号,2.点検年度,3.判定区分,4.補修年度",
+        "①施設ID,②点検年,③健全度,④修繕年",
+        "Structure Number (8),Year,Deck Condition (58),Year Reconstructed (Item 106)",
+        "8 - Structure Number,Year,59 - Superstructure Condition Rating,106 - Year Reconstructed",
+    ],
+)
+def test_numbered_headers(read, header):
+    text = table(header, lambda a, v, g: f"{a},{2010 + 2 * v},{g},{2013 if a < 2 and v == 2 else ''}")
+    records = read(text, grades="1,2,3,4")
+    assert (records.pairs.n_pairs, records.dropped) == (14, {"known_repair": 2})

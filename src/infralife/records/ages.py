@@ -7,7 +7,7 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.files.tables.guesses import Guess, Support
 from infralife.files.tables.table import Table
-from infralife.records.columns import Plan
+from infralife.records.columns import Schema
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.units import PER_YEAR, ratio_of_units, unit_in
 from infralife.records.rows import Rows, gather
@@ -16,7 +16,7 @@ MOST_YEARS = 200
 _SAMPLE_ROWS = 20_000
 
 
-def read_ages(plans: Sequence[Plan], options: ReadOptions, *, needed: bool) -> np.ndarray | None:
+def read_ages(schemas: Sequence[Schema], options: ReadOptions, *, needed: bool) -> np.ndarray | None:
     """As they are written."""
 
     def read(table: Table, column: int) -> np.ndarray:
@@ -31,12 +31,12 @@ def read_ages(plans: Sequence[Plan], options: ReadOptions, *, needed: bool) -> n
             raise InputError(f"{table.place(row, column)}: the age is negative ({ages[row]:g})")
         return ages
 
-    return gather(plans, "age", read)
+    return gather(schemas, "age", read)
 
 
-def age_unit(plan: Plan, options: ReadOptions) -> str | None:
-    column = plan.one("age")
-    return None if column is None else options.age_unit or unit_in(plan.table.names[column])
+def age_unit(schema: Schema, options: ReadOptions) -> str | None:
+    column = schema.one("age")
+    return None if column is None else options.age_unit or unit_in(schema.table.names[column])
 
 
 def ratio_to_intervals(rows: Rows, ages: np.ndarray, intervals: np.ndarray) -> float | None:
@@ -45,47 +45,49 @@ def ratio_to_intervals(rows: Rows, ages: np.ndarray, intervals: np.ndarray) -> f
     return ratio_of_units(ages[later] - ages[earlier], intervals[earlier])
 
 
-def ratio_to_years(rows: Rows, ages: np.ndarray, years: np.ndarray, plan: Plan, options: ReadOptions) -> float | None:
+def ratio_to_years(
+    rows: Rows, ages: np.ndarray, years: np.ndarray, schema: Schema, options: ReadOptions
+) -> float | None:
     """From histories: an asset's age grows with the date."""
     earlier, later = _neighbours(rows, years)
     growth, spans = ages[later] - ages[earlier], years[later] - years[earlier]
     frozen = (growth == 0)[spans >= 1]
-    if options.need_age and options.age is None and 2 * frozen.sum() > len(frozen) > 2 and plan.columns["age"]:
-        name = plan.table.names[plan.columns["age"][0]]
-        evidence = f"{plan.table.source}: {name!r} does not grow from one inspection to the next"
+    if options.need_age and options.age is None and 2 * frozen.sum() > len(frozen) > 2 and schema.columns["age"]:
+        name = schema.table.names[schema.columns["age"][0]]
+        evidence = f"{schema.table.source}: {name!r} does not grow from one inspection to the next"
         rival = "If it is today's age, name the year of construction with --built."
         confirm = f"To use it as it is, give --age {name!r}."
-        plan.table.account.weigh(Guess("frozen ages", Support.WEAK, evidence, "", rival, confirm))
+        schema.table.account.weigh(Guess("frozen ages", Support.WEAK, evidence, "", rival, confirm))
     return ratio_of_units(growth, spans)
 
 
 def in_unit(
-    ages: np.ndarray, unit: str | None, ratio: float | None, plans: Sequence[Plan], options: ReadOptions
+    ages: np.ndarray, unit: str | None, ratio: float | None, schemas: Sequence[Schema], options: ReadOptions
 ) -> np.ndarray:
     """`unit` is that of the intervals, and `ratio` what the records show of the ages' units to one of theirs."""
-    parts = np.split(ages, np.cumsum([len(plan.table) for plan in plans])[:-1])
-    factors = [_factor(plan, part, unit, ratio, options) for plan, part in zip(plans, parts, strict=True)]
+    parts = np.split(ages, np.cumsum([len(schema.table) for schema in schemas])[:-1])
+    factors = [_factor(schema, part, unit, ratio, options) for schema, part in zip(schemas, parts, strict=True)]
     if set(factors) == {1}:
         return ages
-    plans[0].table.account.notes.append(f"The ages were converted to {unit or 'the unit of the intervals'}.")
+    schemas[0].table.account.notes.append(f"The ages were converted to {unit or 'the unit of the intervals'}.")
     return np.concatenate([part / factor for part, factor in zip(parts, factors, strict=True)])
 
 
-def _factor(plan: Plan, ages: np.ndarray, unit: str | None, ratio: float | None, options: ReadOptions) -> float:
-    own = age_unit(plan, options)
+def _factor(schema: Schema, ages: np.ndarray, unit: str | None, ratio: float | None, options: ReadOptions) -> float:
+    own = age_unit(schema, options)
     if own and unit:
         return PER_YEAR[own] / PER_YEAR[unit]
     if ratio is not None:
         return ratio
     too_old = 10 * np.count_nonzero(ages > MOST_YEARS) > len(ages)
     in_doubt = own not in (None, "years") or (too_old if unit == "years" else unit is not None and not too_old)
-    if in_doubt and options.need_age and (column := plan.one("age")) is not None:
-        plan.table.account.weigh(
+    if in_doubt and options.need_age and (column := schema.one("age")) is not None:
+        schema.table.account.weigh(
             Guess(
                 "unit of ages",
                 Support.WEAK,
-                f"{plan.table.source}: the ages in {plan.table.names[column]!r} and the intervals may be in different"
-                " units",
+                f"{schema.table.source}: the ages in {schema.table.names[column]!r} and the intervals may be in"
+                " different units",
                 "They were taken to share one.",
                 "Give --age-unit and --time-unit, each as years, months, weeks or days.",
             )

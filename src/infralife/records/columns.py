@@ -27,7 +27,7 @@ _DATED = ("date", "from_date", "to_date", "built")
 
 
 @dataclass(eq=False)
-class Plan:
+class Schema:
     """How one table is to be read."""
 
     table: Table
@@ -46,6 +46,14 @@ class Plan:
 
     def one(self, role: str) -> int | None:
         return self.columns[role][0] if self.columns.get(role) else None
+
+    @property
+    def used(self) -> set[int]:
+        return {at for columns in self.columns.values() for at in columns}
+
+    @property
+    def date_columns(self) -> list[int]:
+        return [at for role in (*_DATED, "repair") for at in self.columns.get(role, [])]
 
     def describe(self) -> str:
         def names(columns: list[int]) -> str:

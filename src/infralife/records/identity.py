@@ -5,16 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from infralife.files.tables.guesses import Guess, Support
-from infralife.files.tables.table import Table
-from infralife.records.columns import Plan
+from infralife.records.candidates import Inspections
+from infralife.records.columns import Schema
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Labels
-from infralife.records.parsing.labels import is_nested, join_labels, read_ids
+from infralife.records.parsing.labels import combine, is_nested, join_labels, read_ids
 from infralife.records.rows import Rows
 
 # Ids stand near the left edge, and reading more of a large table for a hint would be slow.
 _SEARCHED_COLUMNS, _SEARCHED_ROWS = 8, 300_000
 _NEARLY_ALL = 0.95
+_FEWEST_CHANGES = 10
 
 
 def rows_with_the_id(asset: Labels, times: np.ndarray, built: np.ndarray | None) -> np.ndarray | None:
@@ -31,16 +32,12 @@ def rows_with_the_id(asset: Labels, times: np.ndarray, built: np.ndarray | None)
     return np.where(blank, heads, np.arange(len(blank))) if in_order else None
 
 
-def likely_id(plans: Sequence[Plan], times: np.ndarray, built: np.ndarray | None) -> str | None:
+def likely_id(schemas: Sequence[Schema], times: np.ndarray, built: np.ndarray | None) -> str | None:
     """An unused column whose values come back on other dates, hardly ever on the same, with one construction year."""
     if len(times) > _SEARCHED_ROWS:
         return None
-    first = plans[0]
-    used = {at for columns in first.columns.values() for at in columns}
-    for at, name in enumerate(first.table.names[:_SEARCHED_COLUMNS]):
-        if at in used or not all(name in plan.table.names for plan in plans):
-            continue
-        codes = join_labels([_column_as_ids(plan.table, name) for plan in plans]).codes
+    for name in _unused_names(schemas):
+        codes = _as_ids(schemas, name).codes
         rows = np.flatnonzero((codes >= 0) & ~np.isnan(times))
         rows = rows[np.lexsort([times[rows], codes[rows]])]
         again = np.diff(codes[rows]) == 0
@@ -52,18 +49,22 @@ def likely_id(plans: Sequence[Plan], times: np.ndarray, built: np.ndarray | None
     return None
 
 
-def with_finer_ids(plans: Sequence[Plan], rows: Rows, times: np.ndarray, options: ReadOptions) -> Rows:
+def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, options: ReadOptions) -> Rows:
     """Where --asset names a group such as a district, pairing its rows by date would chain different assets."""
-    first = plans[0]
+    first = schemas[0]
     if rows.asset is None or options.asset is None or options.follow is not None:
         return rows
-    used = {at for columns in first.columns.values() for at in columns}
-    leftmost = [0] if 0 not in used and len(rows) <= _SEARCHED_ROWS else []
-    for name in (first.table.names[at] for at in dict.fromkeys([*first.other_ids, *leftmost])):
-        if not all(name in plan.table.names for plan in plans):
+    leftmost = [0] if 0 not in first.used and len(rows) <= _SEARCHED_ROWS else []
+    for at in dict.fromkeys([*first.other_ids, *leftmost]):
+        name = first.table.names[at]
+        if not all(name in schema.table.names for schema in schemas):
             continue
-        parts = join_labels([_column_as_ids(plan.table, name) for plan in plans])
-        if len(parts.names) <= len(rows.asset.names) or not is_nested(parts, rows.asset):
+        parts = _as_ids(schemas, name)
+        if not is_nested(parts, rows.asset):
+            if at not in first.other_ids:
+                continue
+            parts = combine(rows.asset, parts)  # Each group numbers its own assets.
+        if len(parts.names) <= len(rows.asset.names):
             continue
         order = np.flatnonzero((parts.codes >= 0) & (rows.asset.codes >= 0) & ~np.isnan(times))
         order = order[np.lexsort([parts.codes[order], times[order], rows.asset.codes[order]])]
@@ -90,5 +91,50 @@ def with_finer_ids(plans: Sequence[Plan], rows: Rows, times: np.ndarray, options
     return rows
 
 
-def _column_as_ids(table: Table, name: str) -> Labels:
-    return read_ids(table, [table.names.index(name)], optional_after_first=False)
+def check_ids_are_whole(schemas: Sequence[Schema], asset: Labels, seen: Inspections) -> None:
+    """Where each town numbers its own assets, the number alone chains several, and its grades rise as they fall."""
+    if len(asset.codes) > _SEARCHED_ROWS:
+        return
+    seen = seen[(seen.grade >= 0) & ~np.isnan(seen.dates.time)]
+    steps = _steps(asset.codes[seen.row], seen)
+    n_improved = np.count_nonzero(steps < 0)
+    if n_improved < max(_FEWEST_CHANGES, np.count_nonzero(steps) / 4):
+        return
+    for name in _unused_names(schemas):
+        parts = combine(asset, _as_ids(schemas, name))
+        apart = _steps(parts.codes[seen.row], seen)
+        mends = 10 * np.count_nonzero(apart < 0) <= min(n_improved, np.count_nonzero(apart > 0))
+        # A column that only follows the grade, or counts the repairs, removes the improvements too, but seldom returns.
+        if mends and apart.any() and _n_returns(asset, parts, seen) > len(steps) / 2:
+            table = schemas[0].table
+            given = ",".join(table.names[at] for at in schemas[0].columns["asset"])
+            evidence = f"{table.source}: rows that share {given!r} but not {name!r} look like different assets"
+            rival = f"If they are, give --asset {f'{name},{given}'!r}."
+            confirm = f"If they are one, give --asset {given!r}."
+            table.account.weigh(Guess("shared ids", Support.WEAK, evidence, "", rival, confirm))
+
+
+def _steps(codes: np.ndarray, seen: Inspections) -> np.ndarray:
+    """The change in an asset's worst grade from each of its dates to the next."""
+    order = np.lexsort([-seen.grade, seen.dates.time, codes])
+    again = (np.diff(codes[order], prepend=-2) == 0) & (np.diff(seen.dates.time[order], prepend=np.nan) == 0)
+    order = order[~again & (codes[order] >= 0)]
+    return np.diff(seen.grade[order])[np.diff(codes[order]) == 0]
+
+
+def _n_returns(wholes: Labels, parts: Labels, seen: Inspections) -> int:
+    """How often a history goes back to a part that it had left."""
+    rows = seen.row[np.lexsort([seen.dates.time, wholes.codes[seen.row]])]
+    return np.count_nonzero(np.diff(parts.codes[rows])) + 1 - len(np.unique(parts.codes[rows]))
+
+
+def _unused_names(schemas: Sequence[Schema]) -> list[str]:
+    """Of the leftmost columns, those that every table has."""
+    first = schemas[0]
+    names = [name for at, name in enumerate(first.table.names[:_SEARCHED_COLUMNS]) if at not in first.used]
+    return [name for name in names if all(name in schema.table.names for schema in schemas)]
+
+
+def _as_ids(schemas: Sequence[Schema], name: str) -> Labels:
+    tables = [schema.table for schema in schemas]
+    return join_labels([read_ids(table, [table.names.index(name)], optional_after_first=False) for table in tables])

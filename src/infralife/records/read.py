@@ -8,8 +8,8 @@ from infralife.errors import InputError
 from infralife.files.tables.guesses import warnings_of
 from infralife.files.tables.table import Table, Unreadable
 from infralife.records.candidates import Candidates
-from infralife.records.columns import Plan
-from infralife.records.layouts.detect import make_plans
+from infralife.records.columns import Schema
+from infralife.records.layouts.detect import find_schemas
 from infralife.records.layouts.histories import from_inspections
 from infralife.records.layouts.nbi.defaults import with_nbi_defaults
 from infralife.records.layouts.nbi.items import is_nbi
@@ -48,12 +48,12 @@ def _from_tables(tables: list[Table], files: tuple[str, ...], options: ReadOptio
     nbi = options.component is not None or (options.from_grade is None and any(map(is_nbi, tables)))
     if nbi:
         options = with_nbi_defaults(tables, options)
-    first_plans = make_plans(tables, options, nbi)
-    plans, grading, found = _find_pairs(first_plans, options)
+    first_schemas = find_schemas(tables, options, nbi)
+    schemas, grading, found = _find_pairs(first_schemas, options)
     if strays := stray_grades(found, grading):
-        plans, grading, found = _find_pairs(first_plans, options, strays)
+        schemas, grading, found = _find_pairs(first_schemas, options, strays)
     account = tables[0].account
-    for guess in filter(None, [weigh_grade_column(found, plans), weigh_direction(found, grading), *grading.guesses]):
+    for guess in filter(None, [weigh_grade_column(found, schemas), weigh_direction(found, grading), *grading.guesses]):
         account.weigh(guess)
     _check_options_were_met(found, tables[0], options)
 
@@ -67,7 +67,7 @@ def _from_tables(tables: list[Table], files: tuple[str, ...], options: ReadOptio
             f"{', '.join(found.rows.sources)}: no usable pair of inspections ({counts or 'every count is 0'})"
         )
 
-    notes = [note for table in tables for note in table.account.notes] + _describe(plans, found, grading.labels)
+    notes = [note for table in tables for note in table.account.notes] + _describe(schemas, found, grading.labels)
     warnings = warnings_of(table.account for table in tables) + _warn_of_unreadable(tables) + found.warnings
     warnings += _warn_of_ungrouped(found, options)
     notes = list(dict.fromkeys(notes))
@@ -75,14 +75,14 @@ def _from_tables(tables: list[Table], files: tuple[str, ...], options: ReadOptio
 
 
 def _find_pairs(
-    plans: list[Plan], options: ReadOptions, strays: Sequence[int] = ()
-) -> tuple[list[Plan], Grading, Candidates]:
-    """With copies of the plans, which lose the columns that turn out not to be used."""
-    plans = [replace(plan, columns=dict(plan.columns)) for plan in plans]
-    places = [(plan.table, at) for plan in plans for role in _GRADE_ROLES for at in plan.columns.get(role, [])]
+    schemas: list[Schema], options: ReadOptions, strays: Sequence[int] = ()
+) -> tuple[list[Schema], Grading, Candidates]:
+    """With copies of the schemas, which lose the columns that turn out not to be used."""
+    schemas = [replace(schema, columns=dict(schema.columns)) for schema in schemas]
+    places = [(schema.table, at) for schema in schemas for role in _GRADE_ROLES for at in schema.columns.get(role, [])]
     grading = read_grades(places, options, strays)
-    build = from_pairs if plans[0].layout == "pairs" else from_inspections
-    return plans, grading, build(plans, read_rows(plans, options), grading, options)
+    build = from_pairs if schemas[0].layout == "pairs" else from_inspections
+    return schemas, grading, build(schemas, read_rows(schemas, options), grading, options)
 
 
 def _check_options_were_met(found: Candidates, table: Table, options: ReadOptions) -> None:
@@ -95,8 +95,8 @@ def _check_options_were_met(found: Candidates, table: Table, options: ReadOption
         raise InputError(f"{table.source}: intervals that come from dates are in years; leave out --time-unit")
 
 
-def _describe(plans: list[Plan], found: Candidates, labels: tuple[str, ...]) -> list[str]:
-    notes = [f"Layout: {found.layout}.", *dict.fromkeys(plan.describe() for plan in plans)]
+def _describe(schemas: list[Schema], found: Candidates, labels: tuple[str, ...]) -> list[str]:
+    notes = [f"Layout: {found.layout}.", *dict.fromkeys(schema.describe() for schema in schemas)]
     if found.per_year != 1:
         notes.append("The intervals are not in years. Lifetimes and a forecast's 'years' are in their unit.")
     if found.count is not None and (found.count % 1 > 0).any():
@@ -119,7 +119,8 @@ def _warn_of_unreadable(tables: list[Table]) -> list[str]:
         return []
     shown = [f"{table.place(*at)}: {(table.unreadable or {})[at][:40]!r}" for table, at in cells[:_CELLS_SHOWN]]
     rest = " --unused lists them all." if len(cells) > _CELLS_SHOWN else ""
-    return [f"{len(cells):,} cells could not be read and were taken as missing ({'; '.join(shown)}).{rest}"]
+    what = f"{len(cells):,} cells could not be read and were" if cells[1:] else "1 cell could not be read and was"
+    return [f"{what} taken as missing ({'; '.join(shown)}).{rest}"]
 
 
 def _warn_of_ungrouped(found: Candidates, options: ReadOptions) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from infralife.files.tables.cells import any_number
 from infralife.files.tables.guesses import Guess, Support
 from infralife.records.candidates import Candidates
-from infralife.records.columns import Plan
+from infralife.records.columns import Schema
 from infralife.records.parsing.grades import Grading
 from infralife.records.parsing.scales import grade_key
 from infralife.records.rows import joined
@@ -70,9 +70,9 @@ def weigh_direction(found: Candidates, grading: Grading) -> Guess | None:
     )
 
 
-def weigh_grade_column(found: Candidates, plans: Sequence[Plan]) -> Guess | None:
+def weigh_grade_column(found: Candidates, schemas: Sequence[Schema]) -> Guess | None:
     """A column that was taken for its name should drift with time. A road's gradient or a state's number does not."""
-    first = plans[0]
+    first = schemas[0]
     if first.layout != "rows" or first.rival_grades is None or (usable := _usable(found)).sum() < _FEWEST_PAIRS:
         return None
     name = first.table.names[first.columns["grade"][0]]
@@ -83,8 +83,8 @@ def weigh_grade_column(found: Candidates, plans: Sequence[Plan]) -> Guess | None
     finding = "never changes" if still else "does not change with time as a grade would"
     remedy, confirm = "Name the column of grades with --grade.", f"If it is {name!r}, give --grade {name!r}."
     for rival in (first.table.names[at] for at in first.rival_grades):
-        if all(rival in plan.table.names for plan in plans):
-            values = joined([_as_numbers(plan, rival) for plan in plans])
+        if all(rival in schema.table.names for schema in schemas):
+            values = joined([_as_numbers(schema, rival) for schema in schemas])
             before, after = (values[usable if rows is None else rows[usable]] for rows in (found.earlier, found.later))
             drift = _drift(found, usable, before, after)
             known = ~np.isnan(after)
@@ -106,9 +106,9 @@ def _usable(found: Candidates) -> np.ndarray:
     return (found.start >= 0) & (found.end >= 0) & (found.interval > 0) & (found.weights > 0) & ~found.repaired
 
 
-def _as_numbers(plan: Plan, name: str) -> np.ndarray:
+def _as_numbers(schema: Schema, name: str) -> np.ndarray:
     """Words have no order, but they still show change."""
-    codes, texts = plan.table.column(plan.table.names.index(name)).distinct
+    codes, texts = schema.table.column(schema.table.names.index(name)).distinct
     keys = [any_number(str(grade_key(text))) for text in texts]
     if all(key is None for key in keys):
         return np.where(np.array(texts) == "", np.nan, np.argsort(np.argsort(texts)))[codes]

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.tables.cells import is_missing, name_key, to_number
+from infralife.files.tables.cells import is_missing, short_key, to_number
 from infralife.files.tables.columns import NumberColumn
 from infralife.files.tables.guesses import Guess, Support
 from infralife.files.tables.table import Table, Unreadable
-from infralife.records.columns import Plan, find_columns
+from infralife.records.columns import Schema, find_columns
 from infralife.records.options import ReadOptions, listed
 from infralife.records.pairs import Labels
 from infralife.records.parsing.labels import combine, is_nested, join_labels, read_categories, read_ids, with_own_names
+from infralife.records.parsing.names import DOUBTFUL_COUNTS
 
 MAX_COUNT = 10**12
 
@@ -81,13 +82,15 @@ class Rows:
         return replace(self, asset=with_own_names(asset, rows, names))
 
 
-def read_rows(plans: Sequence[Plan], options: ReadOptions) -> Rows:
-    tables = [plan.table for plan in plans]
+def read_rows(schemas: Sequence[Schema], options: ReadOptions) -> Rows:
+    tables = [schema.table for schema in schemas]
     asset = None
-    if all(plan.columns["asset"] for plan in plans):
-        for plan in plans:
-            plan.table.check_labels(plan.columns["asset"][0], decisive=False)
-        asset = join_labels([read_ids(plan.table, plan.columns["asset"], plan.named_assets) for plan in plans])
+    if all(schema.columns["asset"] for schema in schemas):
+        for schema in schemas:
+            schema.table.check_labels(schema.columns["asset"][0], decisive=False)
+        asset = join_labels(
+            [read_ids(schema.table, schema.columns["asset"], schema.named_assets) for schema in schemas]
+        )
     group = None if options.by is None else read_categories([(table, table.index(str(options.by))) for table in tables])
 
     covariates: dict[str, np.ndarray | Labels] = {}
@@ -121,17 +124,20 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def gather(
-    plans: Sequence[Plan], role: str, read: Callable[[Table, int], np.ndarray], absent: float = np.nan
+    schemas: Sequence[Schema], role: str, read: Callable[[Table, int], np.ndarray], absent: float = np.nan
 ) -> np.ndarray | None:
     """One role's numbers through all the tables, or None if no table has it."""
-    if all(plan.one(role) is None for plan in plans):
+    if all(schema.one(role) is None for schema in schemas):
         return None
     return joined(
-        [np.full(len(plan.table), absent) if (at := plan.one(role)) is None else read(plan.table, at) for plan in plans]
+        [
+            np.full(len(schema.table), absent) if (at := schema.one(role)) is None else read(schema.table, at)
+            for schema in schemas
+        ]
     )
 
 
-def read_counts(plans: Sequence[Plan], options: ReadOptions) -> np.ndarray | None:
+def read_counts(schemas: Sequence[Schema], options: ReadOptions) -> np.ndarray | None:
     def read(table: Table, column: int) -> np.ndarray:
         counts, name = table.numbers(column), table.names[column]
         if (bad := (counts < 0) | (counts > MAX_COUNT)).any():
@@ -140,7 +146,7 @@ def read_counts(plans: Sequence[Plan], options: ReadOptions) -> np.ndarray | Non
                 f"{table.place(row, column)}: a count or weight is from 0 to {MAX_COUNT:.0e}, not {counts[row]:g}."
                 " If this column does not count pairs, give --count none"
             )
-        if options.count is None and not name_key(name).startswith("count") and (broken := counts % 1 > 0).any():
+        if options.count is None and short_key(name) in DOUBTFUL_COUNTS and (broken := counts % 1 > 0).any():
             evidence = f"{table.place(int(broken.argmax()), column)}: {counts[broken][0]:g} is not a whole number"
             rival, confirm = (
                 "If this column does not count pairs, give --count none.",
@@ -149,7 +155,7 @@ def read_counts(plans: Sequence[Plan], options: ReadOptions) -> np.ndarray | Non
             table.account.weigh(Guess("count", Support.WEAK, evidence, "", rival, confirm))
         return counts
 
-    return gather(plans, "count", read, absent=1.0)
+    return gather(schemas, "count", read, absent=1.0)
 
 
 def _read_sizes(table: Table, options: ReadOptions) -> np.ndarray:

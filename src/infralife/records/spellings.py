@@ -13,7 +13,12 @@ from infralife.records.parsing.labels import compact
 from infralife.records.rows import Rows
 
 _DASHES = str.maketrans("_‐‑–—−ー", "-" * 7)
-_SLIGHT = re.compile(r"(?<=\d)\.0+$|(?<![\d.])0+(?=\d)|(?<=[a-z])[- ]+(?=\d)|(?<!\d) +| +(?!\d)|^'", re.MULTILINE)
+_SLIGHT = re.compile(
+    r"""^(?:'|="|# ?|no\.? ?(?=\d))(?:0+(?=\d))?|"$"""  # What keeps a number as text, or says that it is one.
+    r"|(?<=\d)(?:\.0+$|,(?=\d{3}\b))|(?<![\d.,])0+(?=\d)"
+    r"|(?<=[a-z])[- ]+(?=\d)|(?<!\d) +| +(?!\d)",
+    re.MULTILINE,
+)
 _ROUNDED = re.compile(r"^\d[.,]\d+E\+\d\d$", re.MULTILINE)
 _SAME_VISIT = 0.5
 _ENOUGH, _FEW, _NEARLY_ALL = 3, 0.2, 0.8

@@ -13,6 +13,9 @@ USUAL, LESS_USUAL, RARE = 0.0, 0.05, 0.2
 """What a code page costs before the text is seen."""
 _GARBLED_WEIGHT, _KNOWN_NAME_CREDIT, _INVALID_COST = 0.5, 0.5, 0.5
 _MOST_WORDS = 400
+# A few ideographs in one code page are nearly always valid in the others too, but there they make no names.
+_NAME_LIKE = re.compile("[ぁ-ん]{3}|[ァ-ヶ]{3}|[^ -~][区區市町村郡県县縣省镇鎮鄉部橋桥線线路川구시군동읍교로]$")
+_NAME_LIKE_CREDIT = 0.4
 _SIGNS = re.compile(r"[‘’“”„–—…•°§©®™€«»±×µ·\xa0]|(?<![^\W\d])[£¥½¼¾¿¡]|(?<=[m\d])[²³]|(?<=[Nn\d.])[ºª]|^[Øø]\b")
 
 
@@ -23,7 +26,7 @@ class CodePage(NamedTuple):
     """From 0 for an ordinary word to 1 for nonsense."""
 
 
-class Reading(NamedTuple):
+class Decoding(NamedTuple):
     cost: float
     name: str
     words: tuple[str, ...]
@@ -78,8 +81,12 @@ def _ideographs(codec: str, common: range, also: str) -> Callable[[str], float]:
 _WIDE_SIGNS = "\u3000-〕！-～Ⅰ-ⅹ①-⑳○●◎◯△▲□■×※℃㎡㎜㎝㎞№‐−→〜φΦ"
 _KANA = f"[ぁ-ヶー・{_WIDE_SIGNS}]"
 _WESTERN_LETTERS = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúñü", "áàâãçéêíóôõú", "åäöé", "åæøé", "àèéìòùíóúçï")
-_NOT_WESTERN = "ñ(?![aeiouáéíóú])|õ(?!e)|ì[a-z]|^è[a-z]{2}|è[aiouáíý]|ê$|æ$|[^a-z]ø[^a-z]"
-_CENTRAL_LETTERS = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ", "äöüß")
+# Where Western spelling never puts these letters, and Windows-1252 shows them for Czech, Polish or Baltic ones.
+_NOT_WESTERN = (
+    "ñ(?![aeiouáéíóú])|õ(?!e)|ì[a-z]|^è[a-z]{2}|è[aiouáíý]|[ae][èò]|[êæ]$|[^a-z]ø[^a-z]|(?<![a-z])[bdkptvz]ø[eií]"
+    "|ç[b-df-np-tv-z]|[b-df-hj-np-tv-xz]ë|î[bdgjkpsvz]|â[djkvz]|û[bdgjksvz]|ûr[agmv]"
+)
+_CENTRAL_LETTERS = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "čćđšž", "ăâîşţ", "äöüß", "ëç")
 _JAPANESE = _ideographs("euc_jp", range(0xB0, 0xD0), _KANA)
 _WESTERN = _alphabets(*_WESTERN_LETTERS, unlikely=_NOT_WESTERN)
 _CENTRAL = _alphabets(*_CENTRAL_LETTERS, unlikely="^ý")
@@ -104,11 +111,11 @@ CODE_PAGES = {
 }
 
 
-def rank_code_pages(sample: bytes, known: Callable[[str], bool] | None = None) -> list[Reading]:
+def rank_code_pages(sample: bytes, known: Callable[[str], bool] | None = None) -> list[Decoding]:
     """The different readings of the words that are not ASCII, likeliest first. A cost of 0 is faultless, 1 nonsense."""
     found = dict.fromkeys(word for word in re.split(rb"[\x00-\x2f:;]+", sample) if not word.isascii())
     words = list(found)[:_MOST_WORDS]
-    readings: dict[tuple[str, ...], Reading] = {}
+    readings: dict[tuple[str, ...], Decoding] = {}
     for name, page in CODE_PAGES.items():
         texts = tuple(word.decode(page.codec, "replace") for word in words)
         cost = page.prior + sum(map(page.oddness, texts)) / max(1, len(texts))
@@ -117,9 +124,11 @@ def rank_code_pages(sample: bytes, known: Callable[[str], bool] | None = None) -
         if known is not None and any(_is_name(text, known) for text in texts[:50]):
             cost -= _KNOWN_NAME_CREDIT
         if page.prior == USUAL and cost < LESS_USUAL:
-            return [Reading(cost, name, texts)]
+            return [Decoding(cost, name, texts)]
+        if (n_names := sum(bool(_NAME_LIKE.search(text)) for text in texts)) > 1:
+            cost -= _NAME_LIKE_CREDIT * n_names / len(texts)
         if texts not in readings or cost < readings[texts].cost:
-            readings[texts] = Reading(cost, name, texts)
+            readings[texts] = Decoding(cost, name, texts)
     from charset_normalizer.md import mess_ratio
 
     return sorted(

@@ -66,6 +66,10 @@ class Column(ABC):
         codes, texts = self.distinct
         return [texts[code] for code in codes.tolist()]
 
+    def text_array(self) -> np.ndarray:
+        codes, texts = self.distinct
+        return np.array(texts, dtype=object)[codes]
+
 
 class ListColumn(Column):
     def __init__(self, cells: Sequence[Any]) -> None:

@@ -14,6 +14,7 @@ from infralife.files.tables.body import find_body
 from infralife.files.tables.delimited import read_delimited
 from infralife.files.tables.encodings import to_utf8
 from infralife.files.tables.grid import Grid, find_sheet
+from infralife.files.tables.guesses import Account
 from infralife.files.tables.headers import Header, Known, find_header
 from infralife.files.tables.limits import MAX_FILE_MB, check_size
 from infralife.files.tables.table import Table, table_of
@@ -22,6 +23,7 @@ from infralife.files.text import read_bytes
 STANDARD_INPUT = "-"
 _XLS_START = b"\xd0\xcf\x11\xe0"
 _DESCRIPTION = re.compile(r"read[ _]?me|licen[cs]e|layout|dictionary|metadata|^notes?\.|説明|定義", re.IGNORECASE)
+_LONGEST_CODE_LIST = 50
 _MARKUP = re.compile(rb"\s*<(!doctype|\?xml|!--|html|head|body|meta|table|div|style|h\d|p)\b", re.IGNORECASE)
 
 
@@ -83,9 +85,20 @@ class Reader:
         tables = []
         while files:
             tables += self._of_file(files)
+        lists = self._code_lists(tables)
+        others += [table.source for table in lists]
+        tables = [table for table in tables if table not in lists]
         if others:
             tables[0].account.notes.append(f"Not read in {source}: {', '.join(Path(name).name for name in others)}.")
         return tables
+
+    def _code_lists(self, tables: list[Table]) -> list[Table]:
+        """Short tables that have no familiar name, nor any name of the tables that do."""
+        familiar = {
+            name for table in tables if self.known and any(map(self.known, table.names)) for name in table.names
+        }
+        short = [table for table in tables if familiar and table.has_header and len(table) <= _LONGEST_CODE_LIST]
+        return [table for table in short if familiar.isdisjoint(table.names)]
 
 
 def read_table(
@@ -141,7 +154,7 @@ def _best_sheet(grids: Iterable[Grid], source: str, known: Known | None) -> Tabl
         names = ", ".join(other.source.removeprefix(f"{source}, sheet ") for other in rivals)
         table.account.warn("other sheets", f"Only {grid.source} was read, and not {names}; --sheet chooses others.")
     if len(sheets) > 1:
-        table.doubt = " (--sheet chooses another sheet, or several)"
+        table.hint = " (--sheet chooses another sheet, or several)"
     return table
 
 
@@ -159,11 +172,18 @@ def _below_header(grid: Grid, header: Header) -> Table:
     if skipped:
         lines = ", ".join(str(line) for line, _ in skipped[:5]) + ", ..." * (len(skipped) > 5)
         notes.append(f"Passed over as totals, notes or repeated headers: line {lines}.")
-    table = Table(grid.source, header.headings, [column.take(body) for column in grid.columns], grid.lines[body])
-    table.account.notes = notes
-    table.skipped = skipped + grid.broken
-    for name in ("separator", "merges", "uncalculated", "day_offset"):
-        setattr(table, name, getattr(grid, name))
+    table = Table(
+        grid.source,
+        header.headings,
+        [column.take(body) for column in grid.columns],
+        grid.lines[body],
+        account=Account(notes),
+        skipped=skipped + grid.broken,
+        separator=grid.separator,
+        merges=grid.merges,
+        uncalculated=grid.uncalculated,
+        day_offset=grid.day_offset,
+    )
     if grid.broken:
         table.account.warn(
             "broken rows",
@@ -171,5 +191,5 @@ def _below_header(grid: Grid, header: Header) -> Table:
             f" wrong number of cells; the first is on line {grid.broken[0][0]}.",
         )
     if grid.separator and not grid.description.startswith("UTF"):
-        table.doubt = f" (read as {grid.description}; see --encoding)"
+        table.hint = f" (read as {grid.description}; see --encoding)"
     return table

@@ -42,7 +42,7 @@ class Table:
     """The line and text of totals and notes among the data."""
     separator: str | None = None
     decimal: str | None = None
-    doubt: str = ""
+    hint: str = ""
     """A choice made in reading that may be why an expected column is not there."""
     merges: list[Merge] = field(default_factory=list)
     uncalculated: list[tuple[int, int]] = field(default_factory=list)
@@ -114,9 +114,9 @@ class Table:
 
     def listing(self) -> str:
         if not self.has_header:
-            return f"it has {len(self.names)} columns and no header{self.doubt}"
+            return f"it has {len(self.names)} columns and no header{self.hint}"
         return (
-            f"its columns are {', '.join(map(repr, self.names[:15]))}{' and more' * (len(self.names) > 15)}{self.doubt}"
+            f"its columns are {', '.join(map(repr, self.names[:15]))}{' and more' * (len(self.names) > 15)}{self.hint}"
         )
 
     def column(self, column: str | int) -> Column:
@@ -154,9 +154,10 @@ class Table:
         lines = [line for line, other in self.uncalculated if other == at]
         for row in np.flatnonzero(np.isin(self.lines, lines)).tolist() if lines else ():
             if self.unreadable is None or 2 * len(lines) > len(self):
+                more = f", like {len(lines) - 1:,} more in this column" * (len(lines) > 1)
                 raise InputError(
-                    f"{self.place(row, at)}: a formula with no stored value, like {len(lines) - 1:,} more in this"
-                    " column. Open the workbook in a spreadsheet program and save it, which stores their values"
+                    f"{self.place(row, at)}: a formula with no stored value{more}."
+                    " Open the workbook in a spreadsheet program and save it, which stores their values"
                 )
             self.unreadable[row, at] = "a formula with no stored value"
 

@@ -7,69 +7,80 @@ from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, name_key
 from infralife.files.tables.guesses import Guess, Support
 from infralife.files.tables.table import Table, is_pattern
-from infralife.records.columns import Chooser, Plan
-from infralife.records.layouts.marks import MARKED_GRADE, with_marked_grade
+from infralife.records.columns import Chooser, Schema
+from infralife.records.layouts.marks import MARKED_GRADE, add_marked_grade
 from infralife.records.layouts.merged import unmerge
 from infralife.records.layouts.moved import check_same_columns
 from infralife.records.layouts.rounds import find_rounds, year_of
 from infralife.records.options import ReadOptions, listed
 from infralife.records.parsing.dates import needs_order, parse_date, split_year
+from infralife.records.parsing.names import DOUBTFUL_COUNTS
 
 
-def make_plans(tables: list[Table], options: ReadOptions, nbi: bool) -> list[Plan]:
+def find_schemas(tables: list[Table], options: ReadOptions, nbi: bool) -> list[Schema]:
     dates = listed(options.dates)
     for text in dates:
         if parse_date(text) is None and any_number(text) is None:
             raise InputError(f"--dates: {text!r} is not a year, a date with its year first, or a number")
-    plans = [_plan(table, options) for table in tables]
-    for plan in plans:
-        plan.nbi = nbi
-        if (plan.layout == "pairs") != (plans[0].layout == "pairs"):
-            raise InputError(f"{plan.table.source} and {tables[0].source}: only one of them holds pairs")
-        unmerge(plan)
+    schemas = [_schema_of(table, options) for table in tables]
+    for schema in schemas:
+        schema.nbi = nbi
+        if (schema.layout == "pairs") != (schemas[0].layout == "pairs"):
+            raise InputError(f"{schema.table.source} and {tables[0].source}: only one of them holds pairs")
+        unmerge(schema)
         for role in ("from_grade", "to_grade", "grade", "date", "from_date", "to_date", "asset"):
-            for column in plan.columns.get(role, []):
-                plan.table.check_calculated(column)
-    check_same_columns(plans, options)
+            for column in schema.columns.get(role, []):
+                schema.table.check_calculated(column)
+    check_same_columns(schemas, options)
 
-    undated = [plan for plan in plans if plan.layout != "pairs" and not plan.columns["date"]]
-    wanted = sum(len(plan.columns["grade"]) for plan in undated)
+    undated = [schema for schema in schemas if schema.layout != "pairs" and not schema.columns["date"]]
+    wanted = sum(len(schema.columns["grade"]) for schema in undated)
     if dates and len(dates) != wanted:
         raise InputError(f"--dates gives {len(dates)} dates, but {wanted} files or columns of grades have none")
-    for plan in undated:
-        size = len(plan.columns["grade"])
-        plan.dates, dates = dates[:size] or _dates_in_names(plan, several=len(undated) > 1), dates[size:]
-    return plans
+    several = len(undated) > 1
+    own_folders = several and len({Path(schema.table.source).parent for schema in undated}) == len(undated)
+    for schema in undated:
+        size = len(schema.columns["grade"])
+        schema.dates, dates = dates[:size] or _dates_in_names(schema, several, own_folders), dates[size:]
+    return schemas
 
 
-def _plan(table: Table, options: ReadOptions) -> Plan:
+def _schema_of(table: Table, options: ReadOptions) -> Schema:
     if not len(table):
         raise InputError(f"{table.source}: there are no rows of data")
     options = _by_position(table, options)
-    if with_marked_grade(table, options):
+    if add_marked_grade(table, options):
         options = replace(options, grade=MARKED_GRADE)
     stem = None
     if isinstance(options.grade, str) and not is_pattern(options.grade) and table.find(options.grade) is None:
         stem = options.grade if find_rounds(table, options.grade, False)[0] else None
     choose = Chooser(table, replace(options, grade=None) if stem else options)
     if options.layout == "pairs" or (options.layout is None and not stem and _holds_pairs(choose)):
-        return _plan_pairs(choose, options)
+        return _pairs_schema(choose, options)
 
     grades, dates = choose.given.get("grade", []), choose.given.get("date", [])
     if not grades and options.layout in (None, "wide"):
         grades, found_dates = find_rounds(table, stem, bool(choose.every("grade")))
         dates = choose.given.get("date", found_dates)
+        if not (stem or found_dates or options.layout or options.dates) and _are_details(choose, grades):
+            grades = []
     if len(grades) > 1:
         if dates and len(dates) != len(grades):
             raise InputError(f"{table.source}: --date must name one column for each of the {len(grades)} of grades")
-        plan = Plan(table, "wide", {"grade": grades, "date": dates})
+        schema = Schema(table, "wide", {"grade": grades, "date": dates})
     elif options.layout == "wide":
         raise choose.lacks("grade", "2014", ", one column for each round: --grade A,B,C")
     else:
-        plan = _plan_rows(choose, options)
-    plan.columns["built"] = choose.take("built", needed=options.need_age or not choose.every("asset"))
-    _add_assets_and_repairs(plan, choose, needed=True)
-    return plan
+        schema = _rows_schema(choose, options)
+    schema.columns["built"] = choose.take("built", needed=options.need_age or not choose.every("asset"))
+    _add_assets_and_repairs(schema, choose, needed=True)
+    return schema
+
+
+def _are_details(choose: Chooser, columns: list[int]) -> bool:
+    """Beside one grade and its date, numbered columns with no year are parts or quantities, not rounds."""
+    undated = not any(year_of(choose.table.headings[at]) for at in columns)
+    return undated and len(choose.best("date")) == 1 and bool(set(choose.best("grade")) - set(columns))
 
 
 def _by_position(table: Table, options: ReadOptions) -> ReadOptions:
@@ -103,7 +114,7 @@ def _holds_pairs(choose: Chooser) -> bool:
     return bool(hinted) and not choose.every("grade") and not find_rounds(choose.table, None, False)[0]
 
 
-def _plan_pairs(choose: Chooser, options: ReadOptions) -> Plan:
+def _pairs_schema(choose: Chooser, options: ReadOptions) -> Schema:
     columns = {
         "from_grade": choose.take("from_grade"),
         "to_grade": choose.take("to_grade") or choose.take("grade"),
@@ -128,17 +139,17 @@ def _plan_pairs(choose: Chooser, options: ReadOptions) -> Plan:
     columns["count"] = choose.take("count")
     columns["age"] = [] if options.built and not options.age else choose.take("age", needed=options.need_age)
     columns["built"] = [] if columns["age"] else choose.take("built", needed=False)
-    plan = Plan(choose.table, "pairs", columns)
-    _add_assets_and_repairs(plan, choose, needed=options.need_asset)
+    schema = Schema(choose.table, "pairs", columns)
+    _add_assets_and_repairs(schema, choose, needed=options.need_asset)
     if options.count is None:
-        _weigh_counts(plan)
-    return plan
+        _weigh_counts(schema)
+    return schema
 
 
-def _weigh_counts(plan: Plan) -> None:
+def _weigh_counts(schema: Schema) -> None:
     """n may be a number of lanes, and a weight that of the traffic."""
-    table, column = plan.table, plan.one("count")
-    if column is not None and plan.columns["asset"] and name_key(name := table.names[column]) in ("n", "freq"):
+    table, column = schema.table, schema.one("count")
+    if column is not None and schema.columns["asset"] and name_key(name := table.names[column]) in DOUBTFUL_COUNTS:
         evidence = f"{table.source}: each row names an asset, but {name!r} may count pairs"
         rival, confirm = "If it does not, give --count none.", f"If it does, give --count {name!r}."
         table.account.weigh(Guess("count", Support.WEAK, evidence, "", rival, confirm))
@@ -148,7 +159,7 @@ def _weigh_counts(plan: Plan) -> None:
         table.account.weigh(Guess("count", Support.FAIR, evidence, "It was not used.", rival))
 
 
-def _plan_rows(choose: Chooser, options: ReadOptions) -> Plan:
+def _rows_schema(choose: Chooser, options: ReadOptions) -> Schema:
     columns = {"grade": choose.take("grade"), "date": [] if options.dates is not None else choose.take("date")}
     if not columns["grade"]:
         raise choose.lacks("grade", "grade", ", or for pairs give --from, --to and --interval")
@@ -156,22 +167,23 @@ def _plan_rows(choose: Chooser, options: ReadOptions) -> Plan:
         raise InputError(f"{choose.table.source}: --date must name one column, as there is one of grades")
     columns["age"] = choose.given.get("interval") or choose.take("age", needed=not columns["date"])
     columns["count"] = choose.take("count", needed=False)
-    return Plan(choose.table, "rows", columns, rival_grades=None if options.grade else choose.free("grade"))
+    return Schema(choose.table, "rows", columns, rival_grades=None if options.grade else choose.free("grade"))
 
 
-def _add_assets_and_repairs(plan: Plan, choose: Chooser, needed: bool) -> None:
-    plan.columns["asset"] = choose.take("asset", needed=needed)
-    if not plan.columns["asset"] and "asset" not in choose.given and (names := choose.best("name")):
-        plan.columns["asset"], plan.named_assets = names[:1] + choose.every("place"), True
+def _add_assets_and_repairs(schema: Schema, choose: Chooser, needed: bool) -> None:
+    schema.columns["asset"] = choose.take("asset", needed=needed)
+    if not schema.columns["asset"] and "asset" not in choose.given and (names := choose.best("name")):
+        schema.columns["asset"], schema.named_assets = names[:1] + choose.every("place"), True
     if choose.given.get("asset"):
-        plan.other_ids = choose.free("asset", "name")
-    plan.columns["repair"] = choose.every("repair")
+        schema.other_ids = choose.free("asset", "name")
+    schema.columns["repair"] = choose.every("repair")
 
 
-def _dates_in_names(plan: Plan, several: bool) -> list[str]:
-    table = plan.table
-    years = [split.when for at in plan.columns["grade"] if (split := year_of(table.headings[at]))]
-    if len(set(years)) == len(plan.columns["grade"]):
+def _dates_in_names(schema: Schema, several: bool, in_own_folder: bool) -> list[str]:
+    """A member of an archive is named as if the archive were its folder."""
+    table = schema.table
+    years = [split.when for at in schema.columns["grade"] if (split := year_of(table.headings[at]))]
+    if len(set(years)) == len(schema.columns["grade"]):
         if len(years) == 1:
             table.account.notes.append(
                 f"{table.source}: the year of inspection, {years[0].upper()}, is from the header."
@@ -179,17 +191,16 @@ def _dates_in_names(plan: Plan, several: bool) -> list[str]:
         elif not all(year[0].isdigit() for year in years):
             table.account.notes.append(f"The columns of grades are for the years {', '.join(map(_western, years))}.")
         return years
-    if plan.layout == "wide":
+    if schema.layout == "wide":
         raise InputError(
             f"{table.source}: the rounds of inspection have no dates. Name a column for each with --date A,B,"
             " or give their years with --dates; for pairs give --from, --to and --interval"
         )
-    if plan.columns["age"]:
+    if schema.columns["age"]:
         return []
     file, _, sheet = table.source.partition(", sheet ")
-    # A member of an archive is named as if the archive were its folder.
-    archive = Path(file).parent.stem if Path(file).parent.suffix.lower() == ".zip" else ""
-    if found := split_year(sheet) or split_year(Path(file).stem) or split_year(archive):
+    folder = Path(file).parent.stem if in_own_folder or Path(file).parent.suffix.lower() == ".zip" else ""
+    if found := split_year(sheet) or split_year(Path(file).stem) or split_year(folder):
         table.account.weigh(
             Guess(
                 "year from the name",

@@ -6,7 +6,7 @@ import numpy as np
 
 from infralife.files.tables.cells import fold
 from infralife.files.tables.guesses import Guess, Support
-from infralife.records.columns import Plan
+from infralife.records.columns import Schema
 from infralife.records.options import ReadOptions
 
 _SINCE_LAST = r"(since|from|after)\W*(the\W*)?(last|prev|prior)(?!.*(repair|rehab|treat|overlay))|前回(点検|調査)?から"
@@ -20,7 +20,7 @@ def names_a_gap(name: str) -> bool:
 
 
 def added_up(
-    plan: Plan, column: int, values: np.ndarray, assets: np.ndarray, options: ReadOptions
+    schema: Schema, column: int, values: np.ndarray, assets: np.ndarray, options: ReadOptions
 ) -> np.ndarray | None:
     """The time since each asset's first row, if the values are gaps between its rows; None if they are a clock."""
     if options.date_format == "elapsed" or (options.age and not options.interval and options.date_format != "gaps"):
@@ -29,7 +29,7 @@ def added_up(
     follows = np.append(False, (np.diff(assets[order]) == 0) & (assets[order][1:] >= 0))
     if 5 * follows.sum() < len(follows) and options.date_format != "gaps":
         return None
-    gaps, name = values[order], plan.table.names[column]
+    gaps, name = values[order], schema.table.names[column]
     firsts, lasts = (~follows & np.roll(follows, -1)), (follows & ~np.roll(follows, -1))
     open_first, open_last = (np.mean(~(gaps[ends] > 0)) >= _MOST if ends.any() else False for ends in (firsts, lasts))
     if options.date_format != "gaps":
@@ -38,11 +38,11 @@ def added_up(
         support = _support(name, steps[~np.isnan(steps)], open_first or open_last, grouped and bool(options.interval))
         if support is None:
             return None
-        plan.table.account.weigh(
+        schema.table.account.weigh(
             Guess(
                 "gaps",
                 support,
-                f"{plan.table.source}: {name!r} looks like the time between one row of an asset and its next",
+                f"{schema.table.source}: {name!r} looks like the time between one row of an asset and its next",
                 "The times were added up in the order of the rows.",
                 f"If it is an age, give --age {name!r}.",
                 "If it is such a gap, give --date-format gaps.",

@@ -1,29 +1,28 @@
-"""Tables with a column for each grade, which hold either a mark under one of them or a quantity under each."""
+"""Tables with a column for each grade, and a mark under one of them."""
 
 import re
 from itertools import groupby
 
 import numpy as np
 
-from infralife.errors import InputError
-from infralife.files.tables.cells import any_number, fold, is_missing, name_key
+from infralife.files.tables.cells import fold, is_missing, name_key
 from infralife.files.tables.grid import HEAD_ROWS
 from infralife.files.tables.table import Table, is_pattern
 from infralife.records.columns import find_columns
+from infralife.records.layouts.quantities import refuse_quantities
 from infralife.records.layouts.rounds import year_of
 from infralife.records.options import ReadOptions, listed
-from infralife.records.pairs import MAX_GRADES
 from infralife.records.parsing.names import name_roles, roles
 from infralife.records.parsing.scales import grade_key
 
 MARKED_GRADE = "marked grade"
 _MARKS = frozenset("○〇◯●◎⚪⚫■☑✓✔√レ*x1y") | {"1.0", "yes", "true"}
-_BLANKS = frozenset(("0", "0.0", "false", "no", "n", "□", "☐"))
-_STATE = re.compile(r"(?:qty|quantity|pct|percent)?(?:b?cs|conditionstate|state|健全度|損傷度)0?(\d|[iv]+)\D{0,10}")
+_BLANKS = frozenset(("0", "0.0", "false", "no", "n", "□", "☐", "×"))
+_GRADE_WORD = re.compile("good|fair|poor|excellent|bad|fail|健全|予防保全|早期措置|緊急措置")
 _FEWEST_COLUMNS, _MOSTLY = 3, 0.8
 
 
-def with_marked_grade(table: Table, options: ReadOptions) -> bool:
+def add_marked_grade(table: Table, options: ReadOptions) -> bool:
     """Add a column of the grades that are marked, if the table has no other. Quantities are refused."""
     if options.from_grade or options.to_grade or options.layout == "pairs":
         return False
@@ -33,15 +32,15 @@ def with_marked_grade(table: Table, options: ReadOptions) -> bool:
         runs = [find_columns(table, options.grade)] if several else []
         runs = [run for run in runs if len(run) >= _FEWEST_COLUMNS and all(_only_marks(table, at) for at in run)]
     else:
-        plain = [at for at, heading in enumerate(table.headings) if _names_a_grade(table, at)]
+        plain = [at for at in range(len(table.names)) if _names_a_grade(table, at)]
         years = {split.when for heading in table.headings if (split := year_of(heading))}
         if len(years) > 1 or not all(_only_marks(table, at) for at in plain):
             return False
-        _refuse_quantities(table, options)
+        ticked = [_only_marks(table, at) for at in range(len(table.names))]
+        refuse_quantities(table, ticked, options)
         runs = [
-            list(run) for marks, run in groupby(range(len(table.names)), lambda at: _only_marks(table, at)) if marks
+            _graded_part(table, list(run)) for ticks, run in groupby(range(len(ticked)), ticked.__getitem__) if ticks
         ]
-        runs = [_graded_part(table, run) for run in runs]
     for run in runs:
         if len(run) >= _FEWEST_COLUMNS:
             marked = np.column_stack([_is_marked(table, at) for at in run])
@@ -94,7 +93,12 @@ def _graded_part(table: Table, run: list[int]) -> list[int]:
         counted = [at for at, key in zip(run, keys, strict=True) if key in list(series)]
         if len(counted) >= _FEWEST_COLUMNS:
             return counted
-    return [at for at, key in zip(run, keys, strict=True) if re.search("good|fair|poor|excellent|bad|fail", str(key))]
+    worded = [at for at, key in zip(run, keys, strict=True) if _GRADE_WORD.search(str(key))]
+    if len(worded) < 2:
+        return []
+    # A grade with another name is marked only where these are not.
+    taken = np.any([_is_marked(table, at) for at in worded], axis=0)
+    return [at for at in run if at in worded or ((marked := _is_marked(table, at)).any() and not marked[taken].any())]
 
 
 def _add_grades(table: Table, run: list[int], marked: np.ndarray) -> None:
@@ -103,32 +107,11 @@ def _add_grades(table: Table, run: list[int], marked: np.ndarray) -> None:
         labels = [re.split("[ _:]", label)[-1] for label in labels]
     patterns, which = np.unique(marked, axis=0, return_inverse=True)
     texts = [" and ".join(labels[at] for at in np.flatnonzero(row)) for row in patterns]
-    at = table.add_column(MARKED_GRADE, np.array(texts, dtype=object)[which.ravel()])
+    cells = np.array(texts, dtype=object)[which.ravel()]
+    at = table.add_column(MARKED_GRADE, cells)
     if twice := [code for code, text in enumerate(table.column(at).distinct.texts) if " and " in text]:
         table.reject(at, twice, "are marked in one row; leave one mark")
-        table.cells[at] = np.where(marked.sum(axis=1) > 1, "", np.array(texts, dtype=object)[which.ravel()])
+        table.cells[at] = np.where(marked.sum(axis=1) > 1, "", cells)
     table.account.notes.append(
         f"The grade is the marked column among {table.names[run[0]]!r} to {table.names[run[-1]]!r}."
     )
-
-
-def _refuse_quantities(table: Table, options: ReadOptions) -> None:
-    states = [at for at, name in enumerate(table.names) if _STATE.fullmatch(name_key(name))]
-    if len(states) < _FEWEST_COLUMNS or all(_only_marks(table, at) for at in states):
-        return
-    amounts = np.array([_first_numbers(table, at) for at in states])
-    totals, fractional = amounts.sum(axis=0), bool((amounts % 1).any())
-    wholes = [np.full(len(totals), whole) for whole in (100, 1)[: 2 if fractional else 1]]
-    wholes += [_first_numbers(table, at) for at in range(len(table.names)) if at not in states]
-    add_up = any(np.mean((totals > 0) & np.isclose(totals, whole, rtol=0.02)) > _MOSTLY for whole in wholes)
-    too_large = options.cuts is None and np.mean(amounts.max(axis=0) > MAX_GRADES) > _MOSTLY
-    if (add_up and (fractional or amounts.max() > MAX_GRADES or amounts.min() == 0)) or too_large:
-        raise InputError(
-            f"{table.source}: {table.names[states[0]]!r} to {table.names[states[-1]]!r} are quantities per condition"
-            " state, not grades, and do not say which part moved to which state. Add a column with one grade for each"
-            " element, such as the worst state that holds a tenth of it, and name it with --grade"
-        )
-
-
-def _first_numbers(table: Table, column: int) -> np.ndarray:
-    return np.array([any_number(text) or 0 for text in table.column(column).take(slice(HEAD_ROWS)).texts()])

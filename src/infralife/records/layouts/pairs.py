@@ -10,17 +10,18 @@ from infralife.errors import InputError
 from infralife.files.tables.guesses import Guess, Support
 from infralife.records.ages import MOST_YEARS, age_unit, in_unit, ratio_to_intervals, read_ages
 from infralife.records.candidates import Candidates, LastSeen, Readings, Unused, built_later
-from infralife.records.columns import Plan
+from infralife.records.columns import Schema
 from infralife.records.histories import known_by, no_dates
 from infralife.records.layouts.chains import chain_pairs, survey_readings
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.date_columns import Dates, join_dates
 from infralife.records.parsing.grades import Grading
 from infralife.records.parsing.units import PER_YEAR, ratio_of_units, unit_in
+from infralife.records.repair_columns import read_repairs
 from infralife.records.repairs import repairs_in_rows
 from infralife.records.rows import Rows, joined, read_counts
 from infralife.records.spellings import with_spellings_joined
-from infralife.records.timeline import construction_dates, inspection_dates, read_repairs, years_since
+from infralife.records.timeline import construction_dates, inspection_dates, years_since
 
 
 @dataclass(eq=False)
@@ -70,53 +71,60 @@ class RowPairs(Candidates):
         return LastSeen(seen, grade[seen], None if year is None else year[seen], None if age is None else age[seen])
 
 
-def from_pairs(plans: Sequence[Plan], rows: Rows, grading: Grading, options: ReadOptions) -> Candidates:
+def from_pairs(schemas: Sequence[Schema], rows: Rows, grading: Grading, options: ReadOptions) -> Candidates:
     start, end = (
-        joined([grading.columns[plan.table, plan.columns[role][0]] for plan in plans])
+        joined([grading.columns[schema.table, schema.columns[role][0]] for schema in schemas])
         for role in ("from_grade", "to_grade")
     )
-    timed = [_read_times(plan, options) for plan in plans]
+    timed = [_read_times(schema, options) for schema in schemas]
     interval = joined([times.interval for times in timed])
     if len({PER_YEAR[times.unit or "years"] for times in timed}) > 1:
         raise InputError(f"{', '.join(rows.sources)}: the files' intervals are named in different units of time")
     unit = timed[0].unit
     known = [times.dates for times in timed if times.dates is not None]
-    begin, finish = map(join_dates, zip(*known, strict=True)) if len(known) == len(plans) else (None, None)
+    begin, finish = map(join_dates, zip(*known, strict=True)) if len(known) == len(schemas) else (None, None)
     ends = None if finish is None else finish.time
-    rows = with_spellings_joined(rows, np.arange(len(rows)), ends, None, plans[0].table.account, options)
+    rows = with_spellings_joined(rows, np.arange(len(rows)), ends, None, schemas[0].table.account, options)
 
-    age = read_ages(plans, options, needed=options.need_age)
+    age = read_ages(schemas, options, needed=options.need_age)
     if age is not None:
-        age = in_unit(age, unit, ratio_to_intervals(rows, age, interval), plans, options)
-    elif begin is not None and (built := construction_dates(plans, options, needed=options.need_age)):
+        age = in_unit(age, unit, ratio_to_intervals(rows, age, interval), schemas, options)
+    elif begin is not None and (built := construction_dates(schemas, options, needed=options.need_age)):
         age = years_since(built, begin) * PER_YEAR[unit or "years"]
         if options.need_age and (age < 0).any():
             raise built_later(rows, int(np.argmax(age < 0)))
     if options.need_asset and rows.asset is None:
-        table = next(plan.table for plan in plans if not plan.columns["asset"])
+        table = next(schema.table for schema in schemas if not schema.columns["asset"])
         raise InputError(
             f"{table.source}: this model needs an asset column ('asset'); {table.listing()}. Name it with --asset"
         )
     if rows.asset is not None and not options.need_asset:
         rows = rows.naming_apart(rows.asset.codes < 0)
     found = RowPairs("one row per pair of inspections", rows, start, end, interval, age=age, begin=begin, finish=finish)
-    found.count = read_counts(plans, options)
+    found.count = read_counts(schemas, options)
     found.time_unit = unit
-    _mark_repairs(found, plans, options)
+    _mark_repairs(found, schemas, options)
     return found
 
 
 def from_survey(
-    plans: Sequence[Plan], rows: Rows, grade: np.ndarray, dates: Dates, other_types: np.ndarray, options: ReadOptions
+    schemas: Sequence[Schema],
+    rows: Rows,
+    grade: np.ndarray,
+    dates: Dates,
+    other_types: np.ndarray,
+    options: ReadOptions,
 ) -> Candidates:
     # In a list of assets, a column of ages may count up to today rather than up to the inspection.
-    by_age = dates.elapsed or bool(options.age or options.interval) or not all(plan.columns["built"] for plan in plans)
-    for plan in plans:
-        plan.columns["built" if by_age else "age"] = []
-    built = construction_dates(plans, options, needed=True)
-    ages = read_ages(plans, options, needed=True) if built is None else years_since(built, dates)
+    by_age = (
+        dates.elapsed or bool(options.age or options.interval) or not all(schema.columns["built"] for schema in schemas)
+    )
+    for schema in schemas:
+        schema.columns["built" if by_age else "age"] = []
+    built = construction_dates(schemas, options, needed=True)
+    ages = read_ages(schemas, options, needed=True) if built is None else years_since(built, dates)
     if ages is None:
-        table = plans[0].table
+        table = schemas[0].table
         cause = "there is no asset column" if rows.asset is None else "no asset is inspected twice"
         raise InputError(
             f"{table.source}: {cause}, and no construction year was recognised; {table.listing()}."
@@ -124,13 +132,13 @@ def from_survey(
         )
     unit: str | None = "years"
     if built is None:
-        unit = options.time_unit or age_unit(plans[0], options) or (None if dates.elapsed else "years")
-        ages = in_unit(ages, unit, 1.0, plans, options)
+        unit = options.time_unit or age_unit(schemas[0], options) or (None if dates.elapsed else "years")
+        ages = in_unit(ages, unit, 1.0, schemas, options)
     if rows.asset is not None:
         codes = rows.asset.codes
         shared = np.bincount(codes[~other_types] + 1, minlength=len(rows.asset.names) + 1)[codes + 1] > 1
         # Rows that the user says are one asset, such as a bridge's panels, stay together.
-        by_chance = options.asset is None and (plans[0].named_assets or len(plans) > 1)
+        by_chance = options.asset is None and (schemas[0].named_assets or len(schemas) > 1)
         rows = rows.naming_apart((codes < 0) | (shared & by_chance))
     elif options.need_asset:
         rows = rows.naming_apart(np.ones(len(rows), dtype=bool))
@@ -139,13 +147,13 @@ def from_survey(
     start, age = np.zeros_like(grade), np.zeros(len(grade))
     layout = "a single survey; each asset is taken to have been in the best grade when it was built"
     found = RowPairs(
-        layout, rows, start, grade, ages, count=read_counts(plans, options), age=age, from_new=True, finish=finish
+        layout, rows, start, grade, ages, count=read_counts(schemas, options), age=age, from_new=True, finish=finish
     )
     found.unused.append(Unused("other_record_type", "item 5A is not 1", np.flatnonzero(other_types)))
     found.time_unit = unit
     if finish is not None:
         found.begin = Dates(finish.time - ages / found.per_year, bare=True) if built is None else built.beside(finish)
-    _mark_repairs(found, plans, options)
+    _mark_repairs(found, schemas, options)
     return found
 
 
@@ -156,16 +164,21 @@ class _Times(NamedTuple):
     """Of the two inspections, where they can be had."""
 
 
-def _read_times(plan: Plan, options: ReadOptions) -> _Times:
-    table, interval_column, first, second = plan.table, plan.one("interval"), plan.one("from_date"), plan.one("to_date")
+def _read_times(schema: Schema, options: ReadOptions) -> _Times:
+    table, interval_column, first, second = (
+        schema.table,
+        schema.one("interval"),
+        schema.one("from_date"),
+        schema.one("to_date"),
+    )
     if interval_column is None:
-        begin, finish = _both_dates(plan, options)
+        begin, finish = _both_dates(schema, options)
         unit = options.time_unit if finish.elapsed else "years"
         return _Times(np.round(finish.time - begin.time, 9), unit, (begin, finish))
     interval = table.numbers(interval_column, missing=options.marks_but_zero)
     unit = options.time_unit or unit_in(table.names[interval_column])
     if first is not None and second is not None:
-        unit = _unit_beside_dates(plan, interval, unit, options)
+        unit = _unit_beside_dates(schema, interval, unit, options)
     column = second if first is None else first
     years = interval / PER_YEAR[unit or "years"]
     if column is not None and options.date_format != "elapsed" and 2 * np.sum(years > MOST_YEARS) > len(years):
@@ -176,7 +189,7 @@ def _read_times(plan: Plan, options: ReadOptions) -> _Times:
         )
     elif column is not None:
         try:
-            date = inspection_dates(plan, column, options)
+            date = inspection_dates(schema, column, options)
         except InputError:
             if options.from_date or options.to_date or options.date:
                 raise
@@ -185,19 +198,19 @@ def _read_times(plan: Plan, options: ReadOptions) -> _Times:
             return _Times(
                 interval, unit or (None if date.elapsed else "years"), (other, date) if first is None else (date, other)
             )
-    plan.columns["from_date"] = plan.columns["to_date"] = plan.columns["built"] = []
+    schema.columns["from_date"] = schema.columns["to_date"] = schema.columns["built"] = []
     return _Times(interval, unit, None)
 
 
-def _both_dates(plan: Plan, options: ReadOptions) -> tuple[Dates, Dates]:
-    begin, finish = (inspection_dates(plan, plan.columns[role][0], options) for role in ("from_date", "to_date"))
+def _both_dates(schema: Schema, options: ReadOptions) -> tuple[Dates, Dates]:
+    begin, finish = (inspection_dates(schema, schema.columns[role][0], options) for role in ("from_date", "to_date"))
     return begin.beside(finish), finish
 
 
-def _unit_beside_dates(plan: Plan, interval: np.ndarray, unit: str | None, options: ReadOptions) -> str | None:
+def _unit_beside_dates(schema: Schema, interval: np.ndarray, unit: str | None, options: ReadOptions) -> str | None:
     """Two dates show the intervals' unit, or that they are only the planned ones."""
     try:
-        begin, finish = _both_dates(plan, options)
+        begin, finish = _both_dates(schema, options)
     except InputError:
         return unit
     spans = finish.time - begin.time
@@ -208,20 +221,20 @@ def _unit_beside_dates(plan: Plan, interval: np.ndarray, unit: str | None, optio
     slack = np.maximum(spans / 4, 1.0 if begin.bare or finish.bare else 0.5)
     differ = np.abs(interval / PER_YEAR[unit or "years"] - spans)[known] > slack[known]
     if options.interval is None and 4 * differ.sum() > known.sum() >= 3:
-        name = plan.table.names[plan.columns["interval"][0]]
-        evidence = f"{plan.table.source}: {name!r} disagrees with the two dates in {differ.sum():,} rows"
+        name = schema.table.names[schema.columns["interval"][0]]
+        evidence = f"{schema.table.source}: {name!r} disagrees with the two dates in {differ.sum():,} rows"
         rival, confirm = "To use the dates, give --interval none.", f"To use the column, give --interval {name!r}."
-        plan.table.account.weigh(Guess("planned intervals", Support.WEAK, evidence, "", rival, confirm))
+        schema.table.account.weigh(Guess("planned intervals", Support.WEAK, evidence, "", rival, confirm))
     return unit
 
 
-def _mark_repairs(found: RowPairs, plans: Sequence[Plan], options: ReadOptions) -> None:
-    works = read_repairs(plans, options)
+def _mark_repairs(found: RowPairs, schemas: Sequence[Schema], options: ReadOptions) -> None:
+    works = read_repairs(schemas, options)
     marks = [work for work in works if work.dates is None]
     if (found.begin is None or found.finish is None or found.begin.elapsed) and len(marks) < len(works):
         cause = "the repairs have dates but the inspections do not, so they cannot be placed; give --to-date"
         if options.repair is not None:
-            raise InputError(f"{plans[0].table.source}: {cause}")
+            raise InputError(f"{schemas[0].table.source}: {cause}")
         found.warnings.append(f"Repairs were not used: {cause}.")
         works = marks
     found.repairs = repairs_in_rows(works, found.begin, found.finish)

@@ -58,9 +58,8 @@ def find_rounds(table: Table, stem: str | None, has_grade_column: bool) -> tuple
         if graded:
             grades = families[graded[0]]
             dates = {splits[at].when: at for name in dated[:1] for at in families[name]}
-            return grades, [dates[splits[at].when] for at in grades] if all(
-                splits[at].when in dates for at in grades
-            ) else []
+            rounds = [splits[at].when for at in grades]
+            return grades, [dates[when] for when in rounds] if dates.keys() >= set(rounds) else []
     return [], []
 
 

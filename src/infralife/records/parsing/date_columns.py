@@ -27,6 +27,7 @@ _EXCEL_ZERO = re.compile(
     r"(1899[-/]12[-/]3[01]|1900[-/]0?1[-/]0?0|12/30/1899|30[./]12[./]1899|1/0/1900)( 0?0:00(:00)?)?"
 )
 _DOTTED_YEAR = re.compile(r"(\d{4})[.,](\d+)")
+_YEAR_LAST = re.compile(r"(?:(\d\d?)(\d\d)|(0?[1-9]|1[0-2]))((?:19|20)\d\d)")
 _ORDER_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _ORDER_WORDS |= {"my": "month, year", "ym": "year, month"}
 _FISCAL, _APRIL = "年度", 0.25
@@ -114,7 +115,7 @@ def read_dates(
     present = {code: text for code, text in enumerate(texts) if not is_missing(text) and fold(text) not in marks}
     present = {code: text for code, text in present.items() if not _EXCEL_ZERO.fullmatch(text)}
     spanned = _without_fiscal_suffix(present)
-    present = _settle_dots(table, column, spanned or present)
+    present = _settle_dots(table, column, spanned or _with_slashes(present))
     order = form or (options.date_format if options.date_format in _ORDER_WORDS else None)
     if order is None:
         order = _settle_order(table, column, present, siblings)
@@ -136,10 +137,8 @@ def read_dates(
                 f" missing for that reason: {n_unread:,}.",
             )
     years = [] if order == "mmyy" else [code for code, text in present.items() if is_bare_year(text)]
-    heading = table.headings[column]
-    fiscal = bool(years) and (
-        bool(spanned) or any(_FISCAL in it for it in (*heading.own, *map(texts.__getitem__, years)))
-    )
+    wording = [*table.headings[column].own, *(texts[code] for code in years)]
+    fiscal = bool(years) and (bool(spanned) or any(_FISCAL in text for text in wording))
     if fiscal:
         times[years] += _APRIL
     return Dates(times[codes], bool(years), fiscal=fiscal)
@@ -163,6 +162,14 @@ def _without_fiscal_suffix(present: dict[int, str]) -> dict[int, str] | None:
         if not span or (int(span[1]) + 1) % 100 != int(span[2]):
             return None
     return {code: re.split("[-/]", fold(text))[0] for code, text in present.items()}
+
+
+def _with_slashes(present: dict[int, str]) -> dict[int, str]:
+    """05042014 and 052014 end in their year. Without its zero, 42014 is also one of Excel's day numbers."""
+    packed = {code: found for code, text in present.items() if (found := _YEAR_LAST.fullmatch(text))}
+    if 2 * len(packed) <= len(present) or all(len(found[0]) == 5 for found in packed.values()):
+        return present
+    return present | {code: "/".join(filter(None, found.groups())) for code, found in packed.items()}
 
 
 def _settle_dots(table: Table, column: int, present: dict[int, str]) -> dict[int, str]:

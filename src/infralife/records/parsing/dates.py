@@ -28,7 +28,8 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?"
 _DECORATION = re.compile(
-    rf"^(fy|西暦|circa|ca?\.|{_WEEKDAY},?) ?|,? {_WEEKDAY}$| ?(頃|ころ|ごろ|推定|[月火水木金土日]曜日?)$"
+    rf"^(fy|西暦|circa|ca?\.|{_WEEKDAY},?) ?|,? {_WEEKDAY}$"
+    r"| ?(頃|ころ|ごろ|推定|(?<=月)(?:[上中下初]旬|末日?)|[月火水木金土日]曜日?)$"
     r"|(?<=\d)(st|nd|rd|th)\b| of(?= )|\bthe "
 )
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")

@@ -42,7 +42,7 @@ class Grading:
     """Whether the user said which end is best."""
     guesses: list[Guess] = field(default_factory=list)
     numbers: tuple[int, ...] = ()
-    """Each grade's number, where the scale was inferred from them."""
+    """Each grade's number, or its letter's from 1 for A, where the scale was inferred from them."""
     present: tuple[int, ...] = ()
     """Those of them that occur."""
 
@@ -70,6 +70,14 @@ class _Cells:
     def numbers(self) -> dict[int, str]:
         return {key: text for text in self.graded if isinstance(key := grade_key(text), int)}
 
+    def letters(self) -> dict[int, str]:
+        """From 1 for A, if the grades are letters."""
+        found = {_LETTERS.index(key) + 1: text for text in self.graded if (key := grade_key(text)) in _LETTERS}
+        return found if len(found) > len(self.numbers()) and min(found) <= 2 else {}
+
+    def ranks(self) -> dict[int, str]:
+        return self.letters() or self.numbers()
+
     def fault(self, text: str, cause: str) -> InputError:
         table, column, code = self._first[text]
         return table.fault(column, code, cause)
@@ -88,7 +96,8 @@ def read_grades(places: Sequence[Place], options: ReadOptions, strays: Collectio
         return _cut(places, options)
     cells = _Cells(places, set(map(grade_key, options.missing_marks)))
     guesses = [_stray(cells, strays)] if strays else []
-    cells.texts = [text for text in cells.texts if grade_key(text) not in strays]
+    codes = {grade_key(text) for rank, text in cells.ranks().items() if rank in strays}
+    cells.texts = [text for text in cells.texts if grade_key(text) not in codes]
     count = grade_count(options.grades)
     listed_in_order = options.grades is not None and count is None
     if listed_in_order:
@@ -110,13 +119,14 @@ def read_grades(places: Sequence[Place], options: ReadOptions, strays: Collectio
     for table, column in places:
         codes, texts = table.column(column).distinct
         columns[table, column] = np.array([positions.get(text, -1) for text in texts], dtype=np.int8)[codes]
-    numbers = tuple(key for key in scale.positions if isinstance(key, int) and options.grades is None)
+    keys = scale.positions if options.grades is None else ()
+    numbers = tuple(key if isinstance(key, int) else _LETTERS.index(key) + 1 for key in keys)
     settled = listed_in_order or options.best is not None
-    return Grading(scale.labels, columns, settled, guesses, numbers, tuple(cells.numbers()))
+    return Grading(scale.labels, columns, settled, guesses, numbers, tuple(cells.ranks()))
 
 
 def _stray(cells: _Cells, strays: Collection[int]) -> Guess:
-    numbers = cells.numbers()
+    numbers = cells.ranks()
     gap = min(abs(stray - number) for stray in strays for number in numbers if number not in strays)
     return Guess(
         "stray grade",
@@ -148,12 +158,11 @@ def _ask_about_half_grades(cells: _Cells) -> None:
 
 def _infer_scale(cells: _Cells, count: int | None, high_is_best: bool, guesses: list[Guess]) -> Scale:
     step = -1 if high_is_best else 1
-    letters = {key: text for text in cells.graded if isinstance(key := grade_key(text), str) and key in _LETTERS}
     spellings = [text for text in cells.graded if isinstance(grade_key(text), int)]
     if count is not None:
         return numbered_scale(range(1, count + 1)[::step], spellings)
-    if len(letters) > len(cells.numbers()) and min(letters) <= "b":
-        used = _LETTERS[: max(1, _LETTERS.index(max(letters))) + 1]
+    if letters := cells.letters():
+        used = _LETTERS[: max(2, *letters)]
         return lettered_scale(used[::step], any(text[0].isupper() for text in letters.values()))
     values = {text: value for text in cells.graded if (value := any_number(str(grade_key(text)))) is not None}
     cells.reject([text for text in values if values[text] % 1], f"is not a whole number. {_REMEDIES}")
@@ -170,7 +179,15 @@ def _infer_scale(cells: _Cells, count: int | None, high_is_best: bool, guesses: 
     first = low if high_is_best else min(low, 1)
     if high - first >= MAX_GRADES:
         raise cells.fault(numbers[high], too_many)
-    if low == 0 and not high_is_best:
+    guesses += _possible_codes(cells, numbers, high_is_best)
+    if first == high:
+        first, high = (high - 1, high) if high_is_best else (first, first + 1)
+    return numbered_scale(range(first, high + 1)[::step], spellings)
+
+
+def _possible_codes(cells: _Cells, numbers: dict[int, str], high_is_best: bool) -> list[Guess]:
+    guesses = []
+    if 0 in numbers and not high_is_best:
         evidence = str(cells.fault(numbers[0], "may be a grade or a code"))
         rival = "If it means no grade, give --missing 0."
         guesses.append(Guess("grade 0", Support.FAIR, evidence, "It was read as the best grade.", rival))
@@ -180,9 +197,7 @@ def _infer_scale(cells: _Cells, count: int | None, high_is_best: bool, guesses: 
         evidence = str(cells.fault(numbers[max(gaps)[1]], "stands far from the other grades"))
         rival = "If it is a code, give --missing."
         guesses.append(Guess("far grade", Support.FAIR, evidence, "It was read as a grade.", rival))
-    if first == high:
-        first, high = (high - 1, high) if high_is_best else (first, first + 1)
-    return numbered_scale(range(first, high + 1)[::step], spellings)
+    return guesses
 
 
 def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
@@ -201,9 +216,8 @@ def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
     for table, column in places:
         values = table.numbers(column, missing=options.missing_marks)
         bands = np.searchsorted(rising, values, side="right")
-        columns[table, column] = np.where(np.isnan(values), -1, len(cuts) - bands if high_is_best else bands).astype(
-            "i1"
-        )
+        positions = len(cuts) - bands if high_is_best else bands
+        columns[table, column] = np.where(np.isnan(values), -1, positions).astype(np.int8)
         zeros += int(np.count_nonzero(values == 0))
     if zeros and rising[0] > 0:
         evidence, rival = f"The index is 0 in {zeros:,} cells", "If that means not inspected, give --missing 0."

@@ -75,10 +75,13 @@ _PATTERNS = {
         f"供用(開始)?{_WHEN_JP}",
     ],
     "repair": [
-        f"({_WHEN}(of)?)?(was|is)?(last|latest)?(major|minor)?{_REPAIR}({_WHEN}|flag|done)?"
-        f"|(最終|最新|直近)?(補修|修繕|補強|改築|更生|架け?替え?)(工事|実施|完了)?({_WHEN_JP}|の?有無|履歴|歴|済み?)?"
+        f"({_WHEN}(of)?)?(was|is)?(last|latest)?(major|minor)?{_REPAIR}({_WHEN}|flag|done|count)?"
+        f"|(最終|最新|直近)?(補修|修繕|補強|改築|更生|架け?替え?)(工事|実施|完了)?({_WHEN_JP}|の?有無|履歴|歴|済み?|回数)?"
     ],
 }
+DOUBTFUL_COUNTS = ("n", "freq")
+"""These may be a roughness, or how often an asset is inspected."""
+_NUMBERING = re.compile(r"^(?:[①-⑳]|\d{1,3}[A-Za-z]?(?:[.．)）]| ?[-–:：]))")
 _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _PATTERNS.items()}
 
 
@@ -86,6 +89,7 @@ _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patte
 def roles(heading: Heading) -> dict[str, tuple[int, int, int]]:
     """The roles that a column's name suggests, each with a rank: the least is the best."""
     spellings = [(0, name) for name in heading.own] + [(1, name) for name in heading.above]
+    spellings += [(2, _NUMBERING.sub("", name)) for name in heading.own if _NUMBERING.match(name)]
     keys = [(upper, short, key(name)) for upper, name in spellings for short, key in enumerate((name_key, short_key))]
     found = {}
     for role, patterns in _COMPILED.items():

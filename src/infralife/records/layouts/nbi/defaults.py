@@ -29,10 +29,11 @@ def with_nbi_defaults(tables: list[Table], options: ReadOptions) -> ReadOptions:
     if others := [table.source for table in tables if not items.is_nbi(table)]:
         raise InputError(f"{others[0]}: not a National Bridge Inventory file (it has no {items.ASSET} and ratings)")
     as_published = all(items.ASSET in table.names for table in tables)
-    component = str(options.grade or options.component or "deck").lower()
-    by_area = name_key(str(options.size)) in ("area", "deckarea")
     for table in tables:
         items.name_items(table)
+    component = str(options.grade or options.component or _default_component(tables[0])).lower()
+    by_area = name_key(str(options.size)) in ("area", "deckarea")
+    for table in tables:
         if table.find(items.DATE) is None and (year := edition_column(table)) is not None:
             items.also_call(table, year, items.DATE)
         _keep_restoring_work(table)
@@ -62,6 +63,14 @@ def with_nbi_defaults(tables: list[Table], options: ReadOptions) -> ReadOptions:
         chosen["best"] = None
     chosen |= {"grade": grade, "missing": [*listed(options.missing), "N"], "size": _AREA if by_area else options.size}
     return replace(options, **chosen)
+
+
+def _default_component(table: Table) -> str:
+    """The deck, unless an export leaves it out."""
+    present = [part for part, name in items.COMPONENTS.items() if table.find(name) is not None]
+    if "deck" not in present and len(present) > 1:
+        raise InputError(f"{table.source}: there is no rating of the deck; give --component {' or '.join(present)}")
+    return present[0] if present else "deck" if table.find(items.LOWEST) is None else "lowest"
 
 
 def edition_column(table: Table) -> int | None:
@@ -104,7 +113,7 @@ def _keep_restoring_work(table: Table) -> None:
     column = table.find("BW03")
     if column is not None and table.find(items.REBUILT) is not None:
         codes, texts = table.column(column).distinct
-        years = np.array(table.texts(items.REBUILT), dtype=object)
+        years = table.column(items.REBUILT).text_array()
         table.cells[table.index(items.REBUILT)] = np.where(np.array(list(map(is_restoring, texts)))[codes], years, "")
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infralife.records.candidates import Inspections
-from infralife.records.columns import Plan
+from infralife.records.columns import Schema
 from infralife.records.layouts.nbi import items
 from infralife.records.layouts.nbi.defaults import edition_column
 from infralife.records.parsing.dates import parse_date
@@ -44,22 +44,24 @@ class Editions:
         return latest & ~followed[part]
 
 
-def find_editions(plans: Sequence[Plan], rows: Rows, every: Inspections) -> Editions:
+def find_editions(schemas: Sequence[Schema], rows: Rows, every: Inspections) -> Editions:
     table = rows.table_of(np.arange(len(rows)))
     dated = every[~np.isnan(every.dates.time)]
-    sums, counts = (np.bincount(table[dated.row], weights, len(plans)) for weights in (dated.dates.time, None))
+    sums, counts = (np.bincount(table[dated.row], weights, len(schemas)) for weights in (dated.dates.time, None))
     # An inventory's inspections are about a year older than it is.
-    years = joined([_stated_years(plan) for plan in plans]) - 1
+    years = joined([_stated_years(schema) for schema in schemas]) - 1
     years = np.where(np.isnan(years), (sums / np.maximum(1, counts))[table], years)
     rank = np.unique(years + 1j * table, return_inverse=True)[1]
-    if any(plan.table.find(items.STATE) is None for plan in plans):
+    if any(schema.table.find(items.STATE) is None for schema in schemas):
         return Editions(rank, np.zeros(len(rows), dtype=np.intp))
-    states = [read_ids(plan.table, [plan.table.index(items.STATE)], optional_after_first=False) for plan in plans]
+    states = [
+        read_ids(schema.table, [schema.table.index(items.STATE)], optional_after_first=False) for schema in schemas
+    ]
     return Editions(rank, join_labels(states).codes + 1)
 
 
-def _stated_years(plan: Plan) -> np.ndarray:
-    if (column := edition_column(plan.table)) is None:
-        return np.full(len(plan.table), np.nan)
-    codes, texts = plan.table.column(column).distinct
+def _stated_years(schema: Schema) -> np.ndarray:
+    if (column := edition_column(schema.table)) is None:
+        return np.full(len(schema.table), np.nan)
+    codes, texts = schema.table.column(column).distinct
     return np.array([parse_date(text) or np.nan for text in texts])[codes]

@@ -36,6 +36,7 @@ _OTHER_NAMES = {
     AREA: ("cat29", "area", "BG16"),
 }
 _NUMBERED = re.compile(r"(?:nbi[ _]?|item )?0*([^\W_]{1,5})[-–:_ ]+(.+)")
+_NUMBERED_LAST = re.compile(r"(.+)[(\[](?:nbi ?)?(?:item ?)?0*(\d{1,3}[a-z]?)[)\]]")
 _TAGGED = re.compile(r"(?<![a-z])b\.?[a-z]{1,3}\.?\d\d(?!\d)")
 _METRES_PER_FOOT = 0.3048
 
@@ -62,15 +63,22 @@ def metres_per_unit(table: Table, item: str) -> float:
     return _METRES_PER_FOOT if _TAGGED.search(name) or re.search(r"\b(ft|feet)\b", name) else 1.0
 
 
+def _number_and_title(name: str) -> tuple[str, str]:
+    """Of "58 - Deck" or "Deck (58)"."""
+    if last := _NUMBERED_LAST.fullmatch(name):
+        return last[2], last[1]
+    return (first[1], first[2]) if (first := _NUMBERED.fullmatch(name)) else ("", name)
+
+
 def _find_items(table: Table) -> dict[str, int]:
     names = list(map(fold, table.names))
     keys = list(map(name_key, names))
-    numbered = [_NUMBERED.fullmatch(name) for name in names]
+    numbered = list(map(_number_and_title, names))
     tags = [name_key(tag[0]) if (tag := _TAGGED.search(name)) else "" for name in names]
     found = {}
     for item, (number, word, *snbi) in _OTHER_NAMES.items():
         columns = [at for at, key in enumerate(keys) if key == name_key(item)]
-        columns += [at for at, title in enumerate(numbered) if title and title[1] == number and word in title[2]]
+        columns += [at for at, (its_number, title) in enumerate(numbered) if its_number == number and word in title]
         columns += [tags.index(tag.lower()) for tag in snbi if tag.lower() in tags]
         if columns:
             found[item] = columns[0]

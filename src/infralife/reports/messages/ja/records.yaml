@@ -107,6 +107,7 @@
 "It was read with a decimal mark.": "小数点として読みました。"
 "Say which the decimal mark is with --decimal comma or --decimal point.": "--decimal comma または --decimal point で小数点を指定してください。"
 "{#n} cells could not be read and were taken as missing ({cells}).": "読めない{n}個のセルを欠測としました（{cells}）。"
+"1 cell could not be read and was taken as missing ({cells}).": "読めない1個のセルを欠測としました（{cells}）。"
 "--unused lists them all.": "--unused ですべてを一覧にできます。"
 "{>place}: {text} is not a date.": "{place}：{text} は日付ではありません。"
 "Cells of this column that were taken as missing for that reason: {#n}.": "同じ理由で欠測としたこの列のセル：{n}個。"
