@@ -55,6 +55,16 @@ def test_a_rule_is_recommended_only_where_a_bad_grade_has_a_price(cli, example):
     assert dear["inspect_every"] < 5 and dear["repair_at"] != "4"
 
 
+def test_hidden_grade_models_are_ranked_only_where_they_explain_the_same_readings(root):
+    panel = root / "examples" / "simulated_panel.csv"
+    found = compare(panel, misgrading=True, hidden_repairs=True).to_dict()
+    assert found["best"] == "misgrading + hidden repairs"
+    assert "cannot explain" in found["not_compared"]["misgrading"]
+    assert found["models"]["plain"]["aic"] is None and found["models"]["plain"]["life_cycle_cost"]["given_rule"] > 0
+    alone = infralife.fit(panel, misgrading=True, hidden_repairs=True, method="mle")
+    assert found["models"][found["best"]]["minus2loglik"] == pytest.approx(alone.minus2loglik)
+
+
 def test_models_that_the_records_do_not_allow_are_named():
     pairs = {"from": [1] * 40, "to": [1, 2] * 20, "dt": [5] * 40, "asset": list(range(40))}
     found = compare(pairs)

@@ -1,5 +1,6 @@
 import base64
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,13 @@ def test_a_catalogue_is_marked_and_its_translations_keep_every_field(path):
     for english, translated in yaml.load(text, yaml.BaseLoader).items():
         fields = re.findall(r"\{[#>]?(\w+)\}", english)
         assert sorted(fields) == sorted(set(re.findall(r"\{(\w+)\}", translated))), english
+
+
+def test_no_message_is_in_two_files():
+    messages = Counter(
+        english for path in CATALOGUES for english in yaml.load(path.read_text("utf-8"), yaml.BaseLoader)
+    )
+    assert [english for english, count in messages.items() if count > 1] == []
 
 
 def test_sentences_are_translated_one_by_one_and_the_rest_reported():

@@ -15,12 +15,13 @@ import numpy as np
 from matplotlib import colormaps, font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.ticker import FixedFormatter, FuncFormatter
+from matplotlib.ticker import FixedFormatter, FuncFormatter, MaxNLocator
 
 from infralife.files.output import figure_format, replacing
 from infralife.reports.document import page_text
 
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic", "IPAGothic")
+_PHONE_INCHES = 4.8
 _LAST_FONT = re.compile(r'(<text style="[^"]*)sans-serif')
 
 
@@ -52,6 +53,16 @@ def label(text: object) -> str:
 def grade_colours(count: int) -> np.ndarray:
     """Blue to red, which reads as good to bad also to the colour-blind."""
     return colormaps["RdYlBu_r"](np.linspace(0.15, 0.88, count))
+
+
+def narrowed(figure: Figure) -> Figure:
+    """The same figure, laid out for a phone."""
+    width, height = figure.get_size_inches()
+    figure.set_size_inches(min(width, _PHONE_INCHES), height)
+    for axes in figure.axes:
+        if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
+            locator.set_params(nbins=4)
+    return figure
 
 
 def reword(figure: Figure, wording: Callable[[str], str]) -> Figure:

@@ -11,15 +11,14 @@ from rich.cells import cell_len
 
 from infralife.files.output import write_text
 from infralife.reports.document import Answer, Document, Heading, Picture, Table
-from infralife.reports.figures import reword, svg_data_uri
+from infralife.reports.figures import narrowed, reword, svg_data_uri
 from infralife.reports.wording import TRANSLATION_NOTICE, Language, Wording
 
 # Widths of printed tables, in digits. A word longer than `_LONGEST_WORD` is broken.
-_A4_WIDTH = 92
+_A4_WIDTH = 98
 _CELL_PADDING = 2
 _LONGEST_WORD = 20
 _WORDY_WIDTH = 14
-_PHONE_INCHES = 4.8
 
 
 @dataclass
@@ -68,9 +67,7 @@ def _picture(picture: Picture, say: Wording) -> dict[str, str | None]:
     wide = svg_data_uri(figure)
     narrow = None
     if len(figure.axes) <= 2:
-        width, height = figure.get_size_inches()
-        figure.set_size_inches(min(width, _PHONE_INCHES), height)
-        narrow = svg_data_uri(figure)
+        narrow = svg_data_uri(narrowed(figure))
     return {"source": wide, "narrow": narrow, "caption": say(picture.caption)}
 
 
@@ -83,20 +80,30 @@ def _table_parts(table: Table, say: Wording) -> Iterator[dict[str, Any]]:
         yield {"header": header, "rows": body}
 
 
-def _column_layout(cells: Sequence[str], numeric: bool) -> tuple[str, int]:
+def _column_layout(cells: Sequence[str], numeric: bool) -> tuple[str, float]:
     """A column's style, and the least width that it can be printed in. Numbers are kept on one line."""
-    longest_word = max((cell_len(word) for cell in cells for word in cell.split()), default=0)
-    longest_cell = max(map(cell_len, cells[1:]), default=0)
-    if longest_word > _LONGEST_WORD:
-        return "long", _LONGEST_WORD + _CELL_PADDING
+    longest_word = max((_width(word) for cell in cells for word in cell.split()), default=0)
+    longest_cell = max(map(_width, cells[1:]), default=0)
+    styles, width = [], min(longest_word, _LONGEST_WORD)
     if numeric and longest_cell <= 2 * _LONGEST_WORD:
-        return "number", max(longest_word, longest_cell) + _CELL_PADDING
-    if longest_cell > _LONGEST_WORD:
-        return "wordy", max(longest_word, _WORDY_WIDTH) + _CELL_PADDING
-    return "", longest_word + _CELL_PADDING
+        styles.append("number")
+        width = max(width, longest_cell)
+    elif longest_cell > _LONGEST_WORD:
+        styles.append("wordy")
+        width = max(width, _WORDY_WIDTH)
+    if longest_word > _LONGEST_WORD:
+        styles.append("long")
+    return " ".join(styles), width + _CELL_PADDING
 
 
-def _even_groups(widths: Sequence[int]) -> list[list[int]]:
+def _width(text: str) -> float:
+    """In digits, in a wide font."""
+    wide = sum(char.isupper() or char in "%mw" for char in text)
+    narrow = sum(char in " .,()-" for char in text)
+    return cell_len(text) + 0.4 * (wide - narrow)
+
+
+def _even_groups(widths: Sequence[float]) -> list[list[int]]:
     others = range(1, len(widths))
     for count in range(1, len(widths)):
         size = -(-len(others) // count)

@@ -134,8 +134,8 @@ def _model_warnings(saved: SavedModel) -> list[str]:
     ]
     of_fit = saved.summary.get("warnings")
     if isinstance(of_fit, list) and of_fit:
-        gist = str(of_fit[0]).partition(". ")[0].removesuffix(".")
-        warnings.append(f"The fit behind this budget gave warnings; this is the first. {gist}.")
+        gists = [str(text).partition(". ")[0].removesuffix(".") + "." for text in of_fit[:3]]
+        warnings.append(" ".join(["The fit behind this budget gave warnings, such as these.", *gists]))
     return warnings
 
 

@@ -23,14 +23,19 @@ def command(
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be made ({error.strerror})") from None
-    document, written = Document(f"Examples in {folder}. They are simulated or made up."), []
+    document = Document("Example files")
+    written = []
     for source in sorted(path for path in bundled.folder("examples").iterdir() if path.is_file()):
         target, content = folder / source.name, source.read_bytes()
         if target.exists() and (target.is_dir() or target.read_bytes() != content):
-            document.warnings.append(f"{target} differs from the example, and was kept.")
+            document.warnings.append(f"{target.name} differs from the example, and was kept.")
             continue
         with replacing(target) as temporary:
             temporary.write_bytes(content)
         written.append(str(target))
-    document.table(["file"], [[name] for name in written])
+    document.answer(
+        f"{len(written)} files are in the folder {folder.resolve().name}. They are simulated or made up.",
+        "For lifetimes, fit simulated_inspections.csv; for a budget, start from programme.yaml.",
+    )
+    document.table(["file"], [[Path(name).name] for name in written])
     show(document, {"files": written, "warnings": document.warnings}, as_json=as_json, report=report)

@@ -90,7 +90,9 @@ def _compare(records: Records, spec: ModelSpec, rule: RepairRule) -> Comparison:
     fits, tables = {}, {}
     results = parallel.map_tasks(partial(_fit_and_cost, records, rule), list(specs.values()), "Fitting")
     for name, result in zip(specs, results, strict=True):
-        if not isinstance(result, str):
+        if not isinstance(result, str) and spec.is_hidden and _explains_less(result[0], spec):
+            not_compared[name] = "it cannot explain some of the improvements, so it would be fitted to fewer readings"
+        elif not isinstance(result, str):
             fits[name], tables[name] = result
         elif name == "plain" or (spec.is_hidden and name == _name(spec)):
             raise InputError(result)
@@ -159,6 +161,14 @@ def _fit_and_cost(records: Records, rule: RepairRule, spec: ModelSpec) -> tuple[
         return fit, None
     design = design_matrix(fit.model, records.pairs.covariates, len(records.pairs.start))
     return fit, cost_table(fit.model, rule, design, records.pairs.weights)
+
+
+def _explains_less(fit: Fit, richest: ModelSpec) -> bool:
+    """Whether the fit was handed, as repairs, improvements that the richest model has to explain."""
+    from infralife.deterioration.hidden.gaps import UNEXPLAINED
+
+    same_means = (fit.spec.misgrading, fit.spec.hidden_repairs) == (richest.misgrading, richest.hidden_repairs)
+    return not same_means and any(UNEXPLAINED in (quantity.names or ()) for quantity in fit.quantities.values())
 
 
 def _candidate(fit: Fit, rule: RepairRule, table: np.ndarray | None, plain_table: np.ndarray | None) -> Candidate:

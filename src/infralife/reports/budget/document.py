@@ -24,9 +24,7 @@ def budget_document(result: Budgeting) -> Document:
     document = Document(
         f"Budget and work programme: {programme.name}", list(result.warnings), sources=programme.sources
     )
-    document.keep(
-        [*programme.grades, *programme.treatment_names, *programme.assets.names, programme.assets.size_name or ""]
-    )
+    document.keep([*programme.grades, *programme.treatment_names, *programme.assets.names])
     _add_answer(document, result)
     _add_strategies(document, result)
     _add_curve(document, result)
