@@ -50,8 +50,11 @@ def run() -> Document:
 
 def answer(source, *arguments):
     command = [sys.executable, "-m", "infralife", *map(str, arguments), "--json"]
+    warm = {"PYTHONDONTWRITEBYTECODE": ""}  # An installed package has its bytecode.
     started = time.perf_counter()
-    printed = subprocess.run(command, env=os.environ | {"PYTHONPATH": str(source)}, capture_output=True, check=True)
+    printed = subprocess.run(
+        command, env=os.environ | warm | {"PYTHONPATH": str(source)}, capture_output=True, check=True
+    )
     return time.perf_counter() - started, json.loads(printed.stdout)
 
 
