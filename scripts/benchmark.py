@@ -8,7 +8,6 @@ import os
 import platform
 import re
 import sys
-import time
 from importlib import import_module
 from pathlib import Path
 
@@ -17,11 +16,8 @@ from infralife.files.output import write_text
 from infralife.reports.document import Document, Heading, Table
 
 PAGE = ROOT / "docs" / "benchmarks.md"
-INTRODUCTION = """# Benchmarks
-
-Every measured figure of infralife, with its method. `make benchmark` regenerates this page and its images, and
-`python scripts/benchmark.py SUITE` regenerates one section. Each ratio comes from one run on one machine.
-"""
+# The page's order, by the start of a suite's name.
+JOBS = ("backtest", "hidden", "lifetimes", "mixture", "records", "network", "learn", "budget", "planning", "trees")
 
 
 def hardware() -> str:
@@ -30,8 +26,8 @@ def hardware() -> str:
     return f"{os.cpu_count()} cores of {model[1] if model else platform.machine()}, Python {platform.python_version()}"
 
 
-def markdown(document: Document, suite: str, elapsed: float) -> str:
-    parts = [f"## {document.title}", f"Suite `{suite}`: {elapsed:.0f} s on {hardware()}, no GPU."]
+def markdown(document: Document, suite: str) -> str:
+    parts = [f"## {document.title}", f"Suite `{suite}`, on {hardware()}."]
     for block in document.blocks:
         if isinstance(block, Heading):
             parts.append(f"### {block.text}")
@@ -43,16 +39,22 @@ def markdown(document: Document, suite: str, elapsed: float) -> str:
     return "\n\n".join(parts + [f"Note: {warning}" for warning in document.warnings])
 
 
+def known_suites() -> list[str]:
+    modules = (ROOT / "scripts" / "benchmarks").glob("*.py")
+    return sorted(path.stem for path in modules if path.stem.endswith(("_accuracy", "_figures", "_speed")))
+
+
 def publish(suite: str, text: str) -> None:
-    pieces = re.split(r"<!-- suite (\w+) -->", PAGE.read_text(encoding="utf-8") if PAGE.exists() else "")
-    sections = dict(zip(pieces[1::2], pieces[2::2], strict=True)) | {suite: text}
-    body = "".join(f"\n<!-- suite {name} -->\n{section.strip()}\n" for name, section in sorted(sections.items()))
-    write_text(PAGE, INTRODUCTION + body)
+    """Replace one section. The introduction before the first is written by hand."""
+    introduction, *pieces = re.split(r"<!-- suite (\w+) -->", PAGE.read_text(encoding="utf-8"))
+    sections = dict(zip(pieces[::2], pieces[1::2], strict=True)) | {suite: text}
+    names = [name for job in JOBS for name in known_suites() if name.startswith(job) and name in sections]
+    body = "".join(f"\n<!-- suite {name} -->\n{sections[name].strip()}\n" for name in names)
+    write_text(PAGE, introduction.rstrip() + "\n" + body)
 
 
 def main() -> None:
-    modules = (ROOT / "scripts" / "benchmarks").glob("*.py")
-    known = sorted(path.stem for path in modules if path.stem.endswith(("_accuracy", "_figures", "_speed")))
+    known = known_suites()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {', '.join(known)}")
     parser.add_argument("--print-only", action="store_true", help="leave docs/benchmarks.md as it is")
@@ -61,13 +63,12 @@ def main() -> None:
     if unknown := set(arguments.suites) - set(known):
         parser.error(f"unknown suite {', '.join(unknown)}")
     for suite in arguments.suites or known:
-        started = time.perf_counter()
         try:
             document = import_module(f"benchmarks.{suite}").run()
         except FileNotFoundError as error:
             print(f"{suite} was not run, and its section stays as it is: {error}", file=sys.stderr)
             continue
-        text = markdown(document, suite, time.perf_counter() - started)
+        text = markdown(document, suite)
         print(text, end="\n\n", flush=True)
         if arguments.stage:
             write_text(arguments.stage / f"{suite}.md", text)
