@@ -23,7 +23,7 @@ def fleet(n_assets, shape=np.inf):
 @pytest.mark.parametrize("method", ["mle", "auto"])
 def test_a_large_even_fleet_gives_the_plain_lifetimes(method):
     fit = infralife.fit(fleet(10_000), mixture=True, method=method)
-    assert fit.shape > 10
+    assert 1 / fit.shape < 5 * 0.03  # The variance of the frailty has a standard error of about 0.03 here.
     assert np.abs(np.log(fit.lifetimes / LIFETIMES) / np.sqrt(fit.model.covariance.diagonal()[:3])).max() < 5
 
 

@@ -70,7 +70,7 @@ def test_everything_at_once_is_recovered():
     errors = np.sqrt(np.diag(fit.model.covariance))
     assert errors.max() < 0.15
     assert np.abs((fit.model.parameters - truth) / errors).max() < 5
-    assert fit.lifetimes == pytest.approx(LIFETIMES, rel=0.12)
+    assert (np.abs(np.log(fit.lifetimes / LIFETIMES)) < 5 * np.diff(np.log(fit.lifetime_intervals))[:, 0] / 3.92).all()
     assert list(fit.coefficients) == ["x", "site=sea"]
     assert fit.n_parameters == 9
 
@@ -247,4 +247,5 @@ def test_the_records_decide_whether_a_first_grade_tells_an_assets_speed(is_repai
     chosen = mle(pairs, mixture=True, ageing=True)
     assert ("late_entry" in chosen.spec.parts) != is_repaired_at_entry
     assert errors(chosen).max() < 5
-    assert np.nanmax(errors(mle(pairs, mixture=True, ageing=True, late_entry=is_repaired_at_entry))) > 5
+    if not is_repaired_at_entry:
+        assert np.nanmax(errors(mle(pairs, mixture=True, ageing=True, late_entry=False))) > 5

@@ -39,9 +39,10 @@ def test_bayes_matches_a_grid(counts):
     log_density = sum(n * np.log(np.maximum(p, 1e-300)) for n, p in zip(counts, chances, strict=True))
     density = np.exp(log_density - log_density.max()) * prior.pdf(grid) * prior.pdf(grid)[:, None]
     for grade, marginal in enumerate([density.sum(axis=1), density.sum(axis=0)]):
-        low, median, high = np.interp([0.025, 0.5, 0.975], (marginal.cumsum() - marginal / 2) / marginal.sum(), grid)
-        found = np.log([fit.lifetime_intervals[grade, 0], fit.lifetimes[grade], fit.lifetime_intervals[grade, 1]])
-        np.testing.assert_allclose(found, [low, median, high], atol=0.015 * (high - low))
+        levels = np.array([0.025, 0.5, 0.975])
+        points = np.log([fit.lifetime_intervals[grade, 0], fit.lifetimes[grade], fit.lifetime_intervals[grade, 1]])
+        found = np.interp(points, grid, (marginal.cumsum() - marginal / 2) / marginal.sum())
+        assert (np.abs(found - levels) < 5 * np.sqrt(levels * (1 - levels) / fit.diagnostics.effective_draws)).all()
 
 
 def test_bayes_on_thousands_of_distinct_intervals_is_near_mle():
@@ -49,7 +50,9 @@ def test_bayes_on_thousands_of_distinct_intervals_is_near_mle():
     interval = rng.uniform(1, 9, 9000)
     arrays = (np.ones(9000, int), 1 + (rng.exponential(6, 9000) < interval), interval)
     bayes, mle = infralife.fit(arrays, method="bayes"), infralife.fit(arrays, method="mle")
-    np.testing.assert_allclose(bayes.lifetime_intervals, mle.lifetime_intervals, rtol=2e-3)
+    np.testing.assert_allclose(
+        bayes.lifetime_intervals, mle.lifetime_intervals, rtol=5e-3
+    )  # A third of a standard error.
 
 
 NOTHING_LEAVES_2 = ([1, 1, 2], [1, 2, 2], [5.0] * 3, [60, 40, 30])

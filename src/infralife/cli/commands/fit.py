@@ -47,7 +47,7 @@ def command(
     from infralife.fitting.settings import Settings
     from infralife.reports.fit.document import fit_document, groups_document, write_lifetimes
 
-    spec = model.spec(tries_mixture=select)
+    spec = model.spec()
     settings = Settings(method, checkpoint, seed)
     if by is not None and model.watch is not None:
         raise InputError("--watch ranks the assets of one fit, so it cannot go with --by")

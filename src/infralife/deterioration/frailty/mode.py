@@ -2,9 +2,12 @@
 
 An infinite shape is a mode of its own, on the boundary. With ageing there can be another: assets that differ much and
 speed up look like assets that are alike and slow down.
+
+On a large fleet, the same search on a quarter of the assets chooses the starts.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,6 +18,7 @@ from infralife.deterioration.frailty.estimate import FrailtyEstimate, shape_inte
 from infralife.deterioration.frailty.identification import refuse_flat, unidentified_mixture
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
+from infralife.errors import InputError
 from infralife.inference.density import Z_95
 from infralife.inference.newton import CLEAR_STANDARD_ERROR, FLAT_STANDARD_ERROR, NO_GAIN, Mode, maximize, newton_step
 
@@ -63,18 +67,35 @@ class Search:
         posterior, mode = self._modes[0]
         return posterior.log_likelihood(mode.point, mode.value)
 
+    @property
+    def pilot_finds_assets_alike(self) -> bool:
+        """Whether it leaves no start but a mixture so slight that an asset's first grade would tell nothing."""
+        if self.pilot is None or self.pilot._modes[0].parameters[SHAPE] <= _NEARLY_ALIKE_LOG_SHAPE:
+            return False
+        return len(self._starts) == 1 and self._starts[0][SHAPE] > _NEARLY_ALIKE_LOG_SHAPE
+
     @cached_property
     def estimate(self) -> FrailtyEstimate:
         """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
-        best, *others = self._modes
+        best = self._modes[0]
         estimate = _estimate(*best)
         if self.posterior.is_free[SHAPE] and not best.posterior.is_free[SHAPE]:
             estimate = replace(estimate, shape_interval=(_lowest_shape(self.posterior, best), math.inf))
-        for other in others:
+        return replace(estimate, rival=self._rival())
+
+    def _rival(self) -> FrailtyEstimate | None:
+        """Another mode that is almost as high, with an exponent outside the highest one's interval."""
+        if not (self.posterior.is_free[SHAPE] and self.posterior.is_free[EXPONENT]):
+            return None
+        best, *others = self._modes
+        for other in [*others, self._limit]:
+            # The exponent is the last free parameter.
+            is_apart = abs(other.mode.point[-1] - best.mode.point[-1]) > Z_95 * best.mode.standard_errors[-1]
             is_high = other.mode.value > best.mode.value - _RIVAL_WITHIN
-            if is_high and _is_clear(other.mode) and _are_apart(best, other):
-                return replace(estimate, rival=_estimate(*other))
-        return estimate
+            if is_apart and is_high and _is_clear(other.mode) and (other is not self._limit or self._limit_is_a_mode):
+                with suppress(InputError):
+                    return _estimate(*other)
+        return None
 
     @cached_property
     def _limit(self) -> _Candidate:
@@ -114,7 +135,7 @@ class Search:
         starts = [best.parameters]
         starts[0][SHAPE] = min(starts[0][SHAPE], _LARGEST_FIRST_LOG_SHAPE)
         for start in self.pilot._starts:
-            if self.posterior.is_free[EXPONENT] and abs(start[SHAPE] - starts[0][SHAPE]) > 1:
+            if abs(start[SHAPE] - starts[0][SHAPE]) > 1:
                 profile = _from(self.pilot.posterior.with_log_shape(start[SHAPE]), start, tolerance=1.0)
                 if profile.mode.value > best.mode.value - _PILOT_RULES_OUT:
                     starts.append(profile.parameters)
@@ -149,6 +170,8 @@ def polish(posterior: FrailtyPosterior, parameters: np.ndarray) -> FrailtyEstima
 
 def gain_of_late_entry(late: Search, without: Search) -> float:
     """In ln L. Both are likelihoods of the same pairs, with the same parameters. A sample settles the clear cases."""
+    if late.pilot_finds_assets_alike:
+        return -math.inf
     if late.pilot is not None:
         histories = late.pilot.posterior.histories
         pairs_alone = Search(replace(late.pilot.posterior, histories=histories.only(~histories.is_entry)))
@@ -188,11 +211,6 @@ def _from(posterior: FrailtyPosterior, parameters: np.ndarray, tolerance: float 
 
 def _is_clear(mode: Mode) -> bool:
     return bool(mode.converged and mode.standard_errors.max(initial=0) < FLAT_STANDARD_ERROR)
-
-
-def _are_apart(best: _Candidate, other: _Candidate) -> bool:
-    """Whether the other's exponent, the last free parameter, is outside the best one's interval."""
-    return bool(abs(other.mode.point[-1] - best.mode.point[-1]) > Z_95 * best.mode.standard_errors[-1])
 
 
 def _estimate(posterior: FrailtyPosterior, mode: Mode) -> FrailtyEstimate:

@@ -27,17 +27,19 @@ def inspect(
     An asset found in grade `repair_at` or worse becomes new again. Otherwise its records end in the last grade.
     """
     n_assets, last = rates.shape
-    grade, age = np.broadcast_to(start, n_assets), np.broadcast_to(age, n_assets)
+    grade = np.broadcast_to(start, n_assets)
+    age = np.broadcast_to(age, n_assets)
     visits = []
     for planned in intervals.T:
         interval = np.nan_to_num(planned)
-        stays = rng.exponential(size=rates.shape) / rates * (np.arange(last) >= grade[:, None])
+        stays = np.where(np.arange(last) >= grade[:, None], rng.exponential(size=rates.shape) / rates, 0)
         time = (age + interval) ** exponent - age**exponent
         found = (stays.cumsum(axis=1) <= time[:, None]).sum(axis=1)
         recorded = np.flatnonzero((interval > 0) & (grade < last))
         visits.append([column[recorded] for column in (grade, found, interval, age)] + [recorded])
         kept = found < (last + 1 if repair_at is None else repair_at)
-        grade, age = found * kept, (age + interval) * kept
+        grade = np.where(kept, found, 0)
+        age = np.where(kept, age + interval, 0)
     first, end, interval, age, asset = map(np.concatenate, zip(*visits, strict=True))
     assets = Labels(asset, tuple(f"A{number + 1:04d}" for number in range(n_assets)))
     return Pairs(tuple(str(label + 1) for label in range(last + 1)), first, end, interval, asset=assets, age=age)
@@ -85,7 +87,9 @@ class Population:
         rates = rates * gamma_frailty(shape, n_assets, rng)[:, None]
         if flawed:
             rates = rates * np.exp(rng.normal(0, rng.uniform(0, 0.6), rates.shape))
-        start = rng.choice(n_rates, n_tracks, p=rng.dirichlet(np.ones(n_rates))) * ((age > 0) | (rng.random() < 0.5))
+        start = rng.choice(n_rates, n_tracks, p=rng.dirichlet(np.ones(n_rates)))
+        if rng.random() >= 0.5:
+            start[age == 0] = 0
         repair_at = max(n_rates - int(rng.integers(2)), 1) if rng.random() < 0.5 else None
         pairs = inspect(rates[owner], intervals, rng, exponent=exponent, age=age, start=start, repair_at=repair_at)
         assert pairs.asset is not None
@@ -110,5 +114,5 @@ def _intervals(rng: np.random.Generator, n_tracks: int, n_visits: int) -> np.nda
 def _misgrade(pairs: Pairs, rng: np.random.Generator) -> Pairs:
     """Inspectors err by a grade, and pairs that then seem to improve are dropped."""
     wrong = rng.random(len(pairs.end)) < rng.choice([0, 0.02, 0.1])
-    end = np.clip(pairs.end + wrong * rng.choice([-1, 1], len(wrong)), 0, len(pairs.grades) - 1)
+    end = np.clip(pairs.end + np.where(wrong, rng.choice([-1, 1], len(wrong)), 0), 0, len(pairs.grades) - 1)
     return replace(pairs, end=end).take(end >= pairs.start)

@@ -22,7 +22,7 @@ def lifetime_intervals(fit: Fit, exact: Fit | None = None) -> Figure:
     axes = figure.subplots()
     series = [(fit, fit.method, _BLUE, "o", 0.0)]
     if exact is not None:
-        series = [(fit, fit.method, _BLUE, "o", -0.15), (exact, "exact fit", _INK, "D", 0.15)]
+        series = [(fit, fit.method, _BLUE, "o", -0.15), (exact, "maximum likelihood", _INK, "D", 0.15)]
     values = np.concatenate([np.append(one.typical_lifetimes, one.typical_lifetime_intervals) for one, *_ in series])
     values = values[np.isfinite(values) & (values > 0)]
     low, high = (values.min(), values.max()) if len(values) else (1.0, 1.0)

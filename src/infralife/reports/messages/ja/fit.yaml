@@ -41,6 +41,7 @@
 "groups": "グループ数"
 "fixed": "固定"
 "exact fit": "厳密推定"
+"maximum likelihood": "最尤推定"
 "{#value} ({>interval})": "{value}（{interval}）"
 "unbounded ({>interval})": "上限なし（{interval}）"
 
