@@ -7,6 +7,7 @@ import pytest
 
 import infralife
 from infralife.reports.fit.document import fit_document, groups_document
+from infralife.reports.page import write_page
 from infralife.reports.workbook import write_workbook
 
 ROOT = Path(__file__).parents[2]
@@ -47,7 +48,7 @@ def test_each_groups_saved_stock_keeps_its_sizes(cli, tmp_path):
     ("path", "options"),
     [
         (PANEL, {}),
-        (PANEL, {"misgrading": True, "hidden_repairs": True, "method": "mle"}),
+        (PANEL, {"misgrading": True, "partial_repairs": True, "periods": True, "method": "mle"}),
         (ASSETS, {"mixture": True, "ageing": True, "covariates": ["site"], "priors": {3: (2, 4)}, "penalty": 1}),
         (CASES / "two_peaks_b.csv", {"mixture": True, "ageing": True}),
         (CASES / "wild_interval.csv", {"method": "bayes"}),
@@ -63,3 +64,4 @@ def test_every_sentence_has_its_japanese(tmp_path, path, options):
     else:
         document = fit_document(fit, records, lambda: None)
     assert write_workbook(tmp_path / "fit.xlsx", document, "ja") == []
+    assert write_page(tmp_path / "fit.html", document, "ja") == []

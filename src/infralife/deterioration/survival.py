@@ -2,9 +2,9 @@
 
 An asset that starts in grade i is still in grade j or better after operational time t with probability
 
-    S_j(t) = sum_{s=i..j} f(q_s t) prod_{m=i..j, m != s} q_m / (q_m - q_s),     f(x) = E[exp(-eps x)].
+    S_j(t) = sum_{s=i..j} f(q_s t) prod_{m=i..j, m != s} q_m / (q_m - q_s),     f(x) = E[exp(-frailty x)].
 
-For eps ~ Gamma(shape, mean 1), f(x) = (1 + x / shape)^-shape, so the mixture needs no quadrature, and the products do
+For a gamma frailty of mean 1, f(x) = (1 + x / shape)^-shape, so the mixture needs no quadrature, and the products do
 not depend on t. Where close rates make the sum cancel, it is evaluated as the contour integral whose residues are its
 terms. The error is absolute, about 1e-10: right for shares, whereas a likelihood needs `transition.passage`.
 """

@@ -1,1 +1,1 @@
-"""Choosing a method, running it, and checking the network against the exact likelihood."""
+"""Choosing a method, running it, and checking a surrogate against the exact likelihood."""

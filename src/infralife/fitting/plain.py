@@ -144,7 +144,7 @@ def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
         rates = np.exp(batch.log_rates) / typical[:, None]
         rate_intervals = np.exp(batch.intervals) / typical[:, None, None]
         lifetimes, lifetime_intervals = 1 / rates, 1 / rate_intervals[..., ::-1]
-    sound = is_beyond_doubt(lifetimes, cells.exits, cells.seen, typical[:, None]).all(axis=1).tolist()
+    doubtful = set((~is_beyond_doubt(lifetimes, cells.exits, cells.seen, typical[:, None])).nonzero()[0].tolist())
     n_parameters = (cells.seen | (cells.exits > 0)).sum(axis=1).tolist()
     fits = []
     for index, (n_pairs, unit) in enumerate(zip(cells.n_pairs.tolist(), typical.tolist(), strict=True)):
@@ -157,7 +157,7 @@ def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
             "lifetimes": Quantity(lifetimes[index], lifetime_intervals[index]),
         }
         fit = Fit(batch.method, model, _PLAIN, quantities, round(n_pairs), cells.exits[index], n_parameters[index])
-        if not sound[index]:
+        if index in doubtful:
             found = (fit.lifetimes.tolist(), fit.exits.tolist(), cells.seen[index].tolist())
             fit.warnings = grade_warnings(grades, *found, unit, has_prior=batch.prior is not None)
         if index in batch.warnings:

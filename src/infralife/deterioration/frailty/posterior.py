@@ -160,7 +160,7 @@ def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPr
         differences = np.diff(np.eye(n_rates), axis=0)
         precision[:n_rates, :n_rates] += spec.penalty * differences.T @ differences
         precision[coefficients, coefficients] += spec.penalty
-        mean = np.linalg.lstsq(precision, score_at_zero, rcond=None)[0]
+        mean[:] = np.linalg.lstsq(precision, score_at_zero, rcond=None)[0]
     return NormalPrior(mean, precision)
 
 

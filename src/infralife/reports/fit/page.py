@@ -27,6 +27,7 @@ def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit |
     if new is not None:
         blocks.add_remaining_life(document, new)
     if records.stock.assets:
+        document.keep(records.stock.assets)
         stock = _add_forecast(document, replace(saved, stock=records.stock), exact)
         if stock is not None:
             blocks.add_first_assets(document, stock)

@@ -61,7 +61,8 @@ def labelled_rows(fit: Fit, key: str) -> Iterator[tuple[str, float, float, float
     axes = [grades if names is None else names, grades]
     for place in np.ndindex(value.shape):
         name = ", ".join(labels[index] for labels, index in zip(axes, place, strict=False))
-        yield name, float(value[place]), *ends[place].tolist()
+        low, high = ends[place].tolist()
+        yield name, float(value[place]), low, high
 
 
 def _by_column(header: list[str], rows: Iterable[Sequence[Any]]) -> dict[str, Any]:
