@@ -13,7 +13,8 @@ def four_routes(network, shares):
     distances = np.hypot(np.hypot(*(network.coordinates[2:] - [15, -15]).T), 5.57)
     margins = -3.1784 + 0.527 * network.hazard.magnitude - 0.778 * np.log(distances) - np.log(0.45)
     before, after = (
-        ndtr((margins - gain + 0.184 * scores[:, None]) / np.hypot(0.431, 0.4)) for gain in (0, np.log(1.5))
+        ndtr((margins - gain + 0.184 * scores[:, None]) / np.hypot(0.431, 0.4))
+        for gain in (0, np.log(network.retrofit.alpha_factor))
     )
     works = np.clip(1 - before - shares * (after - before), 1e-16, 1 - 1e-16).reshape(80, 4, -1)
     fails = 1 - works.prod(axis=2, keepdims=True)

@@ -40,6 +40,14 @@ def test_shapley_values_and_both_ends(cases, name, options):
     assert (found.p_sys_standard_errors < 0.1 * ends).all() and not found.warnings
 
 
+def test_a_common_loss_that_retrofit_makes_rare(cases):
+    network = load_network(cases / "routes24.yaml", magnitude=7.5, alpha_factor=3)
+    found, (none, _) = rank_nodes(network, tolerance=0.1), by_quadrature(network, 0)
+    everything = by_quadrature(network, 1)[0]
+    assert found.estimator == "pivotal" and everything < 1e-5 * none
+    assert abs(found.p_sys_all - everything) < 6 * found.p_sys_standard_errors[1] < 0.5 * everything
+
+
 def test_an_interaction(cases):
     file = load_network(cases / "rare18.yaml")
     found = interaction_index(ResilienceGame(file), ["r0n0", "r1n0"], method="sampling", tolerance=0.1)

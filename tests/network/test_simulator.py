@@ -72,6 +72,12 @@ def test_the_best_retrofit_of_a_function():
     ) == {"p3", "p8"}
 
 
+def test_a_built_in_loss_can_be_counted_too(cli, root):
+    asked = ("sweep", root / "examples/lifeline14.yaml", "--magnitudes", "7,7.5", "--max-calls", 200, "--json")
+    found = cli(*asked, "--loss", "flow").json
+    assert 150 < found["calls"] <= 200 and found["loss"] == "flow" and "cannot deliver" in found["failure"]
+
+
 def test_few_components_are_solved_exactly_and_too_few_calls_are_refused():
     few = NETWORK | {"nodes": NETWORK["nodes"][:5]}
     found = rank_nodes(few, loss=Model())

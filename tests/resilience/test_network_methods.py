@@ -1,4 +1,7 @@
 import json
+import pickle
+import subprocess
+import sys
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +11,7 @@ import pytest
 from infralife import parallel
 from infralife.errors import InputError
 from infralife.files.documents import read_document
-from infralife.games import shapley_values
+from infralife.games import shapley_values, to_shapiq
 from infralife.network import ResilienceGame, critical_scenarios, load_network
 from infralife.resilience import best_retrofit, rank_nodes, surrogate_game, sweep_scenarios, system_failure_probability
 from infralife.surrogates.checkpoint import load_checkpoint, save_checkpoint
@@ -163,3 +166,20 @@ def test_the_best_set_can_beat_the_top_shapley_values():
     assert (plan.nodes, plan.top_shapley.nodes) == (("a", "b"), ("dear",))
     assert (plan.p_sys, plan.top_shapley.confirmed.p_sys) == pytest.approx((0.3, 0.36), abs=0.005)
     np.testing.assert_allclose(plan.curve[:, :2], [(0, 0.552), (1, 0.44), (2, 0.3), (3, 0.2), (4, 0)], atol=1e-12)
+
+
+def test_a_network_game_pickles_as_a_shapiq_game(network):
+    adapter, rows = to_shapiq(ResilienceGame(network, method="sampling", max_samples=1024)), np.eye(14, dtype=bool)
+    values = adapter(rows)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(adapter))(rows), values)
+
+
+def test_a_small_network_is_ranked_without_the_slow_imports(path):
+    code = f"""
+import sys
+from infralife.resilience import rank_nodes
+for method in ("surrogate", "auto"):
+    rank_nodes({str(path)!r}, method=method)
+assert not {{"numba", "scipy", "networkx", "polars", "matplotlib"}} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -21,7 +21,7 @@ from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.estimators.choice import estimator_for
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.game import ResilienceGame, has_quick_table
-from infralife.network.losses.choice import calls_made, guarding_calls, loss_name, spending
+from infralife.network.losses.choice import calls_made, guarding_calls, loss_name, spending, without_count
 from infralife.network.model import MAX_YEAR, Network
 from infralife.resilience.learnt_answers import accepts_learnt, check_learnt, learnt_loss
 from infralife.resilience.methods import prepare
@@ -205,7 +205,7 @@ def average_over_hazard(
         grown,
         loaded.ids,
         rate,
-        loaded,
+        without_count(loaded),
         learnt.method if learnt else "sampling",
         calls_made(loaded),
         check,

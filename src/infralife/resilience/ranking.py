@@ -10,7 +10,7 @@ from infralife.games.replicates import standard_error
 from infralife.network.attribution import Attribution, interacting_pairs
 from infralife.network.game import INTERACTION_TOLERANCE
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.losses.choice import calls_made, guarding_calls
+from infralife.network.losses.choice import calls_made, guarding_calls, without_count
 from infralife.network.model import Network
 from infralife.resilience.learnt_answers import learnt_loss, rank_by_learnt
 from infralife.resilience.methods import Request, check_ranking, prepare
@@ -63,7 +63,7 @@ def rank_nodes(
     with guarding_calls(network):
         result = _rank(network, request, interactions, spot_check)
     warnings = (*network.warnings, *request.warnings, *result.warnings)
-    return replace(result, warnings=warnings, calls=calls_made(network), network=network)
+    return replace(result, warnings=warnings, calls=calls_made(network), network=without_count(network))
 
 
 def _rank(network: Network, request: Request, interactions: bool, spot_check: bool) -> Attribution:

@@ -17,7 +17,7 @@ from infralife.games.game import Game
 from infralife.games.table import MAX_TABLE_PLAYERS
 from infralife.network.attribution import Attribution
 from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE, Reliability, simulate
-from infralife.network.losses.choice import calls_made, guarding_calls, spending
+from infralife.network.losses.choice import calls_made, guarding_calls, spending, without_count
 from infralife.network.model import Network
 from infralife.resilience.learnt_answers import learnt_loss, rank_by_learnt
 from infralife.resilience.methods import Request, prepare
@@ -168,7 +168,7 @@ def best_retrofit(
 
 
 def _plan(network: Network, request: Request, searcher: _Searcher, budget: float, curve: bool) -> RetrofitPlan:
-    ranking, nothing = replace(searcher.ranking, network=network), network.members(())
+    ranking, nothing = replace(searcher.ranking, network=without_count(network)), network.members(())
     with spending(network, 0.5):
         game = searcher.game_near(nothing)
         shortlists = _search(searcher, game, network.cost, budget)

@@ -14,7 +14,7 @@ from infralife.errors import InputError
 from infralife.files.output import plain
 from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.network.losses.choice import calls_made, guarding_calls, spending
+from infralife.network.losses.choice import calls_made, guarding_calls, spending, without_count
 from infralife.network.model import Network
 from infralife.resilience.learnt_answers import accepts_learnt, as_learnt, check_learnt, learnt_loss
 from infralife.resilience.methods import Request, check_ranking, prepare
@@ -208,7 +208,7 @@ def _sweep(network: Network, request: Request, columns: dict[str, np.ndarray], s
         standard_errors=errors,
         spot_checks=checks,
         warnings=(*network.warnings, *request.warnings, *doubts[:3], *more),
-        network=network,
+        network=without_count(network),
         calls=calls_made(network),
     )
 

@@ -14,12 +14,13 @@ from infralife.games.table import Subset
 from infralife.network import bits
 from infralife.network.estimators import direct, pivotal
 from infralife.network.estimators.differences import sample_differences
-from infralife.network.estimators.importance import Proposal, fit_proposal
+from infralife.network.estimators.importance import PILOT_STREAM, Proposal, fit_proposal
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.connectivity import Connection, Reach, Unserved
 
 _FLIPPED_CELLS = 2**37
 _DIRECT_CELLS = 2**24
+_END_TOLERANCE, _END_SAMPLES = 0.05, 2**16
 
 Pivotal = Callable[[Sampler, np.ndarray, float, np.random.Generator, int], np.ndarray]
 
@@ -47,15 +48,20 @@ ESTIMATORS = (
 
 
 def estimator_for(sampler: Sampler, name: str | None = None, *, interactions: bool = False) -> str:
-    """The one named, or the quickest. A name that gives no interactions leaves those to the quickest that does."""
+    """The one named, or else the quickest."""
     able = _able(sampler, interactions)
     if name in able:
         return name
-    if name is not None and not interactions and not (name == "pivotal" and isinstance(sampler.loss, Connection)):
+    # Pivots give neither interactions nor v_crit, so those go to the quickest estimator that does.
+    stands_aside = (interactions and name in ("diagram", "pivotal")) or (name == "pivotal" and "differences" in able)
+    if name is not None and not stands_aside:
         known = "; ".join(f"{each.name!r} for {each.needs}" for each in ESTIMATORS)
         raise InputError(f"the estimator {name!r} cannot serve this network. They are: {known}")
-    able = [each for each in able if each != "diagram" or name is None]
-    return next(each for each in able if each != "importance" or sampler.is_rare(sampler.none_and_all[0]))
+    if name is None and "diagram" in able:
+        return "diagram"
+    if "importance" in able and sampler.is_rare(sampler.none_and_all[0]):
+        return "importance"
+    return next(each for each in able if each not in ("diagram", "importance"))
 
 
 def _able(sampler: Sampler, interactions: bool) -> list[str]:
@@ -96,6 +102,8 @@ def sample_indices(
         found = sampler.replicate(run, effort, error=error, first=256)
     else:
         found = _replicate(name, sampler, solved, effort, error)
+        if singles and estimator is None and name != "diagram" and not settled and np.isnan(everything):
+            found = _with_rare_end(found, sampler, effort)
     return replace(found, rows=(enforce_efficiency(found.rows) if singles else found.rows)[:, columns]), name
 
 
@@ -120,9 +128,19 @@ def _replicate(name: str, sampler: Sampler, subsets: Sequence[Subset], effort: E
     )
 
 
+def _with_rare_end(found: Replicates, sampler: Sampler, effort: Effort) -> Replicates:
+    """Retrofitting everything may make a common loss rare. That one mean then gets importance samples of its own."""
+    everything, rng = sampler.none_and_all[1], np.random.default_rng([effort.seed, 0, PILOT_STREAM])
+    if not sampler.is_rare(everything) or (proposal := fit_proposal(sampler, everything, rng)) is None:
+        return found
+    rough = Effort(_END_TOLERANCE, max(found.samples, _END_SAMPLES), effort.seed)
+    end = sampler.replicate(proposal.mean_loss, rough, error=lambda rows, _: relative_error(rows), stream=3)
+    return replace(found, rows=np.hstack([found.rows[:, :1], end.rows, found.rows[:, 2:]]))
+
+
 def _fit_proposals(sampler: Sampler, effort: Effort) -> list[Proposal | None] | None:
     """For no retrofit, for all, and for Owen's integral; None if not even the last finds a loss."""
-    rng = np.random.default_rng([effort.seed, 0, 2**20])
+    rng = np.random.default_rng([effort.seed, 0, PILOT_STREAM])
     if (mixed := fit_proposal(sampler, None, rng)) is None:
         return None
     return [*(fit_proposal(sampler, shares, rng) for shares in sampler.none_and_all), mixed]

@@ -12,11 +12,12 @@ import numpy as np
 from infralife import progress
 from infralife.games.replicates import REPLICATES, Effort, Error, Replicates, shortfall
 from infralife.games.sampling import Flips
+from infralife.network.attribution import is_constant
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.base import Loss
 from infralife.network.losses.simulator import Simulator
 
-_FIRST_QUAKES, _MOST_QUAKES = 256, 2**20
+_FIRST_QUAKES, _MOST_QUAKES = 256, 2**18
 _CELLS_AT_ONCE = 2**16
 
 
@@ -137,7 +138,8 @@ def spend(
             sums, done = sums + groups.T @ terms.per_quake(losses)[:fitting], done + fitting
             rows = _replicates(sums, done)
             reached = error(rows, done)
-            if reached <= effort.tolerance and done >= _FIRST_QUAKES:
+            # Earthquakes that all agree say nothing of the error, and more of the same cost no calls.
+            if reached <= effort.tolerance and done >= _FIRST_QUAKES and not is_constant(rows).all():
                 return Replicates(rows, done)
             if fitting < count or done >= most:
                 return Replicates(

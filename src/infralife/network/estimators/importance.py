@@ -21,6 +21,8 @@ from infralife.network.estimators.sampler import Sampler, Shaking
 from infralife.network.hazard.field import Field
 from infralife.network.hazard.points import draw_scores
 
+PILOT_STREAM = 2**20
+"""Stands in a seed where replicates have the number of their round, so that a pilot's numbers are its own."""
 _MAX_ROUNDS, _SETTLED_ROUNDS = 20, 3
 _LOCAL_SHARE, _MAX_LOCAL_SHIFTS = 0.4, 128
 _TINY, _SUREST = 1e-200, 0.9

@@ -12,7 +12,7 @@ from infralife.games.replicates import T_95, Effort, Replicates, relative_error,
 from infralife.network import bits
 from infralife.network.attribution import SpotCheck, is_constant, unseen_bound, unseen_warning
 from infralife.network.estimators import direct
-from infralife.network.estimators.importance import Proposal, fit_proposal
+from infralife.network.estimators.importance import PILOT_STREAM, Proposal, fit_proposal
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.io.reading import load_network
 from infralife.network.losses.connectivity import Reach, Unserved
@@ -160,7 +160,7 @@ def with_customers(result: Reliability, network: Network, coalition: np.ndarray,
 
 
 def _proposal(sampler: Sampler, coalition: np.ndarray, effort: Effort, stream: int) -> Proposal | None:
-    return fit_proposal(sampler, coalition, np.random.default_rng([effort.seed, stream, 2**20]))
+    return fit_proposal(sampler, coalition, np.random.default_rng([effort.seed, stream, PILOT_STREAM]))
 
 
 def _worst_error(rows: np.ndarray, _samples: int, judged: Any = slice(None)) -> float:

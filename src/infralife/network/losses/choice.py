@@ -2,7 +2,9 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
+from typing import get_args
 
+from infralife.network.io.schema import Loss as LossName
 from infralife.network.losses.base import Loss
 from infralife.network.losses.connectivity import Connection, Unserved
 from infralife.network.losses.function import FunctionLoss
@@ -29,6 +31,16 @@ def with_counted_calls(network: Network, max_calls: int | None = None, call_file
     loss = loss_of(network)
     behind = loss.loss if isinstance(loss, Simulator) else loss
     return network.with_scenario(loss=Simulator(network, behind, max_calls, call_file))
+
+
+def without_count(network: Network) -> Network:
+    """The network as its user gave it, for a result to keep."""
+    if not isinstance(network.loss, Simulator):
+        return network
+    behind = network.loss.loss
+    if isinstance(behind, FunctionLoss):
+        return network.with_scenario(loss=behind.function)
+    return network.with_scenario(loss=behind.name if behind.name in get_args(LossName) else behind)
 
 
 def spending(network: Network, share: float) -> AbstractContextManager[None]:

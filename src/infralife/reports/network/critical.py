@@ -55,11 +55,11 @@ def _answer(found: CriticalScenarios) -> list[str]:
         return [f"The system fails less than {bound:.2g} times a year, too seldom for sampling to rank the sets."]
     rate, error = (found.hazard_rate * each for each in (found.p_sys, found.standard_error))
     sentences = [
-        f"The system fails {number(rate, 3)} times a year (standard error {number(error, 2)}).",
+        f"The system fails {rate:.3g} times a year (standard error {error:.2g}).",
         f"Of {len(found.scenarios):,} sets, {found.n_critical:,} are critical: they fail along with it more than "
-        f"{number(found.threshold, 3)} times a year.",
+        f"{found.threshold:.3g} times a year.",
     ]
     if found.scenarios and found.scenarios[0].annual_rate:
         first = found.scenarios[0]
-        sentences.append(f"The most frequent is {' + '.join(first.nodes)}, at {number(first.annual_rate, 3)} a year.")
+        sentences.append(f"The most frequent is {' + '.join(first.nodes)}, at {first.annual_rate:.3g} a year.")
     return sentences

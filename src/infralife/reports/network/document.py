@@ -65,7 +65,7 @@ def risk_text(network: Network, value: float) -> str:
 
 
 def chance_text(value: float) -> str:
-    return f"{number(100 * value, 3)} %" if value >= 1e-3 else number(value, 3)
+    return f"{number(100 * value, 3)} %" if value >= 1e-3 else f"{value:.3g}"
 
 
 def listing(ids: Sequence[str]) -> str:

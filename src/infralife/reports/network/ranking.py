@@ -78,7 +78,7 @@ def add_ranking(document: Document, network: Network, result: Attribution, risk:
         [result.ids[place], result.shapley[place], number(result.standard_errors[place], 2), percent(shares[place])]
         for place in rows[:ROWS_SHOWN]
     ]
-    if result.method == "surrogate":
+    if not result.samples or result.method == "surrogate":
         table = [[*row[:2], row[3]] for row in table]
     if sampled:
         document.table(table[0], table[1:])

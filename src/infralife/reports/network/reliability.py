@@ -33,7 +33,7 @@ def reliability_report(network: Network, nodes: Sequence[str], result: Reliabili
     opening = f"With {listing(nodes)} retrofitted, the" if nodes else "The"
     document.answer(
         f"{opening} {risk_in_words(network)} is {risk_or_bound(network, result)}.",
-        f"That is about once in {number(1 / rate, 2)} years." if binary and rate else "",
+        f"That is about once in {_rounded(1 / rate)} years." if binary and rate and rate < 0.5 else "",
         _worst_customer(customers),
     )
     document.answer(network.failure_in_words, scenario_in_words(network))
@@ -66,6 +66,10 @@ def risk_or_bound(network: Network, result: Reliability) -> str:
     if result.upper_bound is not None:
         return f"below {result.upper_bound:.2g}, too small for sampling to tell"
     return risk_text(network, result.p_sys)
+
+
+def _rounded(years: float) -> str:
+    return number(float(f"{years:.2g}"), 2)
 
 
 def _worst_customer(chances: dict[str, float]) -> str:
