@@ -111,16 +111,14 @@ def test_a_remedy_alone_says_why_no_surrogate_answered(cli, records):
 
 
 def test_hidden_grade_fits_by_group_use_the_improvements_and_are_saved(cli, root, tmp_path):
-    _, *rows = (root / "examples/simulated_panel.csv").read_text(encoding="utf-8-sig").splitlines()
-    sites = {asset: "ab"[number % 2] for number, asset in enumerate(dict.fromkeys(row.split(",")[0] for row in rows))}
-    lines = [f"{row},{sites[row.split(',')[0]]}" for row in rows]
-    (tmp_path / "panel.csv").write_text("\n".join(["asset,year,grade,area,site", *lines]))
-    flags = ["--misgrading", "--hidden-repairs", "--method", "mle", "--by", "site", "--save", tmp_path / "m.json"]
-    groups = cli("fit", tmp_path / "panel.csv", *flags, "--json").json["groups"]
-    assert sum(group["n_pairs"] for group in groups.values()) == len(rows) - len(sites)
+    panel = root / "examples/simulated_panel.csv"
+    flags = ["--misgrading", "--hidden-repairs", "--method", "mle", "--by", "district", "--save", tmp_path / "m.json"]
+    groups = cli("fit", panel, *flags, "--json").json["groups"]
+    assets = [row.split(",")[0] for row in panel.read_text().splitlines()[1:]]
+    assert sum(group["n_pairs"] for group in groups.values()) == len(assets) - len(set(assets))
     for group in groups.values():
         assert (group["dropped"], group["parts"]) == ({}, ["misgrading", "hidden_repairs"])
         assert set(group["misgrading"]) == set(group["misgrading_intervals"]) == {"too_good", "too_bad"}
         assert (len(group["repair_rates"]), sum(group["first_grade"])) == (3, pytest.approx(1))
         assert not any("does not describe" in warning for warning in group["warnings"])
-    assert cli("forecast", tmp_path / "m.json", "--group", "b", "--from-stock", "--as-maintained").code == 0
+    assert cli("forecast", tmp_path / "m.json", "--group", "north", "--from-stock", "--as-maintained").code == 0

@@ -51,7 +51,7 @@ def test_equal_peaks_are_named_and_both_lie_in_the_intervals(method):
 @pytest.mark.parametrize("method", ["auto", "surrogate", "mle", "bayes"])
 def test_a_wild_interval_is_named_by_its_line(method):
     [warning] = infralife.fit(CASES / "wild_interval.csv", method=method).warnings
-    assert all(part in warning for part in ("2015", "line 7", "grade 1, 14, by 5.8"))
+    assert all(part in warning for part in ("2015", "(wild_interval.csv, line 7)", "grade 1, 14, by 5.8"))
 
 
 @pytest.mark.parametrize(
@@ -85,5 +85,5 @@ def test_many_improvements_come_first_with_the_command_to_use(cli, tmp_path, n_i
     outcome = cli("fit", path)
     for first in (outcome.out.splitlines()[1], outcome.err.splitlines()[0]):
         assert ("does not describe these records: 25 %" in first) == is_misfit
-        assert (f"infralife fit '{path}' --select" in first) == is_misfit
+        assert ("infralife fit 'my records.csv' --select" in first) == is_misfit
     assert "--misgrading --hidden-repairs" in outcome.err

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -55,7 +56,9 @@ def misfit_of_pairs(records: Records, spec: ModelSpec) -> list[str]:
     share = records.changes.improved_share
     if share < _MANY_IMPROVEMENTS:
         return []
-    files = shlex.join(records.sources) if len(records.sources) <= _MOST_PLACES else "FILE..."
+    # Names without folders, since a warning is saved with the model and handed on.
+    names = [Path(source).name for source in records.sources]
+    files = shlex.join(names) if len(names) <= _MOST_PLACES else "FILE..."
     example = f"infralife fit {files} --select" if files else "infralife.fit(records, select=True)"
     return [
         f"The {spec.name} model does not describe these records: {100 * share:.0f} % of the changes of grade are "
@@ -122,6 +125,13 @@ def _effect_of(pairs: Pairs, own: np.ndarray, rows: np.ndarray) -> str | None:
 
 
 def _describe(records: Records, name: str, values: np.ndarray, rows: np.ndarray) -> str:
-    shown = "; ".join(f"{values[row]:g} ({records.place(row)})" for row in rows[:_MOST_PLACES].tolist())
+    shown = "; ".join(f"{values[row]:g} ({_place(records, row)})" for row in rows[:_MOST_PLACES].tolist())
     more = f"; {len(rows) - _MOST_PLACES:,} more" if len(rows) > _MOST_PLACES else ""
     return f"The {name} is far from all the others in: {shown}{more}."
+
+
+def _place(records: Records, row: int) -> str:
+    place = records.place(row)
+    for source in records.sources:
+        place = place.replace(source, Path(source).name)
+    return place

@@ -20,7 +20,7 @@ def answer_of(fit: Fit) -> Iterator[str]:
     elif len(known) > 1 and not fit.spec.ageing:
         yield f"That is {duration(lifetimes.sum(), unit)} from grade {fit.grades[0]} to grade {fit.grades[-1]}."
     if len(known) and unit is None:
-        yield "Times are in the unit of the intervals."
+        yield "Times are in the unit of the intervals, which --time-unit can name."
 
     if fit.selected is not None:
         yield f"The records chose this model: {fit.spec.name}."

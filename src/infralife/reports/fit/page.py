@@ -19,16 +19,16 @@ from infralife.reports.forecast import document as blocks
 
 def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit | None) -> None:
     """`exact` is the maximum-likelihood fit of the same model, drawn beside the answer."""
-    beside = None if fit.method == "mle" else exact
+    beside = None if exact is fit else exact
     caption = "Mean time in each grade, with its 95 % interval."
     document.figure(lambda: lifetime_intervals(fit, beside), caption, lead=True)
     saved = SavedModel(fit.model, fit.method, time_unit=fit.time_unit, inspection_interval=usual_interval(records))
-    new = _add_forecast(document, saved, exact)
+    new = _add_forecast(document, saved, beside)
     if new is not None:
         blocks.add_remaining_life(document, new)
     if records.stock.assets:
         document.keep(records.stock.assets)
-        stock = _add_forecast(document, replace(saved, stock=records.stock), exact)
+        stock = _add_forecast(document, replace(saved, stock=records.stock), beside)
         if stock is not None:
             blocks.add_first_assets(document, stock)
     if exact is None:

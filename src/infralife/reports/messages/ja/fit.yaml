@@ -6,7 +6,7 @@
 "{>time} in grade {grade}": "健全度 {grade} で{time}"
 "The records do not show how long it stays in grade {grades}.": "健全度 {grades} の滞留期間は、この記録からは分かりません。"
 "That is {>time} from grade {first} to grade {last}.": "健全度 {first} から健全度 {last} までは、合わせて{time}です。"
-"Times are in the unit of the intervals.": "期間の単位は点検間隔の単位と同じです。"
+"Times are in the unit of the intervals, which --time-unit can name.": "期間の単位は点検間隔の単位と同じです（--time-unit で指定できます）。"
 "The records chose this model: {>model}.": "記録から選ばれたモデルは「{model}」です。"
 "A reading is a grade too good with a chance of {#good}, and too bad with {#bad}.": "判定が1段階良すぎる確率は{good}、悪すぎる確率は{bad}です。"
 "Assets differ in speed, by a standard deviation of {#spread}.": "劣化速度は施設ごとに異なり、その標準偏差は{spread}です。"
