@@ -10,7 +10,7 @@ name: hidden
 threads: 1
 task:
   _target_: infralife.training.hidden.task.HiddenTask
-  learning_rate: 4.0e-3
+  learning_rate: 3.0e-3
   weight_decay: 0.02
   batch_size: 96
   points: 32 # At which each fleet's exact posterior is evaluated.
@@ -26,6 +26,6 @@ task:
     _target_: infralife.deterioration.hidden.prior.HiddenPrior
   assessment_fleets: 1200
 trainer:
-  max_steps: 23000
+  max_steps: 14000
   gradient_clip_val: 1.0
   accelerator: cpu # Half of a step is simulation and the exact likelihood, which run there.

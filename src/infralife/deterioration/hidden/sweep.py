@@ -166,7 +166,7 @@ def _forward(
         for lane in range(LANES):
             too_good = misgrading[0, lane] if j > 0 else 0
             too_bad = misgrading[1, lane] if j < worst else 0
-            right[j, lane] = 1 - too_good - too_bad
+            right[j, lane] = max(1 - too_good - too_bad, 0)
     belief = np.zeros((3, LANES), moves.dtype)
     ahead = np.empty((3, LANES), moves.dtype)
     product = np.ones(LANES)

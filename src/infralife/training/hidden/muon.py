@@ -15,7 +15,8 @@ _SQUARES_MOMENTUM = 0.99
 class Muon(torch.optim.Optimizer):
     """A group with `orthogonal` steps along its orthogonalized momentum, at the size of Adam's step.
 
-    Unlike `torch.optim.Muon`, it treats equal shapes in one batch, which matters when the matrices are small.
+    Unlike `torch.optim.Muon`, it treats equal shapes in one batch, which matters when the matrices are small. A step
+    whose gradient is not finite is skipped.
     """
 
     def __init__(self, groups: list[dict[str, Any]], lr: float, weight_decay: float, precision: torch.dtype) -> None:
@@ -24,6 +25,10 @@ class Muon(torch.optim.Optimizer):
 
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = None if closure is None else closure()
+        gradients = [weights.grad for group in self.param_groups for weights in group["params"]]
+        if not all(gradient is None or gradient.sum().isfinite() for gradient in gradients):
+            # One wild draw in millions can overflow, and would otherwise ruin every weight.
+            return loss
         with torch.no_grad():
             for group in self.param_groups:
                 by_shape = defaultdict(list)
