@@ -22,6 +22,7 @@ def expected(*intervals):
     ("name", "values", "options"),
     [
         ("前回点検からの年数", ["", 3, 2], {}),
+        ("前回点検後の年数", [4, 3, 2], {}),
         ("yrs_since_prev", [9, 3, 2], {}),
         ("dt", [0, 3, 2], {}),
         ("span", [0, 3, 2], {}),
@@ -86,7 +87,10 @@ def test_parts_of_an_asset_are_followed_by_their_number(read, triples):
     assert (triples(records), len(records.pairs.asset.names), len(records.stock.assets)) == (expected(1, 1), 4, 8)
 
 
-@pytest.mark.parametrize("half", ["II-III", "Ⅱ～Ⅲ", "II/III", "II to III", "2-3", "II - III (poor)", "Ⅱ（Ⅲ）"])
+@pytest.mark.parametrize(
+    "half",
+    ["II-III", "Ⅱ～Ⅲ", "II/III", "II to III", "2-3", "II - III (poor)", "Ⅱ（Ⅲ）", "Ⅱ（一部Ⅲ）", "II - locally III"],
+)
 def test_half_grades(half):
     columns = {"from": ["I", "I", "II"], "to": ["II", half, "III"], "dt": [1, 2, 3]}
     with pytest.raises(InputError, match="may be a grade of its own"):
@@ -284,7 +288,13 @@ def test_other_columns_do_not_split_an_asset(read, other):
 
 @pytest.mark.parametrize(
     ("name", "none", "mark"),
-    [("work", "Do nothing", "overlay"), ("work", "経過観察", "断面修復"), ("work", 0, 12500), ("工事費", "", 41000)],
+    [
+        ("work", "Do nothing", "overlay"),
+        ("work", "経過観察", "断面修復"),
+        ("work", 0, 12500),
+        ("project", 0, 1051),
+        ("工事費", "", 41000),
+    ],
 )
 def test_words_and_costs_as_marks_of_repair(read, name, none, mark):
     text = table(f"id,year,grade,{name}", lambda a, v, g: f"{a},{2000 + v},{g},{mark if a < 3 and v == 1 else none}")
@@ -336,3 +346,23 @@ def test_numbered_headers(read, header):
     text = table(header, lambda a, v, g: f"{a},{2010 + 2 * v},{g},{2013 if a < 2 and v == 2 else ''}")
     records = read(text, grades="1,2,3,4")
     assert (records.pairs.n_pairs, records.dropped) == (14, {"known_repair": 2})
+
+
+def test_marks_under_the_grades_that_are_listed(read, triples):
+    text = table("id,year,Sound,Minor,Major,Critical", lambda a, v, g: f"{a},{2010 + v}{',' * g}x{',' * (4 - g)}")
+    assert triples(read(text, grades="1=Sound,2=Minor,3=Major,4=Critical")) == expected(1, 1)
+
+
+def test_a_grade_whose_name_is_gone_may_be_another_new_column(read):
+    files = yearly(lambda v: "no,width,floor" if v else "no,deck,lanes", lambda a, v, g: f"{a},{g},2")
+    (warning,) = read(files, asset=1, grade=2).warnings
+    assert "but 'width' in" in warning
+
+
+def test_groups_that_share_a_speed_in_other_layouts(read, triples):
+    rows = table("year,grade,office,ref", lambda a, v, g: f"{2010 + v},{g},{a % 2},r{a}")
+    wide = "\n".join(["office,2010,2011,2012", *(f"{a % 2},{g[0]},{g[1]},{g[2]}" for a, g in enumerate(GRADES))])
+    for text in (rows, wide):
+        records = read(text, asset="office", need_asset=True)
+        assert (triples(records), records.pairs.asset.names) == (expected(1, 1), ("0", "1"))
+        assert len(records.stock.assets) == 8

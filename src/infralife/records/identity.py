@@ -54,7 +54,9 @@ def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, opt
     first = schemas[0]
     if rows.asset is None or options.asset is None or options.follow is not None:
         return rows
-    leftmost = [0] if 0 not in first.used and len(rows) <= _SEARCHED_ROWS else []
+    # Only a model of speeds has a use for a group, so only then is a wider search worth its time.
+    n_searched = 0 if len(rows) > _SEARCHED_ROWS else _SEARCHED_COLUMNS if options.need_asset else 1
+    leftmost = [at for at in range(min(n_searched, len(first.table.names))) if at not in first.used]
     for at in dict.fromkeys([*first.other_ids, *leftmost]):
         name = first.table.names[at]
         if not all(name in schema.table.names for schema in schemas):
@@ -71,7 +73,7 @@ def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, opt
         switches = (np.diff(rows.asset.codes[order]) == 0) & (np.diff(parts.codes[order]) != 0)
         # An asset that was renumbered never goes back to its old number.
         n_returns = switches.sum() - (len(parts.names) - len(rows.asset.names))
-        if n_returns <= max(1, len(order) / 10):
+        if n_returns <= max(1, len(order) / (10 if at in (0, *first.other_ids) else 3)):
             continue
         together = np.mean(np.diff(times[order])[switches] == 0) >= _NEARLY_ALL
         if together and not options.need_asset:
@@ -125,7 +127,7 @@ def _steps(codes: np.ndarray, seen: Inspections) -> np.ndarray:
 def _n_returns(wholes: Labels, parts: Labels, seen: Inspections) -> int:
     """How often a history goes back to a part that it had left."""
     rows = seen.row[np.lexsort([seen.dates.time, wholes.codes[seen.row]])]
-    return np.count_nonzero(np.diff(parts.codes[rows])) + 1 - len(np.unique(parts.codes[rows]))
+    return int(np.count_nonzero(np.diff(parts.codes[rows]))) + 1 - len(np.unique(parts.codes[rows]))
 
 
 def _unused_names(schemas: Sequence[Schema]) -> list[str]:

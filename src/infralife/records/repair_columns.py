@@ -28,7 +28,8 @@ _YES = frozenset(("yes", "y", "true", "t", "x", "有", "有り", "あり", "済"
 _BETWEEN_YEARS = re.compile(r"[;、・]|,(?= ?[^\d ]| ?\d{4}\b)(?<![a-z] \d,)(?<![a-z] \d\d,)")
 _MONEY = re.compile(r"cost|amount|spend|spent|expen|[$€£¥費額円]")
 _COUNTER = re.compile(r"回数|count|number of|times")
-_LIKELY_YEARS = (1950, 2100)
+_OLDEST_YEAR, _OLDEST_DAY, _LATEST = 1800, 1950, 2100
+"""Of the numbers that are believed to date a repair."""
 
 
 def read_repairs(schemas: Sequence[Schema], options: ReadOptions) -> list[Work]:
@@ -87,8 +88,9 @@ def _are_amounts(name: str, texts: list[str]) -> bool:
     """A cost of 12500 would pass for Excel's day number of a date in 1934."""
     if any(to_number(text, ".") is None for text in texts):
         return False
-    first, last = _LIKELY_YEARS
-    dates = (is_bare_year(text) or first <= (parse_date(text) or 0) <= last for text in texts)
+    dates = (
+        (_OLDEST_YEAR if is_bare_year(text) else _OLDEST_DAY) <= (parse_date(text) or 0) < _LATEST for text in texts
+    )
     return bool(_MONEY.search(fold(name))) or not any(dates)
 
 

@@ -9,7 +9,10 @@ from infralife.files.tables.guesses import Guess, Support
 from infralife.records.columns import Schema
 from infralife.records.options import ReadOptions
 
-_SINCE_LAST = r"(since|from|after)\W*(the\W*)?(last|prev|prior)(?!.*(repair|rehab|treat|overlay))|前回(点検|調査)?から"
+_SINCE_LAST = (
+    r"(since|from|after)\W*(the\W*)?(last|prev|prior)(?!.*(repair|rehab|treat|overlay))"
+    r"|前回の?(点検|調査)?(から|より|後|以降)"
+)
 _TO_NEXT = r"(to|until|till)\W*(the\W*)?next|次回"
 _GAP = r"gap|interval|between|delta|(?<![a-z])dt|間隔"
 _MOST = 0.9

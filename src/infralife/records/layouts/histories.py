@@ -169,10 +169,7 @@ def _read_log(
     nbi, wide = schemas[0].nbi, any(schema.layout == "wide" for schema in schemas)
     repeated = _repeated_ids(schemas, rows, other_types, editions)
     if wide and len(schemas) == 1:
-        # A row is a whole history, so it needs no id, and sharing a name does it no harm.
-        nameless = np.ones(len(rows), dtype=bool) if rows.asset is None else rows.asset.codes < 0
-        rows = rows.naming_apart(nameless | (repeated & schemas[0].named_assets))
-        repeated &= not schemas[0].named_assets
+        rows, repeated = _each_row_apart(schemas[0], rows, repeated, options)
     built = None if every.dates.elapsed else construction_dates(schemas, options, needed=options.need_age)
     unit = _elapsed_unit(schemas, options) if every.dates.elapsed else "years"
     ages = None if wide or (built and options.built) else read_ages(schemas, options, needed=options.need_age)
@@ -204,6 +201,17 @@ def _read_log(
         need_age=options.need_age,
         time_unit=unit,
     )
+
+
+def _each_row_apart(schema: Schema, rows: Rows, repeated: np.ndarray, options: ReadOptions) -> tuple[Rows, np.ndarray]:
+    """A row that is a whole history needs no id, and sharing a name or a group does it no harm."""
+    nameless = np.ones(len(rows), dtype=bool) if rows.asset is None else rows.asset.codes < 0
+    if options.need_asset and options.asset is not None and rows.kin is None and repeated.mean() > 0.5:
+        schema.table.account.notes.append("Each row is an asset, and the rows with one id share a speed.")
+        rows = replace(rows, kin=rows.naming_apart(nameless).asset)
+    elif not schema.named_assets:
+        return rows.naming_apart(nameless), repeated
+    return rows.naming_apart(nameless | repeated), np.zeros_like(repeated)
 
 
 def _elapsed_unit(schemas: Sequence[Schema], options: ReadOptions) -> str | None:

@@ -38,8 +38,11 @@ def add_marked_grade(table: Table, options: ReadOptions) -> bool:
             return False
         ticked = [_only_marks(table, at) for at in range(len(table.names))]
         refuse_quantities(table, ticked, options)
+        given = {name_key(item.rpartition("=")[2]) for item in listed(options.grades)}
         runs = [
-            _graded_part(table, list(run)) for ticks, run in groupby(range(len(ticked)), ticked.__getitem__) if ticks
+            _graded_part(table, list(run), given)
+            for ticks, run in groupby(range(len(ticked)), ticked.__getitem__)
+            if ticks
         ]
     for run in runs:
         if len(run) >= _FEWEST_COLUMNS:
@@ -85,15 +88,17 @@ def _is_headed_as_a_grade(table: Table, column: int) -> bool:
     return not stem or "grade" in name_roles(stem) or stem == "区分"
 
 
-def _graded_part(table: Table, run: list[int]) -> list[int]:
-    """Other columns of ticks, or empty ones, may stand beside those of the grades."""
+def _graded_part(table: Table, run: list[int], given: set[str]) -> list[int]:
+    """Other columns of ticks, or empty ones, may stand beside those of the grades. `given` are from --grades."""
     run = [at for at in run if _is_headed_as_a_grade(table, at)]
     keys = [grade_key(_label(table.names[at])) for at in run]
     for series in (range(1, 13), "abcdefgh"):
         counted = [at for at, key in zip(run, keys, strict=True) if key in list(series)]
         if len(counted) >= _FEWEST_COLUMNS:
             return counted
-    worded = [at for at, key in zip(run, keys, strict=True) if _GRADE_WORD.search(str(key))]
+    worded = [
+        at for at, key in zip(run, keys, strict=True) if _GRADE_WORD.search(str(key)) or name_key(str(key)) in given
+    ]
     if len(worded) < 2:
         return []
     # A grade with another name is marked only where these are not.

@@ -19,6 +19,8 @@ def check_same_columns(schemas: Sequence[Schema], options: ReadOptions) -> None:
     first = schemas[0]
     for schema in schemas[1:]:
         for option, one, other in _choices(first, schema, options):
+            if option == "grade" and options.grade is not None:
+                _weigh_new_name(one, other, schema.used)
             for (table, at), (rival, taken) in ((one, other), (other, one)):
                 stem = _stem(table.names[at])
                 if (moved_to := _moved_to(stem, table, rival, taken)) is not None:
@@ -31,13 +33,23 @@ def check_same_columns(schemas: Sequence[Schema], options: ReadOptions) -> None:
                     first.table.account.weigh(Guess("moved column", Support.WEAK, evidence, "", remedy))
 
 
+def _weigh_new_name(one: tuple[Table, int], other: tuple[Table, int], used: set[int]) -> None:
+    """Where the grade's name is gone, any column with a new name may hold it now."""
+    (table, at), (rival, taken) = one, other
+    old = set(map(_letters, table.names))
+    others = [name for column, name in enumerate(rival.names) if column not in used and _letters(name) not in old]
+    if others and not _are_alike(table.names[at], rival.names[taken]):
+        evidence = f"--grade is {table.names[at]!r} in {table.source}, but {rival.names[taken]!r} in {rival.source}"
+        remedy = "If they are different things, give the names, as in --grade 'A|B'."
+        table.account.weigh(Guess("renamed column", Support.FAIR, evidence, "They were taken as one.", remedy))
+
+
 def _moved_to(stem: str, table: Table, rival: Table, taken: int) -> int | None:
     """The other column of `rival` that has this stem, or a new name that holds it, as "deck rating" holds "deck"."""
     stems, old = list(map(_stem, rival.names)), set(map(_stem, table.names))
     if stem in stems:
         return None if stem == stems[taken] else stems.index(stem)
-    word, *words = (re.sub(r"\d", "", text) for text in (stem, *stems))
-    alike = [at for at, other in enumerate(words) if word and other and (word in other or other in word)]
+    alike = [at for at, other in enumerate(rival.names) if _are_alike(stem, other)]
     return None if taken in alike else next((at for at in alike if stems[at] not in old), None)
 
 
@@ -50,6 +62,15 @@ def _choices(
         for option in _COLUMN_OPTIONS:
             for name in filter(str.isdecimal, listed(getattr(options, option))):
                 yield option, (first.table, first.table.index(name)), (schema.table, schema.table.index(name))
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"\d", "", _stem(name))
+
+
+def _are_alike(name: str, other: str) -> bool:
+    short, long = sorted(map(_letters, (name, other)), key=len)
+    return short in long and bool(short or not long)
 
 
 def _stem(name: str) -> str:

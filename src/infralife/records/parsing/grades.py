@@ -96,8 +96,8 @@ def read_grades(places: Sequence[Place], options: ReadOptions, strays: Collectio
         return _cut(places, options)
     cells = _Cells(places, set(map(grade_key, options.missing_marks)))
     guesses = [_stray(cells, strays)] if strays else []
-    codes = {grade_key(text) for rank, text in cells.ranks().items() if rank in strays}
-    cells.texts = [text for text in cells.texts if grade_key(text) not in codes]
+    stray_keys = {grade_key(text) for rank, text in cells.ranks().items() if rank in strays}
+    cells.texts = [text for text in cells.texts if grade_key(text) not in stray_keys]
     count = grade_count(options.grades)
     listed_in_order = options.grades is not None and count is None
     if listed_in_order:

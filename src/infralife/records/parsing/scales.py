@@ -18,7 +18,8 @@ _NAMED = re.compile(
     r"(?:cs|grade|state|class|rank|健全度|判定区分|区分|判定|ランク)[ -]?(\d+|[ivx]+|[a-h])|(\d+|[ivx]+)判定"
 )
 _END = r"(\d\d?|[ivx]+|[a-h])"
-_BETWEEN = re.compile(rf"{_END} ?([-~〜/–、・&(]|to|or|and|bis|から|又は) ?{_END}\)?( ?[(:=-] ?\D*| \D+)?")
+_BETWEEN = re.compile(rf"{_END} ?([-~〜/–、・&(]|to|or|and|bis|から|又は|または) ?{_END}\)?( ?[(:=-] ?\D*| \D+)?")
+_PARTLY = re.compile(r"([ivx]+) ?(\(|-|:)\D*?(?<![a-z])([iv]+)(?![a-z])\D*")
 
 GradeKey = int | str
 
@@ -51,8 +52,8 @@ def grade_key(text: str) -> GradeKey:
 
 
 def between(text: str) -> tuple[GradeKey, GradeKey] | None:
-    """The two grades of a half grade, such as II-III or B/C."""
-    found = _BETWEEN.fullmatch(fold(text))
+    """The two grades of a half grade, such as II-III, B/C or "II (partly III)"."""
+    found = _BETWEEN.fullmatch(fold(text)) or _PARTLY.fullmatch(fold(text))
     if not found:
         return None
     one, other = grade_key(found[1]), grade_key(found[3])
