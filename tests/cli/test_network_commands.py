@@ -25,7 +25,7 @@ def test_reliability(cli, example, ageing):
     assert plain["annual_failure_rate"] == pytest.approx(0.01 * plain["p_sys"])
     assert risk(example, "--retrofit", "4, 10", "--method", "exact")["p_sys"] == pytest.approx(0.0555, rel=0.02)
     assert plain["p_sys"] < risk(ageing)["p_sys"] < risk(ageing, "--year", 30, "--sobol")["p_sys"]
-    assert "P_sys      < 0.00073" in cli("reliability", example, *UNBREAKABLE, "--retrofit", "2,5,8,11,13").out
+    assert "chance of failure   < 0.00073" in cli("reliability", example, *UNBREAKABLE, "--retrofit", "2,5,8,11,13").out
 
 
 @pytest.mark.parametrize("method", ["exact", "sampling", "surrogate"])

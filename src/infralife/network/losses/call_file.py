@@ -1,7 +1,7 @@
 """A simulator's calls on disk: a JSON header, then a line for each call, added as soon as it is made."""
 
 import json
-import math
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -65,6 +65,6 @@ class CallFile:
 
     def _parse(self, call: object, number: int) -> Call:
         match call:
-            case {"failed": list(failed), "loss": float(loss) | int(loss)} if abs(loss) < math.inf:
+            case {"failed": list(failed), "loss": float(loss) | int(loss)} if abs(loss) <= sys.float_info.max:
                 return [str(component) for component in failed], float(loss)
         raise InputError(f"{self.path}, line {number}: expected `failed`, a list of ids, and `loss`, a finite number")

@@ -10,6 +10,8 @@ from infralife.reports.network.document import (
     Report,
     add_method,
     drawing,
+    how_often,
+    listing,
     noun,
     scenario_in_words,
     scenario_payload,
@@ -23,7 +25,7 @@ _SETS_SHOWN = 12
 def critical_report(network: Network, found: CriticalScenarios, ranking: Attribution | None) -> Report:
     warnings = [*network.warnings, *found.warnings, *(ranking.warnings if ranking else ())]
     document = start_document("Critical scenarios", network, warnings)
-    document.answer(*_answer(found))
+    document.answer(*_answer(network, found))
     document.answer(network.failure_in_words, scenario_in_words(network))
     rows = [
         [
@@ -36,11 +38,13 @@ def critical_report(network: Network, found: CriticalScenarios, ranking: Attribu
         ]
         for each in found.scenarios[: min(ROWS_SHOWN, max(_SETS_SHOWN, found.n_critical))]
     ]
+    if found.p_sys:
+        rate, error = (found.hazard_rate * each for each in (found.p_sys, found.standard_error))
+        document.text(f"The system's yearly rate of failure is {rate:.3g}, with a standard error of {error:.2g}.")
     if rows:
         document.table([f"{noun(network)}s", "beta", "eta", "yearly rate", "standard error", "critical"], rows)
-    document.figure(
-        drawing("beta_eta_diagram", found), "Each set; the critical ones lie below the boundary.", lead=True
-    )
+    caption = "Each set of components; the critical ones lie below the boundary."
+    document.figure(drawing("beta_eta_diagram", found), caption, lead=True)
     if ranking:
         document.heading("Shapley values of v_crit")
         add_ranking(document, network, ranking, "the chance that the system and a critical set fail")
@@ -49,17 +53,16 @@ def critical_report(network: Network, found: CriticalScenarios, ranking: Attribu
     return document, payload | scenario_payload(network)
 
 
-def _answer(found: CriticalScenarios) -> list[str]:
+def _answer(network: Network, found: CriticalScenarios) -> list[str]:
     if not found.p_sys:
         bound = found.hazard_rate * unseen_bound(found.samples)
         return [f"The system fails less than {bound:.2g} times a year, too seldom for sampling to rank the sets."]
-    rate, error = (found.hazard_rate * each for each in (found.p_sys, found.standard_error))
     sentences = [
-        f"The system fails {rate:.3g} times a year (standard error {error:.2g}).",
-        f"Of {len(found.scenarios):,} sets, {found.n_critical:,} are critical: they fail along with it more than "
-        f"{found.threshold:.3g} times a year.",
+        f"The system fails {how_often(found.hazard_rate * found.p_sys)}.",
+        f"Of {len(found.scenarios):,} sets of {noun(network)}s, {found.n_critical:,} are critical: they fail along "
+        f"with it more often than {how_often(found.threshold)}.",
     ]
-    if found.scenarios and found.scenarios[0].annual_rate:
-        first = found.scenarios[0]
-        sentences.append(f"The most frequent is {' + '.join(first.nodes)}, at {first.annual_rate:.3g} a year.")
+    if found.scenarios and (first := found.scenarios[0]).annual_rate:
+        subject = f"{noun(network)}{'s' if len(first.nodes) > 1 else ''} {listing(first.nodes)}"
+        sentences.append(f"The set that does so most often is {subject}, {how_often(first.annual_rate)}.")
     return sentences

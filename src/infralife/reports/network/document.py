@@ -50,7 +50,7 @@ def scenario_in_words(network: Network) -> str:
 
 
 def risk_name(network: Network) -> str:
-    return "P_sys" if network.loss == "connection" else "mean loss"
+    return "chance of failure" if network.loss == "connection" else "mean loss"
 
 
 def risk_in_words(network: Network) -> str:
@@ -66,6 +66,11 @@ def risk_text(network: Network, value: float) -> str:
 
 def chance_text(value: float) -> str:
     return f"{number(100 * value, 3)} %" if value >= 1e-3 else f"{value:.3g}"
+
+
+def how_often(rate: float) -> str:
+    """Of something with this yearly rate, above 0."""
+    return f"about once in {number(float(f'{1 / rate:.2g}'), 2)} years" if rate < 0.5 else f"{rate:.2g} times a year"
 
 
 def listing(ids: Sequence[str]) -> str:

@@ -5,7 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from infralife.reports.document import Document, number
-from infralife.reports.network.document import ROWS_SHOWN, add_calls, add_spot_check, drawing, noun, risk_name
+from infralife.reports.network.document import (
+    ROWS_SHOWN,
+    add_calls,
+    add_spot_check,
+    drawing,
+    how_often,
+    noun,
+    risk_name,
+)
 from infralife.reports.network.ranking import leaders_in_words
 from infralife.reports.tree.document import add_events, add_figures, add_growth, with_error
 from infralife.resilience.hazard_tree import HazardAverage
@@ -18,8 +26,8 @@ def hazard_document(average: HazardAverage) -> Document:
     yearly, binary = average.failure_rate.value, network.loss == "connection"
     values = np.array([value for value, _ in average.shapley.values()])
     outcome = (
-        f"the system fails {number(yearly, 3)} times a year"
-        if binary
+        f"the system fails {how_often(yearly)}"
+        if binary and yearly > 0
         else f"the loss adds up to {number(yearly, 3)} a year"
     )
     document.answer(f"With {rate:g} earthquakes a year from this source, {outcome}.", leaders_in_words(network, values))

@@ -15,6 +15,7 @@ from infralife.reports.network.document import (
     add_spot_check,
     chance_text,
     drawing,
+    how_often,
     listing,
     risk_in_words,
     risk_name,
@@ -31,9 +32,10 @@ def reliability_report(network: Network, nodes: Sequence[str], result: Reliabili
     document = start_document("System failure probability" if binary else "Mean loss", network, result.warnings)
     customers = result.cut_off if result.cut_off and len(result.cut_off) > 1 else {}
     opening = f"With {listing(nodes)} retrofitted, the" if nodes else "The"
+    occasion = " in this earthquake" if network.has_earthquake else ""
     document.answer(
-        f"{opening} {risk_in_words(network)} is {risk_or_bound(network, result)}.",
-        f"That is about once in {_rounded(1 / rate)} years." if binary and rate and rate < 0.5 else "",
+        f"{opening} {risk_in_words(network)}{occasion} is {risk_or_bound(network, result)}.",
+        _frequency(network, rate) if binary and rate else "",
         _worst_customer(customers),
     )
     document.answer(network.failure_in_words, scenario_in_words(network))
@@ -68,8 +70,11 @@ def risk_or_bound(network: Network, result: Reliability) -> str:
     return risk_text(network, result.p_sys)
 
 
-def _rounded(years: float) -> str:
-    return number(float(f"{years:.2g}"), 2)
+def _frequency(network: Network, rate: float) -> str:
+    assert network.hazard and network.hazard.annual_rate
+    return (
+        f"Such an earthquake comes {how_often(network.hazard.annual_rate)}, so it fails the system {how_often(rate)}."
+    )
 
 
 def _worst_customer(chances: dict[str, float]) -> str:

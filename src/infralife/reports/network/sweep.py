@@ -38,11 +38,12 @@ def sweep_report(result: Sweep, warnings: Sequence[str], *, with_payload: bool) 
     document.heading("Scenarios" if count <= _SCENARIOS_SHOWN else f"The {_SCENARIOS_SHOWN} worst scenarios")
     shown = range(count) if count <= _SCENARIOS_SHOWN else np.argsort(-result.p_sys_none)[:_SCENARIOS_SHOWN].tolist()
     leaders = np.where(result.shapley.max(axis=1) > 0, result.shapley.argmax(axis=1), -1)
+    varied = {name: column for name, column in result.settings.items() if np.ptp(column) > 0}
     document.table(
-        [*result.settings, risk_name(network), "all retrofitted", f"top {noun(network)}"],
+        [*varied, risk_name(network), "all retrofitted", f"top {noun(network)}"],
         [
             [
-                *(f"{column[row]:g}" for column in result.settings.values()),
+                *(f"{column[row]:g}" for column in varied.values()),
                 result.p_sys_none[row],
                 result.p_sys_all[row],
                 (*result.ids, "-")[leaders[row]],
