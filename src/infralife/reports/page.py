@@ -88,7 +88,7 @@ def _column_layout(cells: Sequence[str], numeric: bool) -> tuple[str, float]:
     if numeric and longest_cell <= 2 * _LONGEST_WORD:
         styles.append("number")
         width = max(width, longest_cell)
-    elif longest_cell > _LONGEST_WORD:
+    elif longest_cell > max(longest_word, _WORDY_WIDTH):
         styles.append("wordy")
         width = max(width, _WORDY_WIDTH)
     if longest_word > _LONGEST_WORD:

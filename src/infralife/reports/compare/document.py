@@ -52,7 +52,7 @@ def _add_answer(document: Document, comparison: Comparison, unit: str | None) ->
     document.answer(
         f"Under it, the cheapest rule is to {_in_words(advice, unit)}, which costs {money(advice.cost)} over an "
         "asset's life, discounted.",
-        "" if advice.cost == best.costs.given_rule else f"To {given} costs {money(best.costs.given_rule)}.",
+        "" if advice.cost == best.costs.given_rule else f"The given rule, to {given}, costs {money(best.costs.given_rule)}.",
         "That is the longest interval tried; give the legal limit with --longest-interval." if at_limit else "",
     )
 
@@ -143,7 +143,7 @@ def _cost_figure(comparison: Comparison) -> "Figure":
 
 
 def _in_words(rule: CostedRule, unit: str | None) -> str:
-    return f"inspect every {duration(rule.inspect_every, unit)} and repair from grade {rule.repair_at}"
+    return f"inspect at intervals of {duration(rule.inspect_every, unit)} and repair from grade {rule.repair_at}"
 
 
 def _in_brief(rule: CostedRule, unit: str | None) -> str:
