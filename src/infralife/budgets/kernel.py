@@ -155,6 +155,7 @@ def _replay(
         if year == len(policy.budgets):
             break
 
+        # Two loops, as the slices of the first would slow the second.
         if misreads:
             for asset in range(n_assets):
                 if due[asset] == year:

@@ -75,8 +75,10 @@ class Planner:
 
     @cached_property
     def bound(self) -> float | None:
+        if self.programme.target is None:
+            return None
         with progress.doing("Solving the linear programme"):
-            return self.programme.target and self.linear.least_budget(self.programme.target)
+            return self.linear.least_budget(self.programme.target)
 
     def priced_policy(self, budgets: np.ndarray) -> Policy:
         return priced_policy(self.programme, self.kinds, self.linear.prices(budgets), budgets)
@@ -178,7 +180,7 @@ def _beyond_reach(programme: Programme, unlimited: Replays) -> str:
         remedies.append("give a later target.by")
     if programme.inspect_every > 1:
         remedies.append("lower inspect_every")
-    untreated = ~programme.treatments.applies.any(axis=0)
+    untreated = programme.treatments.applies.sum(axis=0) == 0
     untreated[: max(1, target.grade - 1)] = False
     if untreated.any():
         remedies.append(f"add a treatment from grade {', '.join(np.array(programme.grades)[untreated])}")

@@ -74,7 +74,7 @@ def work_list(programme: Programme, replays: Replays, budgets: np.ndarray) -> Wo
 
 def _why_chosen(programme: Programme, grade: np.ndarray, treatment: np.ndarray) -> np.ndarray:
     applies = programme.treatments.applies
-    only_for_poor = ~applies[:, : programme.poor_grade].any(axis=1)
+    only_for_poor = applies[:, : programme.poor_grade].sum(axis=1) == 0
     return np.select(
         [grade >= programme.poor_grade, only_for_poor[treatment], applies[treatment, grade]],
         [POOR, WILL_BE_POOR, PREVENTION],

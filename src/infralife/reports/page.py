@@ -32,7 +32,7 @@ def write_page(path: str | Path, document: Document, language: Language = "en") 
     """Returns the sentences that stayed in English for want of a translation."""
     document = document.expanded()
     say = Wording(document, language)
-    answer = [("text", say(block)) for block in document.blocks if isinstance(block, Answer)]
+    answer: list[tuple[str, Any]] = [("text", say(block)) for block in document.blocks if isinstance(block, Answer)]
     sections = [_Section()]
     for block in document.blocks:
         if isinstance(block, Heading):

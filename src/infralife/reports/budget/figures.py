@@ -97,7 +97,7 @@ def _share_axis(axes: Axes) -> None:
 
 def _money_axis(axis: Axis, name: str, currency: str | None) -> None:
     """Large amounts are shown in millions, so that their digits leave room for the plot."""
-    in_millions = axis.get_view_interval().max() >= 5e6
+    in_millions = max(axis.get_view_interval()) >= 5e6
     divisor = 1e6 if in_millions else 1
     text = f"{name} in millions" if in_millions else name
     axis.set_label_text(text if currency is None else f"{text} [{label(currency)}]")

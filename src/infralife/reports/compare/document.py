@@ -52,7 +52,9 @@ def _add_answer(document: Document, comparison: Comparison, unit: str | None) ->
     document.answer(
         f"Under it, the cheapest rule is to {_in_words(advice, unit)}, which costs {money(advice.cost)} over an "
         "asset's life, discounted.",
-        "" if advice.cost == best.costs.given_rule else f"The given rule, to {given}, costs {money(best.costs.given_rule)}.",
+        ""
+        if advice.cost == best.costs.given_rule
+        else f"The given rule, to {given}, costs {money(best.costs.given_rule)}.",
         "That is the longest interval tried; give the legal limit with --longest-interval." if at_limit else "",
     )
 
@@ -131,7 +133,7 @@ def _shape_and_exponent(model: Candidate) -> list[str]:
     return [
         "-"
         if value is None or ends is None
-        else f"{'infinite' if value == np.inf else number(value, 3)} ({between(*ends, digits=3)})"
+        else f"{'infinite' if value == np.inf else number(value, 3)} ({between(ends[0], ends[1], 3)})"
         for value, ends in ((fit.shape, fit.shape_interval), (fit.exponent, fit.exponent_interval))
     ]
 
