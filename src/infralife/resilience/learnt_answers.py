@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -11,11 +11,13 @@ from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.estimators import direct
 from infralife.network.estimators.monte_carlo import Reliability
 from infralife.network.estimators.sampler import Sampler
-from infralife.network.losses.base import Loss
 from infralife.network.losses.choice import loss_name, spending, with_counted_calls
 from infralife.network.losses.simulator import Simulator
 from infralife.network.model import Network
 from infralife.resilience.methods import Request, relative_noise
+
+if TYPE_CHECKING:
+    from infralife.surrogates.loss.surrogate import LossSurrogate
 
 _SPOT_CHECK_QUAKES = 64
 _ALLOWED_GAP = 0.1
@@ -24,7 +26,7 @@ _ALLOWED_GAP = 0.1
 @dataclass(frozen=True, eq=False)
 class Learnt:
     method: str
-    loss: Loss
+    loss: "LossSurrogate"
     learnt_from: str
     """The name of the loss that it stands in for."""
     ranking: Attribution | None = None
@@ -32,6 +34,11 @@ class Learnt:
 
     def on(self, network: Network) -> Network:
         return network.with_scenario(loss=self.loss)
+
+    def outside_range(self, network: Network) -> list[str]:
+        """Why this scenario's states are unlike those that it was trained on, if they are."""
+        down, _ = Sampler(self.on(network)).draw_states(np.random.default_rng(0), 512)
+        return self.loss.outside_range(down[0])
 
 
 def learnt_loss(network: Network, request: Request, share: float = 1.0) -> Learnt | None:

@@ -95,7 +95,6 @@ def prepare(
     network: Any,
     changes: dict[str, Any],
     method: str,
-    *,
     tolerance: float | None,
     max_samples: int | None,
     checkpoint: str | Path | None,

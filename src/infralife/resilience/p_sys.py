@@ -42,16 +42,7 @@ def system_failure_probability(
     With `customers`, each sink's chance of being cut off is sampled too.
     """
     network, request = prepare(
-        network,
-        changes,
-        method,
-        tolerance=tolerance,
-        max_samples=max_samples,
-        checkpoint=checkpoint,
-        seed=seed,
-        max_calls=max_calls,
-        call_file=call_file,
-        save=save,
+        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
     )
     coalition = network.members(retrofit)[None]
     if coalition.any():

@@ -48,16 +48,7 @@ def rank_nodes(
     them, which `save` keeps as a checkpoint.
     """
     network, request = prepare(
-        network,
-        changes,
-        method,
-        tolerance=tolerance,
-        max_samples=max_samples,
-        checkpoint=checkpoint,
-        seed=seed,
-        max_calls=max_calls,
-        call_file=call_file,
-        save=save,
+        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
     )
     network.require_retrofit()
     with guarding_calls(network):

@@ -149,16 +149,7 @@ def best_retrofit(
     "auto" searches the exact table where few can fail. `curve` also solves for other budgets.
     """
     network, request = prepare(
-        network,
-        changes,
-        method,
-        tolerance=tolerance,
-        max_samples=max_samples,
-        checkpoint=checkpoint,
-        seed=seed,
-        max_calls=max_calls,
-        call_file=call_file,
-        save=save,
+        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
     )
     if not isinstance(budget, Real) or not 0 <= budget < math.inf:
         raise InputError(f"the budget must be a number from 0, not {budget!r}")

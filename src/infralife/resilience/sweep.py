@@ -137,16 +137,7 @@ def sweep_scenarios(
     surrogate's answers, chosen at random, are compared with Monte Carlo. All scenarios share a simulator's calls.
     """
     network, request = prepare(
-        network,
-        changes,
-        method,
-        tolerance=tolerance,
-        max_samples=max_samples,
-        checkpoint=checkpoint,
-        seed=seed,
-        max_calls=max_calls,
-        call_file=call_file,
-        save=save,
+        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
     )
     network.require_retrofit()
     columns = _columns(network, magnitudes, epicenters, alpha_factors, years, capacities)
@@ -174,6 +165,12 @@ def _sweep(network: Network, request: Request, columns: dict[str, np.ndarray], s
     if learnt := learnt_loss(network, request, share=0.75):
         sampled = replace(request, method="sampling", tolerance_given=True)
         found = _answer_each(learnt.on(network), sampled, {row: changes_at(row) for row in range(count)})
+        worst = max(found, key=lambda row: found[row].p_sys_none)
+        if reasons := learnt.outside_range(network.with_scenario(**changes_at(worst))):
+            request.warnings.append(
+                f"scenario {worst + 1}, the worst, is outside the surrogate's trained range ({'; '.join(reasons)}): "
+                "its answer may be far off"
+            )
         chosen = spot_checked(np.arange(count))
         for place, (row, scenario) in enumerate(chosen):
             with spending(network, 1 / (len(chosen) - place)):

@@ -47,7 +47,7 @@ def risk_against_budget(plan: RetrofitPlan) -> Figure:
         color="C2",
         fillstyle="none",
         markersize=12,
-        label="this budget, by Monte Carlo",
+        label="this budget, confirmed",
     )
     axes.set(xlabel="budget", ylabel="P_sys" if plan.ranking.network is None else risk_name(plan.ranking.network))
     if 0 < 30 * best.min() < best.max():
