@@ -80,6 +80,14 @@ def test_a_long_programme_with_many_states_stays_small_enough_to_solve(model):
     assert kinds.steps.sum(axis=3) == pytest.approx(1)
 
 
+def test_the_result_has_frames_a_plot_and_a_short_repr(small, model):
+    result = budget(small, model=model, budget=12)
+    assert result.to_frame()["share_poor"].to_list() == result.shares[:, 2].tolist()
+    assert result.work_frame().to_dicts() == result.to_dict()["work"]
+    assert (result.plot().axes[0].lines[0].get_ydata() == result.chosen.poor_share).all()
+    assert len(repr(result)) < 100
+
+
 def test_confidence_costs_more_and_bounds_each_years_chance_of_missing(small, model):
     small["replays"] = 100
     sure = budget(small | {"target": small["target"] | {"confidence": 0.9}}, model=model)

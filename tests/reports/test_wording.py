@@ -11,6 +11,7 @@ from infralife.reports.document import Document, duration, money
 from infralife.reports.figures import new_figure
 from infralife.reports.messages.catalogue import Catalogue
 from infralife.reports.page import write_page
+from infralife.reports.wording import Wording
 
 CATALOGUES = sorted(Path(infralife.reports.messages.__file__).parent.glob("*/*.yaml"))
 
@@ -69,6 +70,12 @@ def test_a_page_opens_with_its_answer_and_has_no_folders_or_terminal_codes(tmp_p
     page = (tmp_path / "page.html").read_text("utf-8")
     assert page.index("First. Second.") < page.index("<li>a.csv, line 2: red") < page.index("Method")
     assert not re.search("[\x1b\x07]|my folder", page)
+
+
+def test_full_paths_lose_their_folders_and_other_slashes_stay():
+    say = Wording(Document(""), "en")
+    assert say(r"fit /home/me/a.csv C:\data\b.xlsx now") == "fit a.csv b.xlsx now"
+    assert say("I/II/III, 1/2/3.ab and https://a.org/b/c.html") == "I/II/III, 1/2/3.ab and https://a.org/b/c.html"
 
 
 def test_money_and_time():

@@ -1,5 +1,6 @@
 """A document's text as its reader sees it: in their language, without folders or terminal codes."""
 
+import re
 from pathlib import Path
 from typing import Literal
 
@@ -8,6 +9,9 @@ from infralife.reports.document import Document, page_text
 Language = Literal["en", "ja"]
 
 TRANSLATION_NOTICE = "This text is model-translated from English, and no person has checked it."
+
+# Of a file's full path. A saved model's warnings name files that are not among the document's sources.
+_FOLDERS = re.compile(r"(?<![^\s'\"(])(?:[A-Za-z]:\\|/)(?:[^\s/\\]+[/\\])+(?=[^\s/\\]+\.[A-Za-z]{2})")
 
 
 class Wording:
@@ -30,7 +34,7 @@ class Wording:
     def _without_folders(self, text: str) -> str:
         for source in self._sources:
             text = text.replace(source, Path(source).name)
-        return text
+        return _FOLDERS.sub("", text)
 
     def _translate(self, text: str) -> str:
         if self.language == "en":
