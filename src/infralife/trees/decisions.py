@@ -29,18 +29,18 @@ class Ranking(Result):
         return next(iter(self.results))
 
     @property
+    def rivals(self) -> list[str]:
+        """The options that are within their errors of the best."""
+        (_, best), *others = self.scores.items()
+        return [name for name, score in others if abs(score.value - best.value) <= score.error + best.error]
+
+    @property
     def warnings(self) -> list[str]:
         found = []
         if left_out := [name for name in self.results[self.best].tree.options if name not in self.results]:
             found.append(f"interrupted before these options, which are not ranked: {', '.join(left_out)}")
-        best = self.scores[self.best]
-        rivals = [
-            name
-            for name, score in list(self.scores.items())[1:]
-            if abs(score.value - best.value) <= score.error + best.error
-        ]
-        if rivals:
-            found.append(f"{self.best} leads {', '.join(rivals)} by no more than their errors")
+        if self.rivals:
+            found.append(f"{self.best} leads {', '.join(self.rivals)} by no more than their errors")
         if self.by == "evar":
             found.append("EVaR has no error estimate, and depends strongly on the worst scenarios")
         shared: dict[str, list[str]] = {}

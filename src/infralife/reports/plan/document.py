@@ -53,12 +53,14 @@ def _answer(document: Document, fleet: Fleet, planning: Planning) -> None:
     if planning.loss_cost is not None:
         mean_loss = (mean_loss - best.replay.expected_cost) / planning.loss_cost
     advice = "Keep to it whatever the inspections show." if len(later) == 1 else "Later choices are set out below."
-    document.answer(f"Choose now: {planning.first_action}.", advice if periods > 1 else "")
+    rivals = " or ".join(planning.close_actions)
+    doubt = f"The simulations cannot tell it from {rivals}." if rivals else ""
+    document.answer(f"Choose now: {planning.first_action}.", doubt, advice if periods > 1 else "")
     document.answer(
         f"Over {duration(periods * years)}, the plan for these {fleet.simulator.size:,} assets is expected to cost "
-        f"{money(best.replay.expected_cost)}.",
+        f"{money(best.replay.expected_cost)}, in the unit of your budgets.",
         f"At the end of a period of {duration(years)}, the {loss_name} averages {number(mean_loss / periods, 3)}.",
-        f"The plan's {best.solution.objective} is {number(planning.risk)}.",
+        f"Its risk, by which the plans are ranked, is {number(planning.risk)} ({best.solution.objective}).",
     )
     if planning.loss_cost is not None:
         document.answer(

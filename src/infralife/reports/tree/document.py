@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, number, percent
 from infralife.risk.measures import RiskMeasure, value_at_risk
 from infralife.trees.decisions import Ranking
 from infralife.trees.result import TreeResult
@@ -39,9 +39,10 @@ def ranking_document(ranking: Ranking) -> Document:
     measures = list(dict.fromkeys([ranking.by, "mean", "var", "cvar"]))
     names = [str(RiskMeasure(measure, best.level)) for measure in measures]
     extreme = "lowest" if best.tree.goal == "minimize" else "highest"
-    document.answer(f"Best option: {ranking.best}, with the {extreme} {names[0]}.", *_outlook(best))
+    doubt = f"It is too close to {' and '.join(ranking.rivals)} to be sure." if ranking.rivals else ""
+    document.answer(f"Best option: {ranking.best}, with the {extreme} {names[0]}.", doubt, *_outlook(best))
     document.table(
-        ["option", *(cell for name in names for cell in (name, "+-")), "evaluations"],
+        ["option", *(cell for name in names for cell in (name, "error")), "evaluations"],
         [
             [
                 option,
@@ -113,11 +114,11 @@ def _add_tree(document: Document, result: TreeResult) -> None:
     side = "" if result.tree.goal == "minimize" else " (low end)"
     rows = [["mean", *with_error(result.mean, result.error)]]
     rows += [[f"{RiskMeasure(kind, result.level)}{side}", *with_error(*result.risk(kind))] for kind in ("var", "cvar")]
-    document.table(["outcome", "value", "+-"], rows)
+    document.table(["outcome", "value", "error"], rows)
     add_events(document, result)
-    document.text("Exceedance curve: the outcome that is reached with each probability.")
     reached = [-value_at_risk(-result.outcomes, share, result.probabilities) for share in _EXCEEDED]
-    document.table(["P(outcome >= g)", *(f"{share:g}" for share in _EXCEEDED)], [["g", *reached]])
+    chances = [percent(share, 0) for share in _EXCEEDED]
+    document.table(["with a chance of", "the outcome is at least"], zip(chances, reached, strict=True))
     document.text("The scenarios that add most to the mean (--csv writes them all):")
     order = np.argsort(-np.abs(result.probabilities * result.outcomes), kind="stable")[:_SCENARIOS_SHOWN]
     document.table(

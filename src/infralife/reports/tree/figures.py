@@ -106,4 +106,4 @@ def _draw_exceedance(axes: Axes, results: Mapping[str, TreeResult]) -> None:
     axes.legend()
     # The low end of the outcomes would be squeezed into the top of a logarithmic scale.
     scale = "log" if first.tree.goal == "minimize" else "linear"
-    axes.set(yscale=scale, xlabel="outcome g", ylabel="P(outcome ≥ g)")
+    axes.set(yscale=scale, xlabel="outcome", ylabel="chance of this or more")
