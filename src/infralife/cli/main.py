@@ -61,7 +61,7 @@ def _fail(message: str) -> NoReturn:
 
 def _discard_output() -> None:
     """Python would otherwise try to write what is left on its way out, and complain."""
-    if sys.stdout is sys.__stdout__:
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

@@ -55,7 +55,7 @@ class Fleet:
 
     def plan(self, **overrides: Any) -> Planning:
         """`plan_maintenance` with the file's values, except for the arguments given here."""
-        stated = {"periods": self.periods, "measure": self.measure, "loss_cost": self.loss_cost}
+        stated: dict[str, Any] = {"periods": self.periods, "measure": self.measure, "loss_cost": self.loss_cost}
         simulator = self.simulator.quickest() if isinstance(self.simulator, GradedFleet) else self.simulator
         planning = plan_maintenance(simulator, **(stated | self.settings.model_dump() | overrides))
         planning.warnings.extend(self.simulator.warnings)

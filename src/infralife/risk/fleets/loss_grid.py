@@ -26,8 +26,8 @@ def widening_grids(losses: Sequence[np.ndarray], usual: Sequence[float]) -> tupl
     """
     ends = np.array([[loss.min(), middle, loss.max()] for loss, middle in zip(losses, usual, strict=True)])
     whole = all(map(_are_counts, losses))
-    values = [_widening(*row, loss_grid_points(len(losses)), whole) for row in ends]
-    return values, [_widening(*row, MOST_TOTALS, whole) for row in ends.cumsum(axis=0)]
+    values = [_widening(row, loss_grid_points(len(losses)), whole) for row in ends]
+    return values, [_widening(row, MOST_TOTALS, whole) for row in ends.cumsum(axis=0)]
 
 
 def neighbours(grid: np.ndarray, losses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -37,7 +37,8 @@ def neighbours(grid: np.ndarray, losses: np.ndarray) -> tuple[np.ndarray, np.nda
     return lower, np.ceil(place).astype(int), place - lower
 
 
-def _widening(least: float, usual: float, most: float, points: int, whole: bool) -> np.ndarray:
+def _widening(ends: np.ndarray, points: int, whole: bool) -> np.ndarray:
+    least, usual, most = ends
     if whole and most - least < points:
         return np.arange(least, most + 1)
     scale = max(usual - least, 1e-3 * (most - least)) or 1.0
