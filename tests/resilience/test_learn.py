@@ -11,7 +11,7 @@ from infralife import InputError
 from infralife.games import shapley_values
 from infralife.games.game import Game
 from infralife.games.table import all_coalitions
-from infralife.resilience import rank_nodes
+from infralife.resilience import best_retrofit, rank_nodes
 from infralife.surrogates.checkpoint import load_checkpoint, save_checkpoint
 from infralife.surrogates.loss.routes import shortest_routes
 
@@ -97,8 +97,11 @@ def test_a_saved_surrogate_serves_another_scenario_without_calls_or_torch(learnt
     checked = rank_nodes(ladder(0.3, 0.1), loss=repair_cost, checkpoint=path, method="surrogate", tolerance=0.05)
     assert checked.spot_check.passes(0.15)
 
+    plan = best_retrofit(ladder(), 2, checkpoint=path, method="surrogate", tolerance=0.05, max_samples=1024)
+    assert set(plan.to_dict()["nodes"]) <= set(IDS[7:]) and plan.calls is None
+
     program = (
-        "import sys; sys.modules['torch'] = None; from infralife.resilience import rank_nodes\n"
+        "import sys; sys.modules['torch'] = None; from infralife.resilience import best_retrofit, rank_nodes\n"
         f"rank_nodes({ladder()!r}, checkpoint=sys.argv[1], method='surrogate', tolerance=0.5)"
     )
     subprocess.run([sys.executable, "-c", program, path], check=True)
@@ -111,6 +114,11 @@ def test_a_saved_surrogate_knows_its_network_and_range(learnt):
     rewired = ladder() | {"edges": [*ladder()["edges"], ["s", "n9"]]}
     with pytest.raises(InputError, match="has other links"):
         rank_nodes(rewired, checkpoint=path, method="surrogate")
+
+
+def test_a_network_with_no_terminals_is_learnt_from_its_failures_alone():
+    bare = {"nodes": ladder()["nodes"], "edges": ladder()["edges"]}
+    assert agrees(rank_nodes(bare, loss=repair_cost, method="learn", max_calls=300))
 
 
 def test_a_run_that_cannot_finish_is_refused_before_its_calls(tmp_path):

@@ -24,7 +24,7 @@ from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.simulator import Simulator
 from infralife.network.model import Network
 from infralife.surrogates.checkpoint import load_checkpoint, save_checkpoint
-from infralife.surrogates.loss.surrogate import KIND, LossSurrogate
+from infralife.surrogates.loss.surrogate import KIND, LossSurrogate, distinct
 
 FOLDS = 5
 _FEWEST_QUAKES = 2 * FOLDS
@@ -171,10 +171,8 @@ def _train(network: Network, calls: Simulator, called: Called, seed: int) -> Los
     with progress.doing("Loading PyTorch"):
         from infralife.training.loss.task import learn_loss
 
-    # The intact state sorts first.
-    every_state = np.vstack([np.zeros_like(called.states[:1]), called.states])
-    _, firsts, rows = np.unique(np.packbits(every_state, axis=1), axis=0, return_index=True, return_inverse=True)
-    states, rows = every_state[firsts], rows.ravel()[1:]
+    states, rows = distinct(np.vstack([np.zeros_like(called.states[:1]), called.states]))
+    rows = rows[1:]
     # An earthquake's last state is paired with itself, so that one with no step still teaches its loss.
     following = np.where(np.diff(called.quakes, append=-1) == 0, np.roll(rows, -1), rows)
     pairs = [

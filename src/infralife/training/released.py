@@ -92,12 +92,13 @@ def task_arguments(task: dict[str, Any]) -> dict[str, Any]:
 
 
 def _takes_module(target: str) -> bool:
-    """A subclass that only passes its arguments on takes what its nearest explicit base does."""
-    for kind in inspect.getmro(import_target(target)):
-        parameters = inspect.signature(kind).parameters
-        if "module" in parameters or "network" in parameters or "model" in parameters:
-            return "module" in parameters
-    return False
+    """A subclass may only pass its arguments on, so its bases are asked too."""
+    made_by = import_target(target)
+    family = getattr(made_by, "__mro__", [made_by])
+    old_tasks = {f"{_TRAINING}.{released.old_task}" for released in _BY_KIND.values()}
+    if any(f"{kind.__module__}.{kind.__name__}" in old_tasks for kind in family):
+        return False
+    return any("module" in inspect.signature(kind).parameters for kind in family)
 
 
 def module_config(checkpoint: Checkpoint) -> dict[str, Any] | None:

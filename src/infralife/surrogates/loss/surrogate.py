@@ -48,8 +48,11 @@ class LossSurrogate(Surrogate, Loss):
 
     def predict(self, down: np.ndarray) -> np.ndarray:
         """(members, states): each member's loss for (states, components) booleans."""
-        parts = np.split(down, range(_STATES_AT_ONCE, len(down), _STATES_AT_ONCE))
-        losses = np.hstack([self.run(self._structure(part))["losses"] for part in parts])
+        if not len(down):
+            return np.empty((1, 0))
+        states, rows = distinct(down)
+        parts = np.split(states, range(_STATES_AT_ONCE, len(states), _STATES_AT_ONCE))
+        losses = np.hstack([self.run(self._structure(part))["losses"] for part in parts])[:, rows]
         return losses.clip(0, 1) if self.is_share else losses
 
     def outside_range(self, down: np.ndarray) -> list[str]:
@@ -66,6 +69,13 @@ class LossSurrogate(Surrogate, Loss):
         """Its error on states of known loss. `members` says which one, for each state, was not trained on it."""
         found = self(down) if members is None else self.predict(down)[members, np.arange(len(down))]
         return {"root_mean_square_error": float(np.sqrt(np.mean((found - losses) ** 2))), "spread": float(losses.std())}
+
+
+def distinct(down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct states, with the intact one first if it is there, and which of them each row is."""
+    packed = np.ascontiguousarray(np.packbits(down, axis=1))
+    _, firsts, rows = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+    return down[firsts], rows
 
 
 def fingerprint(network: Network) -> dict[str, str]:
