@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import yaml
@@ -13,6 +15,11 @@ from infralife.training.reliability.data import Labelling, labelled_scenarios
 @pytest.fixture
 def surrogate(root):
     return load_surrogate(load_network(root / "examples" / "lifeline14.yaml"))
+
+
+def test_its_game_pickles(surrogate):
+    game, coalitions = surrogate.game(), np.eye(14, dtype=bool)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(game)).evaluate(coalitions), game.evaluate(coalitions))
 
 
 def test_labels_are_the_same_on_a_cluster(surrogate, dask_cluster):

@@ -3,6 +3,7 @@
 `training/reliability/module.py` defines what it computes.
 """
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -74,8 +75,10 @@ class NetworkSurrogate(Surrogate):
     def game(self) -> Game:
         """v(S) = P_sys(none) - P_sys(S), for `infralife.games` or shapiq."""
         unretrofitted = self.p_sys(np.zeros((1, len(self.network.ids)), dtype=bool))
-        improvable = self.network.improvable
-        return Game(self.network.ids, lambda rows: (unretrofitted - self.p_sys(rows)) * (rows & improvable).any(axis=1))
+        return Game(self.network.ids, partial(self._payoffs, unretrofitted, self.network.improvable))
+
+    def _payoffs(self, unretrofitted: np.ndarray, improvable: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
+        return np.where((coalitions & improvable).any(axis=1), unretrofitted - self.p_sys(coalitions), 0.0)
 
     def assess(self, scenarios: Scenarios, effort: Effort) -> dict[str, np.ndarray]:
         from infralife.surrogates.reliability.assessment import assess
