@@ -53,7 +53,7 @@ class Network:
     """0 but at the sinks."""
     supply: np.ndarray
     """0 but at the sources, where it may be infinite."""
-    loss: Loss | Callable[..., float]
+    loss: Loss | Callable[..., Any]
     """By name, or a function of the set of failed ids."""
     hazard: Hazard | None
     shaking: Shaking
@@ -82,7 +82,7 @@ class Network:
         beta_factor: float | None = None,
         capacity: Mapping[Any, float] | Sequence[float] | np.ndarray | float | None = None,
         year: float | None = None,
-        loss: str | Callable[..., float] | None = None,
+        loss: str | Callable[..., Any] | None = None,
     ) -> "Network":
         """A copy with these changed. `capacity` multiplies alpha: one factor, one per component, or some by id."""
         changes: dict[str, Any] = {}

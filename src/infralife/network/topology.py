@@ -139,7 +139,8 @@ def _remove(vertices: Iterable[int], after: Neighbours, before: Neighbours) -> N
 
 def _on_simple_paths(after: Neighbours, before: Neighbours) -> set[int]:
     """Ignoring directions: the block that would hold a link from the sink back to the source (Hopcroft and Tarjan)."""
-    order, lowest, parents = {_SOURCE: 0, _SINK: 1}, {_SINK: 0}, {}
+    order, lowest = {_SOURCE: 0, _SINK: 1}, {_SINK: 0}
+    parents: dict[int, int] = {}
     unfinished = [(_SINK, iter(before[_SINK]))]
     while unfinished:
         vertex, others = unfinished[-1]

@@ -238,9 +238,11 @@ class _Earthquakes:
 
     def __call__(self, **events: np.ndarray) -> np.ndarray:
         hazard = self.network.hazard
-        assert hazard is not None
+        assert hazard is not None and hazard.magnitude is not None and hazard.epicenter is not None
         stated = zip(EVENTS, (hazard.magnitude, *hazard.epicenter), strict=True)
-        scenarios = np.column_stack(np.broadcast_arrays(*(events.get(name, value) for name, value in stated)))
+        scenarios = np.column_stack(
+            np.broadcast_arrays(*(np.asarray(events.get(name, value)) for name, value in stated))
+        )
         with progress.shown(False):
             found = [self._attribute(scenario) for scenario in scenarios]
         return np.array(

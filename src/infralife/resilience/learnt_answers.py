@@ -1,5 +1,6 @@
 """Answers from a learnt loss: one trained on the spot, or one saved before, which is then spot-checked."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, cast
@@ -115,7 +116,7 @@ def _residuals(
     return direct.spend(design, Sampler(counted), effort, lambda *_: np.inf, stream=3, minus=learnt.loss)
 
 
-def accepts_learnt(request: Request, checks: list[SpotCheck | None]) -> bool:
+def accepts_learnt(request: Request, checks: Sequence[SpotCheck | None]) -> bool:
     return request.accepts(max(request.effort.tolerance, _ALLOWED_GAP), [check for check in checks if check])
 
 

@@ -150,7 +150,8 @@ def _sweep(network: Network, request: Request, columns: dict[str, np.ndarray], s
     count, n_nodes = len(scenarios), len(network.ids)
     p_sys, shapley = np.empty((count, 2)), np.empty((count, n_nodes))
     p_errors, errors = np.full((count, 2), np.nan), np.full((count, n_nodes), np.nan)
-    methods, checks = ["surrogate"] * count, []
+    methods = ["surrogate"] * count
+    checks: list[SpotCheck] = []
 
     def changes_at(row: int) -> dict[str, Any]:
         unset = () if network.has_earthquake else ("magnitude", "epicenter")
@@ -175,7 +176,7 @@ def _sweep(network: Network, request: Request, columns: dict[str, np.ndarray], s
         for place, (row, scenario) in enumerate(chosen):
             with spending(network, 1 / (len(chosen) - place)):
                 checks += filter(None, [check_learnt(scenario, learnt, found[row], seed + row)])
-        if accepts_learnt(request, list(checks)):
+        if accepts_learnt(request, checks):
             answers, served[:] = {row: as_learnt(each, learnt) for row, each in found.items()}, True
     else:
         surrogate, served = request.surrogate(network, scenarios, spot_checks)

@@ -157,7 +157,7 @@ def _sample_rare(
     assert mixed is not None
     live = np.array([np.isin(subset, sampler.players).all() for subset in subsets])
     indices = np.zeros(len(subsets))
-    indices[live] = mixed.indices([subsets[place] for place in np.flatnonzero(live)], rng, size)
+    indices[live] = mixed.indices([subsets[place] for place in np.flatnonzero(live).tolist()], rng, size)
     # One mean needs fewer samples than all the values do.
     return np.concatenate(
         [*(end.mean_loss(rng, max(size // 4, 1)) if end else [sampler.intact] for end in ends), indices]
@@ -174,7 +174,10 @@ def enforce_efficiency(rows: np.ndarray) -> np.ndarray:
     if rows[:, 0].min() > 0 and rows[:, 1].max() != 1 and centred.any():
         adjusted = rows - np.outer(gaps, centred @ (rows - rows[0]) / (centred @ centred))
         if (np.abs(adjusted[:, :2].mean(axis=0) - ends) <= np.minimum(ends, 1 - ends) / 2).all():
-            return adjusted
+            # The regression's coefficients come from these same replicates, which hides some of their spread.
+            count, mean = len(rows), adjusted.mean(axis=0)
+            hidden = (count - 1) / max(count - 2, 1) * (1 + count * gaps.mean() ** 2 / (centred @ centred))
+            return mean + (adjusted - mean) * np.sqrt(hidden)
     # Then the whole gap goes to the end that it moves away from 0, or from 1 if that is nearer.
     raises = ends.mean() < 0.5
     end, sign = (0, 1) if (gaps.mean() > 0) == raises else (1, -1)

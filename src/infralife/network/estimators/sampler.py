@@ -102,8 +102,8 @@ class Sampler:
 
     def extremes(self, coalitions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each coalition, the components that are sure to fail, and those that may."""
-        before, after = self.failure.fixed_probability
-        fixed = np.where(coalitions, after, before)
+        stated = self.failure.fixed_probability
+        fixed = np.where(coalitions, stated[1], stated[0])
         possible = fixed > 0
         possible[:, self.shaken] = True
         return fixed == 1, possible

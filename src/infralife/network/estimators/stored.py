@@ -97,7 +97,7 @@ class _Words(Stored):
 
     def gains(self, coalition: np.ndarray) -> np.ndarray:
         assert isinstance(self._loss, Connection)
-        before, after = self._down
+        before, after = self._down[0], self._down[1]
         pivots = self._loss.reconnecting(np.where(coalition[:, None], after, before))
         return bits.count(pivots & ~after) / self._n_states
 
@@ -111,7 +111,7 @@ class _States(Stored):
         self._changed = np.ascontiguousarray((self._down[0] != self._down[1]).T)
 
     def means(self, coalitions: np.ndarray) -> np.ndarray:
-        before, after = self._down
+        before, after = self._down[0], self._down[1]
         first = self._sampler.losses(np.where(coalitions[0], after, before))
 
         def mean(coalition: np.ndarray) -> float:

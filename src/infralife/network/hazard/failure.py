@@ -63,5 +63,5 @@ class Failure:
         weights = self._weights[sites]
         if weights.shape[1] == 1:
             return in_grade(0)
-        grades = np.flatnonzero(weights.any(axis=0))
+        grades = np.flatnonzero(weights.any(axis=0)).tolist()
         return np.minimum(sum(weights[:, grade, None] * in_grade(grade) for grade in grades), 1.0)
