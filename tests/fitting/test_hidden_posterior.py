@@ -9,6 +9,8 @@ import infralife
 from infralife import parallel
 from infralife.errors import InputError
 from infralife.fitting.hidden import coverage
+from infralife.reports.fit.document import fit_document
+from infralife.reports.workbook import write_workbook
 from infralife.surrogates.checkpoint import save_checkpoint
 from infralife.surrogates.hidden.surrogate import HiddenSurrogate
 
@@ -116,3 +118,11 @@ def test_groups_match_their_own_fits_and_one_without_a_fit_keeps_its_place(colum
     with parallel.cluster(dask_cluster.scheduler_address):
         remote = infralife.fit(table, by="district", **BOTH)
     np.testing.assert_allclose(remote["east"].lifetimes, groups["east"].lifetimes, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "surrogate"}, {"priors": {3: (10, 40)}}])
+def test_every_sentence_has_its_japanese(path, options, tmp_path):
+    (tmp_path / "few.csv").write_text("\n".join(path.read_text().splitlines()[:60]))
+    records = infralife.read_records(tmp_path / "few.csv")
+    document = fit_document(infralife.fit(records, **BOTH, **options), records, lambda: None)
+    assert write_workbook(tmp_path / "fit.xlsx", document, "ja") == []
