@@ -1,13 +1,12 @@
 """The exact posterior of any hidden-grade model, with no surrogate.
 
-A Student t about the mode is adapted, and its draws are weighted by the posterior. Where that gives too few effective
-draws, Markov chains take over.
+A Student t about the mode is adapted, and its draws are weighted by the posterior. More are added where it is too thin.
+If that still gives too few effective draws, Markov chains take over.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import islice
 
 import numpy as np
 
@@ -21,13 +20,14 @@ from infralife.inference.chains import run_chains
 from infralife.inference.density import Evaluation, NormalPrior
 from infralife.inference.diagnostics import MIN_EFFECTIVE_DRAWS
 from infralife.inference.estimate import Estimate
-from infralife.inference.importance import StudentT, WeightedDraws, adapt, importance_sample
+from infralife.inference.importance import StudentT, WeightedDraws, adapt
+from infralife.inference.incremental import sample_incrementally
 from infralife.records.histories import Histories
 
 WANTED_DRAWS = 1000
 """Effective ones."""
 
-_MOST_BLOCKS = {True: 60, False: 12}
+_MOST_BLOCKS = {True: 100, False: 24}
 """Of 1,024 draws, by whether the vectorized likelihood serves."""
 _LARGEST_TABLE = 1_000_000
 """Distinct gaps times grades squared: beyond it, the vectorized likelihood would need too much memory."""
@@ -78,8 +78,7 @@ class ExactPosterior:
         """Over whole points, with the fixed parameters put back."""
         mode = find_mode(self.general)
         proposal, _ = adapt(self.log_density, StudentT(mode.point, mode.covariance), seed)
-        blocks = islice(proposal.blocks(seed), _MOST_BLOCKS[self.is_vectorized])
-        weighted = importance_sample(self.log_density, blocks, wanted)
+        weighted = sample_incrementally(self.log_density, proposal, seed, wanted, _MOST_BLOCKS[self.is_vectorized])
         if weighted.effective_draws >= MIN_EFFECTIVE_DRAWS:
             whole = WeightedDraws(self.general.points(weighted.points), weighted.log_weights)
             return Estimate.from_weighted(whole, seed)

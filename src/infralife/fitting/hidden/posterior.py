@@ -97,7 +97,7 @@ class PosteriorFitter:
             if index in outside:
                 found.warnings.append(
                     f"This set is outside the surrogate's trained range ({outside[index]}); "
-                    "--method auto would refine it."
+                    "--method auto would refine the answer."
                 )
             results.append(found)
         return results
