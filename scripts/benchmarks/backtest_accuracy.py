@@ -1,6 +1,6 @@
 """Backtests on real panels, beside gradient-boosted trees."""
 
-from benchmarks.boosted_trees import ROUNDS, tree_chances
+from benchmarks.boosted_trees import DEPTH, ROUNDS, tree_chances
 from benchmarks.harness import IMAGES, shared_data
 from infralife import read_records
 from infralife.fitting.backtesting.run import backtest
@@ -16,8 +16,9 @@ def run() -> Document:
     document.text(
         "Real records: Ontario's bridges (Ministry of Transportation; 4 grades) and Syracuse's streets (City of "
         "Syracuse; 6 grades). Ranked probability scores of all readings after the year; lower is better. The trees are "
-        f"scikit-learn's, with {ROUNDS} rounds, on the last three grades, the mean grade, the years since a change and "
-        "the years ahead. The rules of `--select` were settled with these panels in view."
+        f"scikit-learn's, with {ROUNDS} rounds of depth {DEPTH}, on the last three grades, the mean grade, the "
+        "years since a change and the years ahead. Their depth and the rules of `--select` were settled "
+        "with these panels in view."
     )
     rows = []
     for panel, years in _CUTS.items():

@@ -7,6 +7,8 @@ from infralife.forecasting.holdout import Holdout
 from infralife.records.histories import Histories
 
 ROUNDS = 60
+DEPTH = 3
+"""It forecast the real panels best of the settings that were tried."""
 
 
 def tree_chances(past: Histories, holdout: Holdout) -> np.ndarray:
@@ -20,7 +22,7 @@ def tree_chances(past: Histories, holdout: Holdout) -> np.ndarray:
         origins.append(rows)
         targets.append(rows + ahead)
     origin, target = np.concatenate(origins), np.concatenate(targets)
-    trees = HistGradientBoostingClassifier(max_iter=ROUNDS, early_stopping=False, random_state=0)
+    trees = HistGradientBoostingClassifier(max_iter=ROUNDS, max_depth=DEPTH, early_stopping=False, random_state=0)
     trees.fit(np.column_stack([features[origin], past.time[target] - past.time[origin]]), past.grade[target])
     last = past.offsets[latest_histories(past) + 1][holdout.asset] - 1
     chances = np.zeros((len(last), len(past.grades)))

@@ -146,7 +146,9 @@ def _distinct_steps(
         if column.any():
             values, codes = np.unique(column, return_inverse=True)
             _, first, index = np.unique(index * len(values) + codes, return_index=True, return_inverse=True)
-    return Steps(length[first], age[first], period[first], covariates[first]), index
+    # In the order of their first use, so that a large table is read from one end to the other.
+    first, rank = np.unique(first, return_inverse=True)
+    return Steps(length[first], age[first], period[first], covariates[first]), rank[index]
 
 
 def _rounded(times: np.ndarray, coarse: bool) -> np.ndarray:

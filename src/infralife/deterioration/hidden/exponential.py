@@ -4,8 +4,8 @@ With L at least every state's outflow, exp(A) = (e^(-hL) exp(h (A + L I)))^(1/h)
 entry, so its Taylor series cancels nothing and tiny probabilities keep their relative accuracy (uniformization, with
 scaling and squaring). The adjoint runs the same steps backwards.
 
-Step u of class c makes move e at exposure[u, clock[e]] * rates[e, c]. Matrices are taken `WIDTH` at a time along the
-last axis of the scratch arrays, where the compiler uses vector instructions.
+Step u of class c makes move e at exposure[u, clock[e]] * rates[e, c]. Matrices are taken many at a time along the
+last axis of the scratch arrays, where the compiler uses vector instructions. It would not if that length were constant.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 
 from infralife.compiling import njit
 
-WIDTH = 32
+_MOST_LANES = 128
 _LARGEST_AMOUNT = 1e5
 _MOST_SQUARINGS = 24
 _LARGEST_SCALED = 0.5
@@ -41,15 +41,16 @@ def exponentials(
     two last arguments as one with respect to the logs of `exposure` and `rates`.
     """
     n_steps, n_states, _, n_classes = matrices.shape
-    series = np.empty((n_states + _MOST_EXTRA_TERMS, n_states, n_states, WIDTH))
-    squares = np.empty((_MOST_SQUARINGS + 1, n_states, n_states, WIDTH))
-    amounts = np.zeros((len(source), WIDTH))
-    stays = np.empty((n_states, WIDTH))
-    score = np.zeros((n_states, n_states, WIDTH))
-    by_amount = np.empty((len(source), WIDTH))
+    lanes = max(min(_MOST_LANES, n_steps * n_classes), 1)
+    series = np.empty((n_states + _MOST_EXTRA_TERMS, n_states, n_states, lanes))
+    squares = np.empty((_MOST_SQUARINGS + 1, n_states, n_states, lanes))
+    amounts = np.zeros((len(source), lanes))
+    stays = np.empty((n_states, lanes))
+    score = np.zeros((n_states, n_states, lanes))
+    by_amount = np.empty((len(source), lanes))
 
-    for first in range(0, n_steps * n_classes, WIDTH):
-        width = min(WIDTH, n_steps * n_classes - first)
+    for first in range(0, n_steps * n_classes, lanes):
+        width = min(lanes, n_steps * n_classes - first)
         amounts[:, width:] = 0.0
         for w in range(width):
             u, c = divmod(first + w, n_classes)
@@ -84,13 +85,14 @@ def exponentials(
 @kernel
 def _uniformize(amounts: np.ndarray, source: np.ndarray, stays: np.ndarray) -> tuple[int, int, float]:
     """Scale `amounts` by h, and fill the diagonal of h (A + L I). Gives the terms and squarings needed, and e^(-hL)."""
+    lanes = stays.shape[1]
     stays[:] = 0.0
     for e in range(len(source)):
-        for w in range(WIDTH):
+        for w in range(lanes):
             stays[source[e], w] += amounts[e, w]
     largest = 0.0
     for s in range(len(stays)):
-        for w in range(WIDTH):
+        for w in range(lanes):
             largest = max(largest, stays[s, w])
     n_squarings = 0
     while largest > _LARGEST_SCALED and n_squarings < _MOST_SQUARINGS:
@@ -98,10 +100,10 @@ def _uniformize(amounts: np.ndarray, source: np.ndarray, stays: np.ndarray) -> t
         n_squarings += 1
     h = 0.5**n_squarings
     for e in range(len(source)):
-        for w in range(WIDTH):
+        for w in range(lanes):
             amounts[e, w] *= h
     for s in range(len(stays)):
-        for w in range(WIDTH):
+        for w in range(lanes):
             stays[s, w] = largest - h * stays[s, w]
 
     extra = 1
@@ -118,7 +120,7 @@ def _series(
     amounts: np.ndarray, stays: np.ndarray, source: np.ndarray, target: np.ndarray, n_terms: int, series: np.ndarray
 ) -> None:
     """Horner's rule: series[n - 1] = I + series[n] R / n."""
-    n_states = len(stays)
+    n_states, lanes = stays.shape
     series[n_terms] = 0.0
     for i in range(n_states):
         series[n_terms, i, i] = 1.0
@@ -127,44 +129,44 @@ def _series(
         for i in range(n_states):
             for j in range(n_states):
                 identity = 1.0 if i == j else 0.0
-                for w in range(WIDTH):
+                for w in range(lanes):
                     series[n - 1, i, j, w] = identity + share * series[n, i, j, w] * stays[j, w]
             for e in range(len(source)):
                 j, k = source[e], target[e]
-                for w in range(WIDTH):
+                for w in range(lanes):
                     series[n - 1, i, k, w] += share * series[n, i, j, w] * amounts[e, w]
 
 
 @kernel
 def _square(summed: np.ndarray, decay: float, n_squarings: int, squares: np.ndarray) -> None:
-    n_states = len(summed)
+    n_states, _, lanes = summed.shape
     for i in range(n_states):
         for j in range(n_states):
-            for w in range(WIDTH):
+            for w in range(lanes):
                 squares[0, i, j, w] = summed[i, j, w] * decay
     for n in range(n_squarings):
         squares[n + 1] = 0.0
         for i in range(n_states):
             for j in range(n_states):
                 for k in range(n_states):
-                    for w in range(WIDTH):
+                    for w in range(lanes):
                         squares[n + 1, i, k, w] += squares[n, i, j, w] * squares[n, j, k, w]
 
 
 @kernel
 def _square_adjoint(squares: np.ndarray, decay: float, n_squarings: int, score: np.ndarray) -> None:
-    n_states = len(score)
+    n_states, _, lanes = score.shape
     earlier = np.empty_like(score)
     for n in range(n_squarings - 1, -1, -1):
         earlier[:] = 0.0
         for i in range(n_states):
             for j in range(n_states):
                 for k in range(n_states):
-                    for w in range(WIDTH):
+                    for w in range(lanes):
                         earlier[i, j, w] += score[i, k, w] * squares[n, j, k, w] + squares[n, k, i, w] * score[k, j, w]
         for i in range(n_states):
             for j in range(n_states):
-                for w in range(WIDTH):
+                for w in range(lanes):
                     score[i, j, w] = earlier[i, j, w]
     score *= decay
 
@@ -181,18 +183,18 @@ def _series_adjoint(
     by_amount: np.ndarray,
 ) -> None:
     """A move adds to its own entry of R, and takes as much from its source's diagonal."""
-    n_states = len(stays)
-    row = np.empty((n_states, WIDTH))
+    n_states, lanes = stays.shape
+    row = np.empty((n_states, lanes))
     by_amount[:] = 0.0
     for n in range(1, n_terms + 1):
         share = 1 / n
         for i in range(n_states):
             for j in range(n_states):
-                for w in range(WIDTH):
+                for w in range(lanes):
                     row[j, w] = share * score[i, j, w]
                     score[i, j, w] = row[j, w] * stays[j, w]
             for e in range(len(source)):
                 j, k = source[e], target[e]
-                for w in range(WIDTH):
+                for w in range(lanes):
                     by_amount[e, w] += series[n, i, j, w] * (row[k, w] - row[j, w])
                     score[i, j, w] += row[k, w] * amounts[e, w]

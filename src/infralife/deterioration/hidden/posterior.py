@@ -152,7 +152,7 @@ def _prior(likelihood: Likelihood, spec: ModelSpec, basic: NormalPrior | None, t
         precision[places, places] = sd**-2
 
     even = stick_logits(np.ones(steps + 1))
-    centres = {"landing": -1.0, "outcomes": np.tile(even, len(likelihood.gaps.kinds))}
+    centres: dict[str, float | np.ndarray] = {"landing": -1.0, "outcomes": np.tile(even, len(likelihood.gaps.kinds))}
     for name, block in layout.blocks.items():
         if name in STEADYING_SD:
             put(block, centres.get(name, 0.0), STEADYING_SD[name])

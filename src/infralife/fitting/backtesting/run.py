@@ -40,8 +40,9 @@ def backtest(source: Any, *, until: float, seed: int = 0, **options: Any) -> Bac
 def backtest_records(records: Records, until: float, spec: ModelSpec, seed: int = 0) -> Backtest:
     with naming(records.sources):
         past, holdout = _split(records, until)
-        remedies = {"priors": spec.priors, "fixed": spec.fixed, "penalty": spec.penalty}
-        base = ModelSpec(covariates=spec.covariates, shared=spec.shared, **remedies)
+        base = ModelSpec(
+            covariates=spec.covariates, shared=spec.shared, priors=spec.priors, fixed=spec.fixed, penalty=spec.penalty
+        )
         selection = select(past, base.for_grades(past.pairs.grades), seed)
     specs = {"plain": ModelSpec(), "hidden": ModelSpec(misgrading=True, hidden_repairs=True)}
     specs |= ({} if spec.is_plain else {"requested": spec}) | {"selected": selection.spec}

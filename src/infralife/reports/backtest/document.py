@@ -31,20 +31,21 @@ def backtest_document(result: Backtest, source: str, sources: tuple[str, ...], n
         ]
         for name, one in zip(names, models, strict=True)
     ]
-    rows.append(["as read", "-", "-", percent(result.observed_worst_share)])
+    rows.append(["what was found", "-", "-", percent(result.observed_worst_share)])
     document.table(["model", "error", "against selected", f"share in grade {result.grades[-1]}"], rows)
 
     document.heading("Error by horizon")
     document.figure(
         lambda: _figure("error_by_horizon", result), "Each model's error, by how far ahead it had to look.", lead=True
     )
+    document.text("Readings about as far ahead are pooled, at their mean.")
     ahead = f"{result.time_unit or 'years'} ahead"
     by_horizon = {ahead: result.horizons, "readings": result.readings_by_horizon}
     by_horizon |= {name: one.rps_by_horizon for name, one in zip(names, models, strict=True)}
     document.table(
         list(by_horizon),
         [
-            [f"{time:.3g}", f"{count:,.0f}", *(f"{score:.3f}" for score in scores)]
+            [f"{time:.1f}", f"{count:,.0f}", *(f"{score:.3f}" for score in scores)]
             for time, count, *scores in zip(*by_horizon.values(), strict=True)
         ],
     )

@@ -16,13 +16,15 @@ LISTED_ASSETS = 10
 
 
 def forecast_document(result: Forecast, source: str) -> Document:
-    document = Document(f"Forecast from {source} (fitted by {result.method})", list(result.warnings))
+    document = Document(f"Forecast from {source}", list(result.warnings))
     document.keep(result.grades)
     document.answer(*_answer(result))
     add_shares(document, result, lead=True)
     add_first_assets(document, result)
     add_remaining_life(document, result)
     add_transition_matrix(document, result)
+    document.heading("Method", folded=True)
+    document.text(f"The model was fitted by the method {result.method}.")
     document.sheet("Shares", lambda: share_columns(result), dict.fromkeys(("share", "low", "high"), "0.0%"))
     document.sheet("Remaining life", lambda: life_columns(result))
     if (assets := result.assets) is not None:
@@ -102,7 +104,13 @@ def add_shares(document: Document, result: Forecast, exact: Forecast | None = No
                 for cell, (low, high) in zip(cells, bands[row], strict=True)
             ]
         rows.append([f"{result.years[row]:g}", *cells])
-    document.table([(result.time_unit or "years") if result.start_year is None else "year", *result.share_grades], rows)
+    document.table(
+        [
+            (result.time_unit or "years") if result.start_year is None else "year",
+            *(f"grade {grade}" for grade in result.share_grades),
+        ],
+        rows,
+    )
 
 
 def add_remaining_life(document: Document, result: Forecast) -> None:

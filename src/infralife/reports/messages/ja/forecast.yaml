@@ -1,8 +1,9 @@
 # Model-translated; no person has checked it. The syntax is described in ../catalogue.py.
 
 # The answer of a forecast
-"Forecast from {file} (fitted by {method})": "{file} による予測（推定方法: {method}）"
-"Forecast from {file}, group {group} (fitted by {method})": "{file}（グループ {group}）による予測（推定方法: {method}）"
+"Forecast from {file}": "{file} による予測"
+"Forecast from {file}, group {group}": "{file}（グループ {group}）による予測"
+"The model was fitted by the method {method}.": "モデルの推定方法は {method} です。"
 "At the last inspections, {#share} of {>what} was in {>grade}.": "直近の点検では、{what}の{share}が{grade}でした。"
 "Allowing for misread grades, the share is now {#share}.": "判定の誤りを考慮すると、現在の割合は{share}です。"
 "If nothing is repaired, {#share} of {>what} will be in {>grade} in {#year}.": "補修をしない場合、{year}年には{what}の{share}が{grade}になります。"
@@ -191,7 +192,8 @@
 "hidden": "隠れ健全度"
 "requested": "指定モデル"
 "selected": "選定モデル"
-"as read": "実際の判定"
+"Readings about as far ahead are pooled, at their mean.": "予測期間が近い判定をまとめ、その平均で示します。"
+"what was found": "実際の判定"
 "Error by horizon": "予測期間別の誤差"
 "Each model's error, by how far ahead it had to look.": "予測期間ごとの各モデルの誤差。"
 "{>unit} ahead": "予測期間（{unit}）"
