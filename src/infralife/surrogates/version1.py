@@ -47,7 +47,7 @@ class _Lifetimes:
 class _Mixture:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self.rounds = _rounds(checkpoint)
-        self.weights = {}
+        self.weights: dict[str, np.ndarray] = {}
         for block in ("record", "asset", "parameter"):
             self.weights |= _named(checkpoint, block, block)
 

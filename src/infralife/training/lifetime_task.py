@@ -13,5 +13,5 @@ class LifetimeTask(task.LifetimeTask):
     # Its subclasses may draw batches that the stock validation cannot read.
     simulate_held_out = SurrogateTask.simulate_held_out
 
-    def __init__(self, *, network: dict[str, int], **settings: Any) -> None:
+    def __init__(self, *, network: dict[str, Any], **settings: Any) -> None:
         super().__init__(module=partial(LifetimeModule, pooling=AttentionPooling(), **network), **settings)

@@ -32,7 +32,7 @@ class Inputs(NamedTuple):
 
 class Structure:
     def __init__(self, network: Network, components: np.ndarray) -> None:
-        self._unserved = None
+        self._unserved: Unserved | None = None
         self._flows: list[Flow] = []
         if network.topology.sources and network.demand.any():
             served = network.with_scenario(loss="unserved")

@@ -86,8 +86,8 @@ class StatedRange(Schema):
     capacity: Factors
 
     def around(self, network: Network) -> ScenarioRange:
-        assert network.hazard is not None
         hazard, retrofit = network.hazard, network.retrofit or Retrofit()
+        assert hazard is not None and hazard.magnitude is not None and hazard.epicenter is not None
         sites = network.coordinates[network.shaken]
         margins = np.full(2, self.margin_km)
         if not network.geographic:
@@ -96,7 +96,7 @@ class StatedRange(Schema):
             margins = np.degrees(margins / EARTH_RADIUS_KM) / [math.cos(math.radians(sites[:, 1].mean())), 1.0]
         corners = [sites.min(axis=0) - margins, sites.max(axis=0) + margins, hazard.epicenter]
         factors = [factor for node in network.ageing if node for factor in node.capacity_factors]
-        holds = {
+        holds: dict[str, list[float]] = {
             "magnitude": [*(self.magnitude or (hazard.magnitude - 0.8, hazard.magnitude + 0.7)), hazard.magnitude],
             "epicenter_x": [corner[0] for corner in corners],
             "epicenter_y": [corner[1] for corner in corners],
