@@ -67,7 +67,7 @@ def run() -> Document:
         ],
     )
     document.text(
-        "For one question the surrogate saves next to nothing, as its spot check is a run of the sampler. Its training "
+        "For one question our own sampler wins, as the spot check is itself a run of it. The surrogate's training "
         "takes minutes, which only sweeps of many thousands of scenarios repay."
     )
     large_networks(document)
@@ -157,7 +157,12 @@ def against_networkx(task, network, count=1024):
     assert abs(found.p_sys - np.mean(losses)) < 5 * np.std(losses) / count**0.5
     needed = math.ceil(np.var(losses) / found.standard_error**2)
     ours = seconds(lambda: estimate_system_failure_probability(network))
-    return f"{task}, to 0.5 %", f"a NetworkX loop over {needed:,} earthquakes", each * needed, ours
+    return (
+        f"{task}, to 0.5 % from {found.samples:,} ground motions",
+        f"a NetworkX loop over {needed:,} earthquakes",
+        each * needed,
+        ours,
+    )
 
 
 def large_networks(document):
