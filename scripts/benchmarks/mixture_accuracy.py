@@ -21,8 +21,8 @@ from infralife.surrogates.mixture.assessment import Labelled, assess, gaps, labe
 from infralife.surrogates.mixture.surrogate import MixtureSurrogate
 
 MIXTURE, AGEING, MLE = ModelSpec(mixture=True), ModelSpec(ageing=True), Settings("mle")
-N_ASSETS, REPEATS, CHOICES = 400, 300, 50
-LATE_ASSETS, LATE_REPEATS = 2000, 40
+N_ASSETS, REPEATS, CHOICES = 400, 200, 40
+LATE_ASSETS, LATE_REPEATS = 2000, 25
 
 
 def run() -> Document:
@@ -160,7 +160,7 @@ def _surrogate(document: Document) -> None:
     shipped = MixtureSurrogate.load()
     zeros = {name: 0 * array for name, array in shipped.checkpoint.weights.items()}
     untrained = MixtureSurrogate(replace(shipped.checkpoint, weights=zeros))
-    sets = list(labelled_sets(Population(), 450, np.random.default_rng(4)))
+    sets = list(labelled_sets(Population(), 300, np.random.default_rng(4)))
     found, baseline = assess(shipped, sets), assess(untrained, sets)
     document.heading("What the surrogate's learnt corrections add")
     document.text(
