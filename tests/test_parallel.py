@@ -8,7 +8,7 @@ from distributed import Client
 import infralife
 from infralife import parallel
 from infralife.deterioration.plain.prior import LifetimePrior
-from infralife.training.lifetimes.data import SimulationPlan, labelled_sets
+from infralife.training.lifetimes.data import Simulation, labelled_sets
 
 
 def test_results_are_the_same_when_a_worker_dies(dask_cluster, tmp_path):
@@ -36,7 +36,7 @@ def test_per_group_fits_on_a_cluster(cli, root, dask_cluster, options):
 
 def test_labels_on_a_cluster(dask_cluster):
     def label():
-        plan = SimulationPlan(sets=200, max_grades=3, min_records=20, max_records=99, flawed_share=0.5, max_rows=99)
+        plan = Simulation(sets=200, max_grades=3, min_records=20, max_records=99, flawed_share=0.5, max_rows=99)
         return labelled_sets(plan, LifetimePrior(), np.random.SeedSequence(0))
 
     with infralife.cluster(dask_cluster.scheduler_address):
