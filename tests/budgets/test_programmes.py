@@ -138,6 +138,14 @@ def test_a_table_of_assets_with_sizes_and_dates(small, model, tmp_path):
     assert first.items() <= result.to_dict()["work"][0].items()
 
 
+def test_a_tables_grades_may_have_a_decimal_point_and_its_doubts_are_passed_on(root, tmp_path):
+    (tmp_path / "stock.csv").write_text("asset;grade;size\na;1.0;1.250\nb;4.0;2.500\n")
+    keys = treatment(**{"from": 4, "to": 1}) | {"assets": tmp_path / "stock.csv", "budget": 1}
+    assert load_programme(keys, model=root / "examples/town_model.json").assets.grade.tolist() == [0, 3]
+    (tmp_path / "stock.csv").write_text("asset;grade;size\na;1;1.250\nb;4;2.500\n")
+    assert "decimal" in load_programme(keys, model=root / "examples/town_model.json").warnings[0]
+
+
 def test_version_1_of_the_format_opens(root):
     result = budget(root / "tests/fixtures/formats/programme_v1.yaml")
     assert result.budget == [900, 900, 600, 600]

@@ -15,7 +15,7 @@ def asset_importance(given: Importance, folder: Path, names: Sequence[str], warn
     default = 1.0 if given.default is None else given.default
     values, is_shapley = given.values or {}, False
     if given.path is not None:
-        values, is_shapley = _importance_file(given, folder / given.path)
+        values, is_shapley = _importance_file(given, folder / given.path, warnings)
     if is_shapley:
         values = _scaled(values, warnings)
         if given.default is None and (unvalued := [name for name in names if name not in values]):
@@ -35,7 +35,7 @@ def asset_importance(given: Importance, folder: Path, names: Sequence[str], warn
     return np.array([values.get(name, default) for name in names])
 
 
-def _importance_file(given: Importance, path: Path) -> tuple[dict[str, float], bool]:
+def _importance_file(given: Importance, path: Path, warnings: list[str]) -> tuple[dict[str, float], bool]:
     """The values by asset, and whether they are Shapley values."""
     if path.suffix.lower() == ".json":
         values = read_document(path).get("shapley")
@@ -53,7 +53,9 @@ def _importance_file(given: Importance, path: Path) -> tuple[dict[str, float], b
         raise InputError(
             f"{path}, {table.line_word} {table.lines[blank.argmax()]}: no value; give one, or drop the row"
         )
-    return dict(zip(asset_names(table, columns["asset"]), numbers.tolist(), strict=True)), is_shapley
+    names = asset_names(table, columns["asset"])
+    warnings += table.warnings
+    return dict(zip(names, numbers.tolist(), strict=True)), is_shapley
 
 
 def _scaled(shapley: Mapping[str, float], warnings: list[str]) -> dict[str, float]:

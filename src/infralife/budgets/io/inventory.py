@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 _TEXT = ("asset", "grade")
 
 
-def read_stock(file: ProgrammeFile, saved: SavedModel, folder: Path) -> tuple[Stock, np.ndarray | None]:
+def read_stock(
+    file: ProgrammeFile, saved: SavedModel, folder: Path, warnings: list[str]
+) -> tuple[Stock, np.ndarray | None]:
     """The stock, and each row's importance where its table has that column."""
     grades, importance = saved.model.grades, None
     if file.assets is None:
@@ -34,7 +36,7 @@ def read_stock(file: ProgrammeFile, saved: SavedModel, folder: Path) -> tuple[St
         index = np.array([grade_index(grades, grade) for grade in counts], np.int64)
         stock = Stock(tuple(grades[grade] for grade in index), index, np.array(list(counts.values())))
     else:
-        stock, importance = _table_stock(file.assets, folder / file.assets.path, saved)
+        stock, importance = _table_stock(file.assets, folder / file.assets.path, saved, warnings)
     if file.seen_since is not None:
         if importance is not None and stock.year is not None:
             importance = importance[stock.year >= file.seen_since]
@@ -90,7 +92,9 @@ def asset_sizes(
     return np.where(missing, file.default_size, size)
 
 
-def _table_stock(given: TableFile, path: Path, saved: SavedModel) -> tuple[Stock, np.ndarray | None]:
+def _table_stock(
+    given: TableFile, path: Path, saved: SavedModel, warnings: list[str]
+) -> tuple[Stock, np.ndarray | None]:
     categorical = {term.covariate: term.level is not None for term in saved.model.terms}
     table, columns = read_columns(given, path, (*HEADERS, *categorical), ("grade",))
     codes, texts = table.column(columns["grade"]).distinct
@@ -120,6 +124,7 @@ def _table_stock(given: TableFile, path: Path, saved: SavedModel) -> tuple[Stock
         size=numbers.get("size"),
         size_name=table.names[columns["size"]] if "size" in columns else None,
     )
+    warnings += table.warnings
     return stock, numbers.get("importance")
 
 

@@ -1,5 +1,6 @@
 """Grades and years as users write them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,9 @@ _FIRST_CALENDAR_YEAR = 1000
 
 def grade_index(grades: Sequence[str], label: str) -> int:
     spelled = spelled_as_in(grades, label)
+    if spelled not in grades:
+        # Spreadsheets and pandas write grade 2 as 2.0.
+        spelled = re.sub(r"(?<=\d)[.,]0+$", "", label)
     if spelled not in grades:
         raise InputError(f"the model has no grade {label!r}; use one of {', '.join(map(repr, grades))}")
     return grades.index(spelled)

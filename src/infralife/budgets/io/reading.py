@@ -75,7 +75,7 @@ def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[s
         raise InputError("give a `target` to find the budget that it needs, or a `budget` (or --budget) to try")
     treatments = read_treatments(file.treatments, grades)
     with located("assets"):
-        stock, importance = read_stock(file, saved, folder)
+        stock, importance = read_stock(file, saved, folder, warnings)
         rows, names = single_assets(stock, warnings)
     if len(rows) * (file.replays or 0) > _MOST_REPLAYED_ASSETS:
         raise InputError(f"replays: at most {_MOST_REPLAYED_ASSETS // len(rows):,} for {len(rows):,} assets")

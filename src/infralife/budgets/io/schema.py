@@ -21,7 +21,7 @@ def _or_bare(key: str) -> BeforeValidator:
 
 
 def _as_share(value: Any) -> Any:
-    if isinstance(value, str) or (isinstance(value, int | float) and value >= 1):
+    if "%" in str(value) or (isinstance(value, int | float) and value >= 1):
         raise ValueError(f"write it as a share below 1, such as 0.03 for 3 %, not {value!r}")
     return value
 
