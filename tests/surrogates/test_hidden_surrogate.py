@@ -52,3 +52,16 @@ def test_it_says_how_a_fleet_is_outside_its_range(fleets):
     assert list(found) == [1, 2]
     assert "5 assets" in found[1]
     assert "times the typical" in found[2]
+
+
+def test_the_shipped_checkpoint_has_the_default_prior_and_the_stated_range(root):
+    surrogate = HiddenSurrogate.load()
+    np.testing.assert_allclose(surrogate.prior.moments(MODEL), HiddenPrior().moments(MODEL))
+    assert (surrogate.grades, surrogate.assets, surrogate.inspections) == ((3, 8), (30, 3000), (2, 15))
+    assert (root / "checkpoints" / "hidden.safetensors").stat().st_size < 10e6
+
+
+def test_the_shipped_checkpoint_is_calibrated_and_efficient():
+    found = HiddenSurrogate.load().assess(120, seed=1, assets=(30, 150))
+    assert found.coverage() == pytest.approx(0.95, abs=5 * np.sqrt(0.95 * 0.05 / len(found.ranks["rates"])))
+    assert np.median(found.efficiency) > 0.3
