@@ -16,6 +16,8 @@ NET3 = Path(wntr.__file__).parent / "library" / "networks" / "Net3.inp"
 NETWORK = {
     "loss": "unserved",
     "edges": {"path": str(NET3), "rules": [{"where": {"type": "pipe"}, "set": {"alpha": 0.4, "beta": 0.5}}]},
+    # The tanks can carry their districts for much of a day. The surrogate learns far better when it is told so.
+    "source": ["River", "Lake", "1", "2", "3"],
     "units": {"coordinates": "km"},
     "hazard": {"magnitude": 6.5, "epicenter": [32, 15]},
     "gmpe": {"a": -3.1784, "b": 0.527, "c": -0.778, "d": 0, "h": 5.57, "sigma_inter": 0.184, "sigma_intra": 0.431},
