@@ -16,7 +16,10 @@ _START, _READING, _STAY = 0, 1, 128
 
 
 class Setting(NamedTuple):
-    """What all replays share. Arrays run over assets unless their shape is given."""
+    """What all replays share. Arrays run over assets unless their shape is given.
+
+    Assets lie by kind, and then in the order in which they are served, so that a large stock is read in sequence.
+    """
 
     treatments: Treatments
     commitments: Commitments
@@ -36,8 +39,8 @@ class Setting(NamedTuple):
     lag: np.ndarray
     age: np.ndarray
     kind: np.ndarray
-    queue: np.ndarray
-    """The order in which assets of one kind and grade are served."""
+    row: np.ndarray
+    """Each asset's place in the programme, which keys its luck."""
     free_from: np.ndarray
     costs: np.ndarray
     """(assets, treatments)"""
@@ -87,6 +90,7 @@ def _replay(
     grade_of = setting.grade_of
     amounts = setting.amounts
     kind_of = setting.kind
+    luck = setting.row
     free_from = setting.free_from
     costs = setting.costs
     applies = setting.treatments.applies
@@ -119,7 +123,7 @@ def _replay(
             time -= hazard[asset] / rate
             move(asset, state[asset] + 1)
             stays[asset] += 1
-            hazard[asset] = -np.log(_uniform(key, asset, _STAY + stays[asset]))
+            hazard[asset] = -np.log(_uniform(key, luck[asset], _STAY + stays[asset]))
 
     def see(asset: int, year: int) -> None:
         known[asset] = grade_of[state[asset]]
@@ -135,10 +139,10 @@ def _replay(
             age[asset] = 0.0
 
     for asset in range(n_assets):
-        state[asset] = _choice(belief[asset], _uniform(key, asset, _START))
+        state[asset] = _choice(belief[asset], _uniform(key, luck[asset], _START))
         for amount in range(amounts.shape[1]):
             totals[grade_of[state[asset]], amount] += amounts[asset, amount]
-        hazard[asset] = -np.log(_uniform(key, asset, _STAY))
+        hazard[asset] = -np.log(_uniform(key, luck[asset], _STAY))
         wear(asset, _clock(setting.age[asset], setting.lag[asset], exponent))
 
     # Assets wait in a linked list for each kind and known grade.
@@ -159,7 +163,7 @@ def _replay(
         if misreads:
             for asset in range(n_assets):
                 if due[asset] == year:
-                    read = _choice(setting.reading[grade_of[state[asset]]], _uniform(key, asset, _READING + year))
+                    read = _choice(setting.reading[grade_of[state[asset]]], _uniform(key, luck[asset], _READING + year))
                     drift = setting.drift[min(year - seen[asset], len(setting.drift) - 1)]
                     known[asset] = _update_belief(belief[asset], drift, setting.reading[:, read], grade_of, scratch)
                     seen[asset] = year
@@ -171,7 +175,7 @@ def _replay(
                     due[asset] += setting.inspect_every
 
         heads[:] = -1
-        for asset in setting.queue[::-1]:
+        for asset in range(n_assets - 1, -1, -1):
             if free_from[asset] <= year:
                 behind[asset] = heads[kind_of[asset], known[asset]]
                 heads[kind_of[asset], known[asset]] = asset

@@ -55,7 +55,7 @@ class Replayer:
         self._seed = seed
 
     def run(self, policy: Policy, count: int) -> Replays:
-        work = partial(_summarize, self._inputs(policy), self._liability, self._programme.scale)
+        work = partial(_summarize, self._inputs(policy), self._liability, self._programme.scale[self._setting.row])
         parts = list(parallel.map_tasks(work, self._tasks(count), "Replaying", threaded=True))
         return Replays(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Replays)))
 
@@ -66,7 +66,7 @@ class Replayer:
         for tally in parallel.map_tasks(work, self._tasks(count), "Following each asset", threaded=True):
             total += tally
         total /= count
-        return total
+        return total[:, np.argsort(self._setting.row)]
 
     def _inputs(self, policy: Policy) -> "_Inputs":
         return _Inputs(self._setting, self._programme.wear, policy, self._seed)
@@ -98,12 +98,13 @@ class _Inputs:
             first_year=np.full((count, n_assets), NEVER, np.int8),
             first_treatment=np.zeros((count, n_assets), np.int8),
         )
-        replay_each(self.setting, self.policy, np.ascontiguousarray(rates), exponents, keys, records)
+        replay_each(self.setting, self.policy, rates.take(self.setting.row, axis=1), exponents, keys, records)
         return records
 
 
 def _summarize(inputs: _Inputs, liability: np.ndarray, scale: np.ndarray, numbers: range) -> Replays:
     records = inputs.records(numbers)
+    place = np.argsort(inputs.setting.row)
     weight, count, size, importance, important_size = np.moveaxis(np.maximum(records.totals, 0), -1, 0)
     # A grade that has emptied keeps the rounding of all that passed through it.
     weight[count == 0] = 0
@@ -116,8 +117,8 @@ def _summarize(inputs: _Inputs, liability: np.ndarray, scale: np.ndarray, number
         spent=records.spent,
         jobs=records.jobs,
         liability=(liability[inputs.setting.kind, records.states[:, -1]] * scale).sum(axis=1),
-        first_year=records.first_year,
-        first_treatment=records.first_treatment,
+        first_year=records.first_year[:, place],
+        first_treatment=records.first_treatment[:, place],
     )
 
 
@@ -137,26 +138,28 @@ def _setting(programme: Programme, kinds: Kinds) -> Setting:
     ones, size, importance = np.ones(programme.n_assets), programme.size, programme.importance
     # Between equals: what was worse at the start, and then what is large, since small jobs can fill any gap.
     value = np.round(np.log(programme.weight / programme.scale + 1e-300), 6)
+    rows = np.lexsort((-programme.scale, -known, -value, kinds.of_asset))
+    settled = programme.commitments
     return Setting(
         treatments=programme.treatments,
-        commitments=programme.commitments,
+        commitments=settled._replace(asset=np.where(settled.asset < 0, -1, np.argsort(rows)[settled.asset])),
         grade_of=wear.grade_of,
         first_state=wear.first_state,
         reading=wear.reading,
         misreads=wear.misreads,
         drift=transition_matrices(np.outer(np.arange(_LONGEST_GAP + 1) * typical_year, wear.rates().mean(axis=0))),
         inspect_every=programme.inspect_every,
-        first_inspection=_first_inspections(cohort.lag, programme.inspect_every),
-        belief=wear.belief,
-        known_grade=known,
-        lag=cohort.lag,
-        age=cohort.age,
-        kind=kinds.of_asset,
-        queue=np.lexsort((-programme.scale, -known, -value)),
-        free_from=programme.free_from,
-        costs=programme.costs,
+        first_inspection=_first_inspections(cohort.lag, programme.inspect_every)[rows],
+        belief=wear.belief[rows],
+        known_grade=known[rows],
+        lag=cohort.lag[rows],
+        age=cohort.age[rows],
+        kind=kinds.of_asset[rows],
+        row=rows,
+        free_from=programme.free_from[rows],
+        costs=programme.costs[rows],
         cheapest=cheapest,
-        amounts=np.column_stack([programme.weight, ones, size, importance, importance * size]),
+        amounts=np.column_stack([programme.weight, ones, size, importance, importance * size])[rows],
     )
 
 
