@@ -17,7 +17,7 @@ from infralife.reports.document import Document, Heading, Table
 
 PAGE = ROOT / "docs" / "benchmarks.md"
 # The page's order, by the start of a suite's name.
-JOBS = ("backtest", "hidden", "lifetimes", "mixture", "records", "network", "learn", "budget", "planning", "trees")
+JOBS = "backtest hidden posterior lifetimes mixture records network learn budget planning trees"
 
 
 def hardware() -> str:
@@ -48,7 +48,7 @@ def publish(suite: str, text: str) -> None:
     """Replace one section. The introduction before the first is written by hand."""
     introduction, *pieces = re.split(r"<!-- suite (\w+) -->", PAGE.read_text(encoding="utf-8"))
     sections = dict(zip(pieces[::2], pieces[1::2], strict=True)) | {suite: text}
-    names = [name for job in JOBS for name in known_suites() if name.startswith(job) and name in sections]
+    names = [name for job in JOBS.split() for name in known_suites() if name.startswith(job) and name in sections]
     body = "".join(f"\n<!-- suite {name} -->\n{sections[name].strip()}\n" for name in names)
     write_text(PAGE, introduction.rstrip() + "\n" + body)
 
