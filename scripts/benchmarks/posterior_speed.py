@@ -20,6 +20,7 @@ from infralife.surrogates.hidden.surrogate import BATCH, HiddenSurrogate
 
 FLEETS = 1000
 SLOW_PART = 64
+AUTO_PART = 320
 SPEC = ModelSpec(misgrading=True, hidden_repairs=True)
 
 
@@ -27,10 +28,11 @@ def run() -> Document:
     document = Document("Neural posterior: speed")
     document.text(
         f"{FLEETS:,} simulated fleets of 100 assets with 2 to 15 uneven inspections, on one thread. Each method gives "
-        f"every fleet {WANTED_DRAWS:,} effective draws. The exact sampler finds the mode, adapts a Student t and "
-        "weighs its draws by the same vectorized likelihood as `auto`. The surrogate's draws are approximate, and "
+        f"every fleet {WANTED_DRAWS:,} effective draws. The exact sampler finds the mode, adapts Student t laws and "
+        "weighs their draws by the same vectorized likelihood as `auto`. The surrogate's draws are approximate, and "
         "counted as they come. A whole fit adds what all methods share: checking the records, the intervals and each "
-        f"asset's belief. The exact sampler and the whole fits are timed on {SLOW_PART} fleets, and scaled."
+        f"asset's belief. The exact sampler and the whole fits are timed on {SLOW_PART} fleets, the draws of `auto` "
+        f"on {AUTO_PART}, and each is scaled."
     )
     rows = []
     for n_grades in (4, 6):
@@ -39,9 +41,10 @@ def run() -> Document:
         model = BasicModel(n_grades)
         simulated = population.simulate(model, surrogate.prior, FLEETS, np.random.default_rng(n_grades)).fleets
         fleets = [simulated.histories(index) for index in range(FLEETS)]
+        _exact(fleets[:SLOW_PART])  # So that nothing which only a hard fleet needs is loaded while timing.
         draws = [
             _scaled(_exact, fleets[:SLOW_PART]),
-            _scaled(partial(_auto, model), fleets),
+            _scaled(partial(_auto, model), fleets[:AUTO_PART]),
             _scaled(partial(_alone, model), fleets),
         ]
         whole = [_scaled(PosteriorFitter(SPEC, name, 0), fleets[:SLOW_PART]) for name in ("bayes", "auto", "surrogate")]

@@ -20,10 +20,11 @@ def rank_histograms(assessment: Assessment) -> Figure:
     panels = figure.subplots(1, len(_TITLES), sharey=True)
     for axes, (kind, title) in zip(panels, _TITLES.items(), strict=True):
         ranks = assessment.ranks[kind]
-        axes.set(title=title, xlabel="rank of the truth among the draws", xlim=(0, 1))
+        axes.set(title=title, xticks=(0, 0.5, 1), xlim=(0, 1))
         if len(ranks):
             half_width = 2.58 * np.sqrt((_BINS - 1) / len(ranks))
             axes.hist(ranks, _BINS, (0, 1), density=True, color="#1f5fa0", rwidth=0.9)
-            axes.axhspan(1 - half_width, 1 + half_width, color="#e0a030", alpha=0.35, linewidth=0)
+            axes.axhspan(1 - half_width, 1 + half_width, color="#f3dcb0", zorder=0)
     panels[0].set_ylabel("density")
+    figure.supxlabel("rank of the truth among the draws", fontsize="medium")
     return figure
