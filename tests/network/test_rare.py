@@ -65,7 +65,8 @@ def test_rare18_is_best_served_by_one_whole_route(cases, method):
 
 def test_routes24_is_best_served_by_its_safest_route(cases):
     network = load_network(cases / "routes24.yaml")
-    plan = best_retrofit(network, 6, max_samples=2**18)
+    plan = best_retrofit(network, 6)
+    assert plan.best.confirmed.samples < 2**20 and plan.best.confirmed.standard_error < 0.02 * plan.p_sys
     found, best = (by_quadrature(network, network.members(nodes)[2:])[0] for nodes in (plan.nodes, network.ids[-6:]))
     assert best == pytest.approx(3.94e-7, rel=2e-3) and found == best
     assert abs(plan.p_sys - best) < 6 * plan.best.confirmed.standard_error

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _EVALUATIONS = {"exact": 2**MAX_TABLE_PLAYERS, "network": 2**16, "sampling": 3000, "simulator": 300}
 _CURVE_POINTS = 15
 _RARE_ROUNDS = 2
+# Rare finalists cannot share earthquakes, and each would take millions at the usual tolerance.
+_RARE_TOLERANCE = 0.02
 _NOTHING_HELPS = "no component within the budget was found to lower the risk"
 _CANNOT_TELL = "a loss is too rare for sampling to tell which components to retrofit"
 
@@ -245,7 +247,10 @@ def _confirm(searcher: _Searcher, game: Game, rows: np.ndarray, request: Request
     ranking = searcher.ranking
     if ranking.method == "exact" and not ranking.samples:
         return [Reliability("exact", mean, 0.0, (mean, mean), 0) for mean in (0.0 - game.evaluate(rows)).tolist()]
-    effort = request.effort if request.tolerance_given else replace(request.effort, tolerance=DIRECT_TOLERANCE)
+    effort = request.effort
+    if not request.tolerance_given:
+        rare = any(searcher.is_rare(row) for row in rows)
+        effort = replace(effort, tolerance=_RARE_TOLERANCE if rare else DIRECT_TOLERANCE)
     found = simulate(searcher.judge, rows, effort, stream=1)
     if ranking.estimator == "learnt" and ranking.method == "surrogate":
         return [Reliability("surrogate", each.p_sys, None, None, each.samples, estimator="learnt") for each in found]
