@@ -135,3 +135,17 @@ def test_the_curve_has_round_budgets(cli, parallel_pair):
 def test_critical_gives_a_bound_when_the_system_never_failed(cli, example, tmp_path):
     (tmp_path / "far.yaml").write_text(example.read_text().replace("a: -3.1784", "a: -15"))
     assert "less than 7.3e-06 times a year" in cli("critical", tmp_path / "far.yaml", "--max-samples", 4096).out
+
+
+def test_two_chances_in_a_sentence_have_one_unit(cli, tmp_path):
+    (path := tmp_path / "net.yaml").write_text(
+        "nodes: [{id: a}, {id: b, failure_probability: 0.005, retrofitted_failure_probability: 0.0002}]\n"
+        "edges: [[a, b]]\nsource: a\nsink: b\n"
+    )
+    assert "0.500 % as it is, and 0.0200 % with" in cli("shapley", path).out
+    assert "from 0.500 % to 0.0200 %" in cli("retrofit", path, "--budget", 1).out
+
+
+def test_a_network_that_cannot_fail_says_why(cli, tmp_path):
+    (path := tmp_path / "net.yaml").write_text("edges: [[a, b]]\nsource: a\nsink: b\n")
+    assert "Nothing can fail" in cli("reliability", path).out

@@ -39,6 +39,8 @@ def start_document(title: str, network: Network, warnings: Sequence[str]) -> Doc
 
 def scenario_in_words(network: Network) -> str:
     year = f", {network.year:g} years from now" if network.year else ""
+    if not network.fallible.any():
+        return "Nothing can fail: no node or link has a class, alpha, failure_probability or repair_rate."
     if network.hazard is None or not network.shaken.any():
         return "Components fail independently, each with its stated probability."
     if not network.has_earthquake:
@@ -60,12 +62,13 @@ def risk_in_words(network: Network) -> str:
     return "mean share of the demand that is lost" if isinstance(network.loss, str) else "mean loss"
 
 
-def risk_text(network: Network, value: float) -> str:
-    return chance_text(value) if isinstance(network.loss, str) else number(value, 3)
+def risk_text(network: Network, value: float, beside: float = 0.0) -> str:
+    return chance_text(value, beside) if isinstance(network.loss, str) else number(value, 3)
 
 
-def chance_text(value: float) -> str:
-    return f"{number(100 * value, 3)} %" if value >= 1e-3 else f"{value:.3g}"
+def chance_text(value: float, beside: float = 0.0) -> str:
+    """In per cent unless it is tiny, as is the chance `beside` it in the sentence: the two must read in one unit."""
+    return f"{number(100 * value, 3)} %" if max(value, beside) >= 1e-3 else f"{value:.3g}"
 
 
 def how_often(rate: float) -> str:

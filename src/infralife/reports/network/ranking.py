@@ -30,7 +30,8 @@ _PAIRS_SHOWN, _LEADERS = 8, 3
 def shapley_report(network: Network, result: Attribution, *, interactions: bool = False) -> Report:
     document = start_document("Shapley values of retrofit", network, result.warnings)
     none, everything = (
-        risk_text(network, value) if seen else "too small to be sampled" for value, seen in _ends(result)
+        risk_text(network, value, result.p_sys_none) if seen else "too small to be sampled"
+        for value, seen in _ends(result)
     )
     document.answer(
         leaders_in_words(network, result.shapley),

@@ -64,10 +64,10 @@ def probability(result: Reliability) -> str:
     return number(result.p_sys) if result.upper_bound is None else f"< {result.upper_bound:.2g}"
 
 
-def risk_or_bound(network: Network, result: Reliability) -> str:
+def risk_or_bound(network: Network, result: Reliability, beside: float = 0.0) -> str:
     if result.upper_bound is not None:
         return f"below {result.upper_bound:.2g}, too small for sampling to tell"
-    return risk_text(network, result.p_sys)
+    return risk_text(network, result.p_sys, beside)
 
 
 def _frequency(network: Network, rate: float) -> str:

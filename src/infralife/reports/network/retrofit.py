@@ -23,7 +23,9 @@ from infralife.resilience.retrofit import RetrofitPlan
 def retrofit_report(network: Network, plan: RetrofitPlan) -> Report:
     document = start_document(f"Best retrofit for a budget of {plan.budget:,g}", network, plan.warnings)
     risk, confirmed = risk_name(network), plan.best.confirmed
-    before, after = (risk_or_bound(network, choice.confirmed) for choice in (plan.nothing, plan.best))
+    before, after = (
+        risk_or_bound(network, choice.confirmed, plan.nothing.confirmed.p_sys) for choice in (plan.nothing, plan.best)
+    )
     if plan.nodes:
         document.answer(
             f"Retrofit {listing(plan.nodes)}, at a cost of {plan.best.cost:,g}.",

@@ -28,7 +28,8 @@ def sweep_report(result: Sweep, warnings: Sequence[str], *, with_payload: bool) 
     """The payload of a large sweep is slow to build, so it is left empty unless it is wanted."""
     network, count, means = result.network, len(result.methods), result.shapley.mean(axis=0)
     document = start_document(f"Sweep of {count:,} scenarios", network, [*warnings, *result.warnings])
-    least, most = (risk_text(network, value) for value in (result.p_sys_none.min(), result.p_sys_none.max()))
+    highest = result.p_sys_none.max()
+    least, most = (risk_text(network, value, highest) for value in (result.p_sys_none.min(), highest))
     document.answer(
         f"Over these scenarios, the {risk_in_words(network)} runs from {least} to {most}.",
         leaders_in_words(network, means),
