@@ -73,3 +73,15 @@ def test_nothing_stays_in_english_on_a_japanese_page(small, model, tmp_path, cha
     document = budget_document(budget(small | changes, model=model))
     assert write_page(tmp_path / "a.html", document, "ja") == []
     assert write_workbook(tmp_path / "a.xlsx", document, "ja") == []
+
+
+def test_the_curve_starts_at_the_least_budget_that_pays_for_committed_work(small, model):
+    programme = small | {"committed": [{"year": 2, "cost": 6}]}
+    level = budget(programme, model=model, budget=10)
+    assert list(level.curve) == [6, 7.5, 9, 10, 11, 12.5, 15]
+    assert min(budget(programme, model=model, budget=[0, 12, 24]).curve) == (0 + 6 + 4 * 12) / 6
+
+
+def test_too_few_replays_are_blamed_on_the_option(cli, file):
+    refused = cli("budget", file, "--replays", 4)
+    assert refused.code == 2 and "--replays" in refused.err

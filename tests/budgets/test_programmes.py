@@ -14,6 +14,7 @@ from infralife.budgets.planner import Planner
 from infralife.budgets.policy import worst_first
 from infralife.budgets.search import least_budget
 from infralife.records.pairs import Stock
+from infralife.reports.budget.document import budget_document
 
 
 def sized(model, rng, count=60):
@@ -68,6 +69,8 @@ def test_the_budget_is_never_above_what_worst_first_needs(small, model, monkeypa
     result = budget(small, model=model)
     assert (result.ranking, result.chosen.risk.meets_target) == ("worst_first", True)
     assert "only worst-first" in result.warnings[0]
+    words = repr(budget_document(result).blocks)
+    assert "The programme treats the worst first" in words and "would need about" not in words
 
 
 def test_a_long_programme_with_many_states_stays_small_enough_to_solve(model):

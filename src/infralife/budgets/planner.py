@@ -143,8 +143,11 @@ class Planner:
         """Multiples of the budget; or, for a budget of nothing, of what running to failure spends."""
         points = {float(budgets.mean()): strategies["programme"]}
         base = budgets if budgets.any() else self._level(strategies["run_to_failure"].spending.mean())
+        committed = self.programme.committed_money
+        # Every point is a budget that could be given: one that pays for the committed work in each year.
+        least = (committed[base > 0] / base[base > 0]).max(initial=0.0)
         for factor in progress.track(_CURVE, "Trying other budgets"):
-            scaled = np.maximum([float(f"{amount:.4g}") for amount in factor * base], self.programme.committed_money)
+            scaled = np.maximum([float(f"{amount:.4g}") for amount in max(factor, least) * base], committed)
             if scaled.mean() not in points:
                 replays = self.replayer.run(self.priced_policy(scaled), self.rough_count)
                 points[float(scaled.mean())] = summarize(self.programme, replays)

@@ -25,7 +25,7 @@ def command(
     seen_since: Annotated[
         int | None, typer.Option(metavar="YEAR", help="Leave out assets last inspected earlier.")
     ] = None,
-    replays: Annotated[int | None, typer.Option(help="How many futures to replay.")] = None,
+    replays: Annotated[int | None, typer.Option(min=10, help="How many futures to replay.")] = None,
     csv: Annotated[Path | None, output_option("--csv", "Write the work list.")] = None,
     grades_csv: Annotated[
         Path | None, output_option("--grades-csv", "Write each asset's chance of each grade, by year.")

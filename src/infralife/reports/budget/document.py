@@ -113,6 +113,8 @@ def _saving(result: Budgeting) -> str:
 def _worst_first(result: Budgeting) -> str:
     if result.programme.target is None or result.bound is None:
         return ""
+    if result.ranking == "worst_first":
+        return "The programme treats the worst first, as no better order was found for this budget."
     if result.worst_first_budget is None:
         return "Treating the worst first would not meet the target on any budget."
     amount = money(result.worst_first_budget, result.programme.currency, 3)
@@ -173,6 +175,8 @@ def _add_curve(document: Document, result: Budgeting) -> None:
     if programme.grade_costs.any():
         columns["present cost in all"] = [money(one.present_cost, programme.currency, 3) for one in points]
     document.table(list(columns), zip(*columns.values(), strict=True))
+    if programme.committed_money.any():
+        document.text("The lowest budget is the least that pays for the committed work.")
     if programme.from_year:
         document.text(f"The worst year is counted from {_year(programme, programme.from_year)} on.")
 
