@@ -154,7 +154,7 @@ def test_chromium_shows_a_fit_of_a_japanese_file_with_names_as_text(cli, browse,
 
     found = browse(tmp_path / "page.html")
     assert found["scripts"] == 0
-    assert {"<script>", "=1+1", *GRADES} <= set(found["cells"])
+    assert {"<script>", "=1+1", *GRADES[:-1], *(f"grade {grade}" for grade in GRADES)} <= set(found["cells"])
     assert len(found["widths"]) == 3 and min(found["widths"]) > 0
     assert found["overflow"] == 0
 
