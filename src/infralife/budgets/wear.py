@@ -13,8 +13,8 @@ from infralife.forecasting.cohort import Cohort, stock_cohort
 from infralife.forecasting.draws import DRAWS, Draws, draw_models
 from infralife.forecasting.probabilities import shifted_rates
 from infralife.records.pairs import Stock
+from infralife.records.parsing.units import PER_YEAR
 
-_PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
 # A year. A grade in which nothing was seen to stay has an infinite rate.
 _FASTEST = 1e3
 _DRAWN = ("log_rates", "coefficients", "shape", "exponent")
@@ -85,7 +85,7 @@ def stock_wear(
         raise InputError(
             f"the lifetime of grade {grade} is unknown, as no record covers it; fit again with --prior or --fix"
         )
-    per_year = _PER_YEAR[saved.time_unit or "years"]
+    per_year = PER_YEAR[saved.time_unit or "years"]
     cohort, assumed = stock_cohort(model, stock, age and age * per_year, {}, saved.inspection_interval)
     cohort = cohort.take(rows)
     in_states, draws = model.in_states(), draw_models(model, seed)

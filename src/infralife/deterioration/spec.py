@@ -100,6 +100,14 @@ class ModelSpec:
         return " + ".join(self.parts).replace("_", " ") or "plain"
 
 
+def lifetime_index(grades: Sequence[str], grade: str, flag: str) -> int:
+    """The place of a grade that is given a prior or a fixed lifetime."""
+    if grade not in grades[:-1]:
+        cause = "the last grade, which has no lifetime" if grade in grades else "not a grade of these records"
+        raise InputError(f"{flag}: {grade!r} is {cause}; choose from {', '.join(grades[:-1])}")
+    return grades.index(grade)
+
+
 def _names(names: Sequence[str] | None) -> tuple[str, ...]:
     try:
         return (names,) if isinstance(names, str) else tuple(dict.fromkeys(() if names is None else names))

@@ -191,6 +191,11 @@ def write_csv(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[A
         writer.writerows(map(_inert, row) for row in rows)
 
 
+def write_columns(path: str | Path, columns: Mapping[str, Any]) -> None:
+    """`write_csv`, for columns by their headings."""
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
 def _inert(cell: Any) -> Any:
     if isinstance(cell, str):
         return f"'{cell}" if _FORMULA_START.match(cell) else cell

@@ -5,13 +5,11 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from infralife import parallel
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.result import Fit
-from infralife.records.pairs import Labels, Pairs, Stock
+from infralife.records.pairs import Pairs, Stock, rows_by_label
 
 
 def fit_each(
@@ -45,16 +43,10 @@ def _fit_or_reason(one: Callable[[Any], Fit], group: Any) -> Fit | str:
 def pairs_by_group(pairs: Pairs) -> Iterator[Pairs]:
     """In the order of `pairs.group.names`."""
     assert pairs.group is not None
-    return map(pairs.take, _rows_of_each(pairs.group))
+    return map(pairs.take, rows_by_label(pairs.group))
 
 
 def stock_by_group(stock: Stock) -> dict[str, Stock]:
     assert stock.group is not None
-    rows = _rows_of_each(stock.group)
+    rows = rows_by_label(stock.group)
     return dict(zip(stock.group.names, map(replace(stock, group=None).take, rows), strict=True))
-
-
-def _rows_of_each(labels: Labels) -> list[np.ndarray]:
-    order = np.argsort(labels.codes, kind="stable")
-    cuts = np.searchsorted(labels.codes[order], np.arange(len(labels.names) + 1))
-    return np.split(order, cuts)[1:-1]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infralife.deterioration.distinct import distinct_rows
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import survival
 from infralife.errors import InputError
@@ -50,8 +51,7 @@ class Cohort:
         table = np.column_stack(
             [column for name, column in vars(self).items() if name != "weight" and column is not None]
         )
-        as_bytes = np.ascontiguousarray(table).view(f"V{table.itemsize * table.shape[1]}").ravel()
-        _, first, merged = np.unique(as_bytes, return_index=True, return_inverse=True)
+        first, merged = distinct_rows(table)
         return replace(self.take(first), weight=np.bincount(merged, self.weight)), merged
 
     def rates(self, model: DeteriorationModel) -> np.ndarray:

@@ -21,7 +21,7 @@ from infralife.forecasting.probabilities import not_negative, require_repairs
 from infralife.forecasting.result import AssetForecasts, Forecast
 from infralife.forecasting.shares import mean_survival, share_bands
 from infralife.forecasting.years import chosen_years, default_horizon, regular_years
-from infralife.records.pairs import Stock, spelled_as_in
+from infralife.records.pairs import Stock, index_in_model
 
 
 class Fitted(Protocol):
@@ -63,7 +63,7 @@ def forecast(
     from_stock = from_stock or by_size or seen_since is not None
     if as_maintained:
         require_repairs(model)
-    target = len(model.rates) if reach is None else _grade_index(model, reach, "--reach")
+    target = len(model.rates) if reach is None else index_in_model(model.grades, reach, "--reach")
     _check_options(target, from_stock and start_grade is not None, horizon is not None and years is not None, seed)
     age = None if age is None else float(not_negative(age, "--age"))
     interval = float(not_negative(interval, "--interval"))
@@ -190,15 +190,9 @@ def _misreads(model: DeteriorationModel) -> bool:
     return model.hidden is not None and bool(model.hidden.misgrading.any())
 
 
-def _grade_index(model: DeteriorationModel, label: str | int, flag: str) -> int:
-    if (grade := spelled_as_in(model.grades, label)) not in model.grades:
-        raise InputError(f"{flag}: the model has no grade {grade!r} (it has: {', '.join(model.grades)})")
-    return model.grades.index(grade)
-
-
 def _start(model: DeteriorationModel, label: str | int | None, warnings: list[str]) -> int:
     known = ~np.isnan(model.rates)
-    start = int(known.argmax()) if label is None else _grade_index(model, label, "--start-grade")
+    start = int(known.argmax()) if label is None else index_in_model(model.grades, label, "--start-grade")
     if start < len(known) and not known[start]:
         raise InputError(f"the lifetime of grade {model.grades[start]} is unknown, so no forecast can start there")
     if label is None and start > 0:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infralife.deterioration.distinct import distinct_rows
 from infralife.deterioration.hidden.advance import advance
 from infralife.deterioration.hidden.classes import Classes, classes
 from infralife.deterioration.hidden.events import AGE_GROWTH
@@ -184,8 +185,4 @@ def _class_weights(cohort: Cohort, nodes: Classes, shape: float, by_repairs: boo
 
 def _groups(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each set of equal rows, and each row's set."""
-    table = np.ascontiguousarray(np.round(np.column_stack(columns), 12))
-    _, first, group = np.unique(
-        table.view(f"V{table.itemsize * table.shape[1]}").ravel(), return_index=True, return_inverse=True
-    )
-    return first, group
+    return distinct_rows(np.round(np.column_stack(columns), 12))

@@ -11,7 +11,7 @@ LogDensity = Callable[[np.ndarray], np.ndarray]
 Block = tuple[np.ndarray, np.ndarray]
 """Draws (n, parameters) from a proposal, and its normalized log density at each."""
 
-_FREEDOM = 7
+FREEDOM = 7
 _GOOD_EFFICIENCY = 0.7
 _PILOT_BLOCKS = 2
 _MAX_BLOCKS = 64
@@ -136,7 +136,7 @@ def _standard_block(dimensions: int, seed: int, index: int, size: int) -> Block:
     if index:
         sobol.fast_forward(index * size)
     uniform = sobol.random(size).clip(1e-12, 1 - 1e-12)
-    half, power = _FREEDOM / 2, (_FREEDOM + dimensions) / 2
+    half, power = FREEDOM / 2, (FREEDOM + dimensions) / 2
     points = special.ndtri(uniform[:, :-1]) / np.sqrt(special.gammaincinv(half, uniform[:, -1:]) / half)
-    constant = math.lgamma(power) - math.lgamma(half) - dimensions / 2 * math.log(_FREEDOM * math.pi)
-    return points, constant - power * np.log1p((points**2).sum(axis=1) / _FREEDOM)
+    constant = math.lgamma(power) - math.lgamma(half) - dimensions / 2 * math.log(FREEDOM * math.pi)
+    return points, constant - power * np.log1p((points**2).sum(axis=1) / FREEDOM)

@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
-from infralife.inference.importance import LogDensity, StudentT, WeightedDraws
+from infralife.inference.importance import FREEDOM, LogDensity, StudentT, WeightedDraws
 
-_FREEDOM = 7
 _SIZE = 1024
 _POOR_EFFICIENCY = 0.1
 
@@ -26,7 +25,7 @@ def sample_incrementally(
     component = first
     for index in range(most_blocks):
         rng = np.random.default_rng([seed, index])
-        spread = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (_SIZE, 1)))
+        spread = np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (_SIZE, 1)))
         block = component.centre + spread * rng.standard_normal((_SIZE, points.shape[1])) @ component.root.T
         components.append(component)
         of_block = np.logaddexp.reduce([_log_density(one, block) for one in components])
@@ -54,7 +53,7 @@ def _on_heaviest(weighted: WeightedDraws, first: StudentT) -> StudentT:
 
 def _log_density(law: StudentT, points: np.ndarray) -> np.ndarray:
     size = len(law.centre)
-    power = (_FREEDOM + size) / 2
-    constant = math.lgamma(power) - math.lgamma(_FREEDOM / 2) - size / 2 * math.log(_FREEDOM * math.pi)
+    power = (FREEDOM + size) / 2
+    constant = math.lgamma(power) - math.lgamma(FREEDOM / 2) - size / 2 * math.log(FREEDOM * math.pi)
     squares = np.square((points - law.centre) @ np.linalg.inv(law.root).T).sum(axis=1)
-    return constant - np.log(law.root.diagonal()).sum() - power * np.log1p(squares / _FREEDOM)
+    return constant - np.log(law.root.diagonal()).sum() - power * np.log1p(squares / FREEDOM)

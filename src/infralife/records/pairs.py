@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from infralife.errors import InputError
+
 MAX_GRADES = 12
 
 
@@ -13,6 +15,13 @@ def spelled_as_in(grades: Sequence[str], label: object) -> str:
     """The grade that a typed label means, so that III finds Ⅲ. Without a single match, the label as it is."""
     wanted, *folded = (unicodedata.normalize("NFKC", str(text)).strip().casefold() for text in (label, *grades))
     return grades[folded.index(wanted)] if folded.count(wanted) == 1 else str(label)
+
+
+def index_in_model(grades: Sequence[str], label: object, place: str) -> int:
+    """Of a typed label among a model's grades. `place` is the flag or key that gave it."""
+    if (grade := spelled_as_in(grades, label)) not in grades:
+        raise InputError(f"{place}: the model has no grade {grade!r} (it has: {', '.join(grades)})")
+    return grades.index(grade)
 
 
 @dataclass(frozen=True, eq=False)

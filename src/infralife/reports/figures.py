@@ -20,6 +20,8 @@ from matplotlib.ticker import FixedFormatter, FuncFormatter, MaxNLocator
 from infralife.files.output import figure_format, replacing
 from infralife.reports.document import page_text
 
+BLUE = "#2b6cb0"
+INK = "#1d2733"
 _JAPANESE_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic", "IPAGothic")
 _PHONE_INCHES = 4.8
 _LAST_FONT = re.compile(r'(<text style="[^"]*)sans-serif')

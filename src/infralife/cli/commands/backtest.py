@@ -33,7 +33,7 @@ def command(
 
     A model named by options, such as --mixture, is scored too, as `requested`.
     """
-    from infralife.files.output import write_csv
+    from infralife.files.output import write_columns
     from infralife.fitting.backtesting.run import backtest_records
     from infralife.reports.backtest.document import backtest_document
 
@@ -44,8 +44,7 @@ def command(
     with parallel.cluster(scheduler):
         result = backtest_records(records, until, spec, seed)
     if csv is not None:
-        columns = result.forecasts()
-        write_csv(csv, list(columns), zip(*columns.values(), strict=True))
+        write_columns(csv, result.forecasts())
     if figure is not None:
         from infralife.reports.figures import save_figure
 

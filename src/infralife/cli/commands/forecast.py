@@ -54,9 +54,10 @@ def command(
     """Forecast grades and remaining life from a saved model."""
     from infralife.cli.show import show
     from infralife.deterioration.storage.files import load_model
+    from infralife.files.output import write_columns
     from infralife.forecasting.run import forecast
     from infralife.reports.forecast.document import forecast_document, shares_figure
-    from infralife.reports.forecast.tables import asset_columns, share_columns, write_table
+    from infralife.reports.forecast.tables import asset_columns, share_columns
 
     saved = load_model(model, group=group)
     with located(str(model)):
@@ -83,9 +84,9 @@ def command(
             raise InputError(f"{figure}: a figure needs at least two --years")
         save_figure(figure, shares_figure(result))
     if csv is not None and result.assets is not None:
-        write_table(csv, asset_columns(result, result.assets))
+        write_columns(csv, asset_columns(result, result.assets))
     if shares_csv is not None:
-        write_table(shares_csv, share_columns(result))
+        write_columns(shares_csv, share_columns(result))
     document = forecast_document(result, model.name + ("" if group is None else f", group {group}"))
     pages.write(document)
     if result.assets is None and saved.stock is not None:

@@ -14,8 +14,7 @@ from scipy.special import digamma, gammaln, zeta
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
 from infralife.deterioration.plain.prior import LifetimePrior
-from infralife.deterioration.spec import ModelSpec
-from infralife.errors import InputError
+from infralife.deterioration.spec import ModelSpec, lifetime_index
 from infralife.inference.density import Z_95, Evaluation, NormalPrior
 
 DefaultPriors = Literal["none", "unleft grades", "all"]
@@ -40,7 +39,7 @@ class FrailtyPosterior:
         """`defaults` says which parameters get a weak prior where the user gave none."""
         n_rates, terms = histories.n_rates, histories.design.terms
         size = n_rates * (1 + len(terms)) + 2
-        fixed = {_grade_index(histories, grade, "--fix"): years for grade, years in spec.fixed.items()}
+        fixed = {lifetime_index(histories.grades, grade, "--fix"): years for grade, years in spec.fixed.items()}
         prior = _normal_prior(histories, spec, defaults, size)
         held = np.zeros(size)
         held[SHAPE] = 0.0 if spec.mixture else math.inf
@@ -145,7 +144,7 @@ def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPr
         for grade in range(n_rates)
         if defaults == "all" or (defaults == "unleft grades" and histories.exits[grade] == 0)
     }
-    lifetimes |= {_grade_index(histories, grade, "--prior"): ends for grade, ends in spec.priors.items()}
+    lifetimes |= {lifetime_index(histories.grades, grade, "--prior"): ends for grade, ends in spec.priors.items()}
     ranges = {grade: (histories.unit / high, histories.unit / low) for grade, (low, high) in lifetimes.items()}
     mean, precision = np.zeros(size), np.zeros((size, size))
     coefficients = np.arange(n_rates, size + SHAPE)
@@ -162,10 +161,3 @@ def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPr
         precision[coefficients, coefficients] += spec.penalty
         mean[:] = np.linalg.lstsq(precision, score_at_zero, rcond=None)[0]
     return NormalPrior(mean, precision)
-
-
-def _grade_index(histories: PairHistories, grade: str, flag: str) -> int:
-    if grade not in histories.grades[:-1]:
-        cause = "the last grade, which has no lifetime" if grade in histories.grades else "not a grade of these records"
-        raise InputError(f"{flag}: {grade!r} is {cause}; choose from {', '.join(histories.grades[:-1])}")
-    return histories.grades.index(grade)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infralife.deterioration.distinct import distinct_rows
 from infralife.deterioration.hidden.gaps import Gaps
 from infralife.deterioration.spec import ModelSpec
 
@@ -166,10 +167,7 @@ def _distinct_histories(offsets: np.ndarray, codes: np.ndarray) -> tuple[np.ndar
     alike = np.empty(len(lengths), int)
     for length in np.unique(lengths).tolist():
         rows = np.flatnonzero(lengths == length)
-        table = codes[offsets[rows, None] + np.arange(length)]
-        _, first, index = np.unique(
-            table.view(f"V{table.itemsize * length}").ravel(), return_index=True, return_inverse=True
-        )
+        first, index = distinct_rows(codes[offsets[rows, None] + np.arange(length)])
         alike[rows] = rows[first][index]
     kept, merged = np.unique(alike, return_inverse=True)
     return kept, merged.astype(np.int32)

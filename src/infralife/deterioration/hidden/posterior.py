@@ -9,8 +9,7 @@ import numpy as np
 from infralife.deterioration.hidden.likelihood import Likelihood
 from infralife.deterioration.hidden.parameters import stick_logits
 from infralife.deterioration.plain.prior import LifetimePrior
-from infralife.deterioration.spec import ModelSpec
-from infralife.errors import InputError
+from infralife.deterioration.spec import ModelSpec, lifetime_index
 from infralife.inference.density import Z_95, Evaluation, NormalPrior
 
 STEADYING_SD = {"entry": 3.0, "entry_age": 3.0, "landing": 2.5, "outcomes": 2.5}
@@ -63,7 +62,8 @@ class Posterior:
         """Without a prior for the basic blocks, its mode is the maximum likelihood but for the user's remedies."""
         held, tally = np.full(likelihood.layout.size, np.nan), Tally.of(likelihood)
         for grade, lifetime in spec.fixed.items():
-            held[_grade_index(likelihood, grade, "--fix")] = math.log(likelihood.unit / lifetime)
+            index = lifetime_index(likelihood.gaps.histories.grades, grade, "--fix")
+            held[index] = math.log(likelihood.unit / lifetime)
         return cls(likelihood, _prior(likelihood, spec, basic_prior, tally), held, tally)
 
     @cached_property
@@ -169,7 +169,8 @@ def _prior(likelihood: Likelihood, spec: ModelSpec, basic: NormalPrior | None, t
         mean[:size], precision[:size, :size] = basic.mean, basic.precision
     for label, (low, high) in spec.priors.items():
         centre = math.log(likelihood.unit / math.sqrt(low * high))
-        put(_grade_index(likelihood, label, "--prior"), centre, math.log(high / low) / (2 * Z_95))
+        index = lifetime_index(likelihood.gaps.histories.grades, label, "--prior")
+        put(index, centre, math.log(high / low) / (2 * Z_95))
     if spec.penalty is None:
         return NormalPrior(mean, precision)
 
@@ -179,11 +180,3 @@ def _prior(likelihood: Likelihood, spec: ModelSpec, basic: NormalPrior | None, t
     coefficients = np.arange(layout.size)[layout.blocks.get("coefficients", slice(0))]
     precision[coefficients, coefficients] += spec.penalty
     return NormalPrior(np.linalg.lstsq(precision, weighted_mean)[0], precision)
-
-
-def _grade_index(likelihood: Likelihood, grade: str, flag: str) -> int:
-    grades = likelihood.gaps.histories.grades
-    if grade not in grades[:-1]:
-        cause = "the last grade, which has no lifetime" if grade in grades else "not a grade of these records"
-        raise InputError(f"{flag}: {grade!r} is {cause}; choose from {', '.join(grades[:-1])}")
-    return grades.index(grade)

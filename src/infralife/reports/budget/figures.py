@@ -9,11 +9,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter, StrM
 from infralife.budgets.programme import Programme
 from infralife.budgets.result import Budgeting
 from infralife.reports.budget.sheets import STRATEGY_NAMES
-from infralife.reports.figures import grade_colours, label, new_figure, styled
+from infralife.reports.figures import BLUE, INK, grade_colours, label, new_figure, styled
 
-_BLUE = "#2b6cb0"
-_INK = "#1d2733"
-_LINES = {"programme": (_BLUE, "-"), "worst_first": ("#c05621", "--"), "run_to_failure": ("#718096", ":")}
+_LINES = {"programme": (BLUE, "-"), "worst_first": ("#c05621", "--"), "run_to_failure": ("#718096", ":")}
 
 
 @styled()
@@ -27,11 +25,11 @@ def outlook(result: Budgeting) -> Figure:
         colour, dashes = _LINES[name]
         condition.plot(years, strategy.poor_share, dashes, color=colour, marker=marker, label=STRATEGY_NAMES[name])
         spending.plot(years, strategy.spending, dashes, color=colour, marker=marker)
-    condition.fill_between(years, *chosen.poor_share_intervals.T, color=_BLUE, alpha=0.18, linewidth=0)
-    spending.fill_between(years, *chosen.spending_intervals.T, color=_BLUE, alpha=0.18, linewidth=0)
+    condition.fill_between(years, *chosen.poor_share_intervals.T, color=BLUE, alpha=0.18, linewidth=0)
+    spending.fill_between(years, *chosen.spending_intervals.T, color=BLUE, alpha=0.18, linewidth=0)
     if programme.target is not None:
         span = years[[programme.from_year, -1]]
-        condition.plot(span, [programme.target.share] * 2, color=_INK, linewidth=1, label="target")
+        condition.plot(span, [programme.target.share] * 2, color=INK, linewidth=1, label="target")
     _share_axis(condition)
     # Running to failure clears its whole backlog at once, which would flatten all the rest.
     reactive = result.strategies["run_to_failure"].spending
@@ -52,10 +50,10 @@ def budget_curve(result: Budgeting) -> Figure:
     figure = new_figure(height=3.4)
     axes = figure.subplots()
     shares = [one.worst_poor_share for one in result.curve.values()]
-    axes.plot(list(result.curve), shares, "o-", color=_BLUE, markersize=4, label="poor share in the worst year")
+    axes.plot(list(result.curve), shares, "o-", color=BLUE, markersize=4, label="poor share in the worst year")
     axes.plot(result.budgets.mean(), result.chosen.worst_poor_share, "o", color="#c05621", label="this budget")
     if programme.target is not None:
-        axes.axhline(programme.target.share, color=_INK, linewidth=1, label="target")
+        axes.axhline(programme.target.share, color=INK, linewidth=1, label="target")
     _share_axis(axes)
     _money_axis(axes.xaxis, "yearly budget", programme.currency)
     axes.legend()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from infralife.budgets.result import Budgeting
-from infralife.files.output import write_csv
+from infralife.files.output import write_columns, write_csv
 from infralife.reports.document import Document
 
 STRATEGY_NAMES = {"programme": "programme", "worst_first": "worst-first", "run_to_failure": "run-to-failure"}
@@ -73,8 +73,7 @@ def _with_band(name: str, values: np.ndarray, band: np.ndarray) -> dict[str, Any
 
 
 def write_work(path: str | Path, result: Budgeting) -> None:
-    columns = result.work_columns()
-    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+    write_columns(path, result.work_columns())
 
 
 def write_grade_chances(path: str | Path, result: Budgeting) -> None:

@@ -4,9 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from infralife.fitting.comparison.result import Comparison
-from infralife.reports.figures import new_figure, styled
-
-_BLUE = "#2b6cb0"
+from infralife.reports.figures import BLUE, new_figure, styled
 
 
 @styled()
@@ -15,7 +13,7 @@ def support(comparison: Comparison) -> Figure:
     gaps = {name: model.aic - lowest for name, model in comparison.models.items() if model.ranked}
     figure = new_figure(height=1.0 + 0.45 * len(gaps))
     axes = figure.subplots()
-    bars = axes.barh(range(len(gaps)), list(gaps.values()), 0.6, color=_BLUE)
+    bars = axes.barh(range(len(gaps)), list(gaps.values()), 0.6, color=BLUE)
     axes.bar_label(
         bars, [f"{gap:,.1f}" if name != comparison.best else "best" for name, gap in gaps.items()], padding=3
     )
@@ -31,7 +29,7 @@ def rule_costs(comparison: Comparison) -> Figure:
     figure = new_figure(height=1.4 + 0.5 * len(costs))
     axes = figure.subplots()
     rows = np.arange(len(costs))
-    axes.barh(rows - 0.19, [one.best_plan.cost for one in costs.values()], 0.36, color=_BLUE, label="its own best rule")
+    axes.barh(rows - 0.19, [one.best_plan.cost for one in costs.values()], 0.36, color=BLUE, label="its own best rule")
     plain = [one.plain_plan.cost for one in costs.values()]
     axes.barh(rows + 0.19, plain, 0.36, color="#c05621", label="the plain model's rule")
     axes.set_yticks(rows, map(_wrapped, costs))

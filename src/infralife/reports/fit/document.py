@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from infralife.files.output import write_csv
+from infralife.files.output import write_columns
 from infralife.fitting.cautions import misfit_of_pairs, warnings_of_records
 from infralife.fitting.result import Fit
 from infralife.fitting.run import left_out
@@ -95,8 +95,7 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
 
 
 def write_lifetimes(path: str | Path, fits: Mapping[str, Fit]) -> None:
-    columns = lifetime_columns(fits)
-    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+    write_columns(path, lifetime_columns(fits))
 
 
 def add_reading(document: Document, records: Records, fits: Collection[Fit] = ()) -> None:

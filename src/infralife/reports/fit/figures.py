@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from infralife.fitting.result import Fit
-from infralife.reports.figures import label, new_figure, styled
+from infralife.reports.figures import BLUE, label, new_figure, styled
 
 _MOST_NAMED = 40
 _PANELS_PER_ROW = 4
-_BLUE, _INK = "#2b6cb0", "#1f2933"
+_EXACT_COLOUR = "#1f2933"
 
 
 @styled()
@@ -20,9 +20,9 @@ def lifetime_intervals(fit: Fit, exact: Fit | None = None) -> Figure:
     steps = len(fit.lifetimes)
     figure = new_figure(height=1.3 + 0.5 * steps)
     axes = figure.subplots()
-    series = [(fit, fit.method, _BLUE, "o", 0.0)]
+    series = [(fit, fit.method, BLUE, "o", 0.0)]
     if exact is not None:
-        series = [(fit, fit.method, _BLUE, "o", -0.15), (exact, "maximum likelihood", _INK, "D", 0.15)]
+        series = [(fit, fit.method, BLUE, "o", -0.15), (exact, "maximum likelihood", _EXACT_COLOUR, "D", 0.15)]
     values = np.concatenate([np.append(one.typical_lifetimes, one.typical_lifetime_intervals) for one, *_ in series])
     values = values[np.isfinite(values) & (values > 0)]
     low, high = (values.min(), values.max()) if len(values) else (1.0, 1.0)

@@ -5,9 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from infralife.forecasting.result import Forecast
-from infralife.reports.figures import grade_colours, label, new_figure, styled
-
-_INK = "#1d2733"
+from infralife.reports.figures import INK, grade_colours, label, new_figure, styled
 
 
 @styled()
@@ -19,9 +17,7 @@ def stacked_shares(result: Forecast, exact: Forecast | None = None) -> Figure:
     handles: list[Artist] = [*areas[::-1]]
     names = [label(grade) for grade in result.share_grades[::-1]]
     if exact is not None:
-        lines = axes.plot(
-            exact.years, exact.shares.cumsum(axis=1)[:, :-1], "--", color=_INK, linewidth=1.2, gid="exact"
-        )
+        lines = axes.plot(exact.years, exact.shares.cumsum(axis=1)[:, :-1], "--", color=INK, linewidth=1.2, gid="exact")
         handles, names = [*handles, lines[0]], [*names, "exact fit"]
     axes.margins(x=0)
     axes.set(

@@ -1,17 +1,11 @@
 """A forecast's full tables, for CSV files and workbooks."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from infralife.files.output import write_csv
 from infralife.forecasting.result import AssetForecasts, Forecast
-
-
-def write_table(path: str | Path, columns: dict[str, Any]) -> None:
-    write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def share_columns(result: Forecast) -> dict[str, Any]:

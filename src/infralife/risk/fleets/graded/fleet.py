@@ -12,7 +12,7 @@ from infralife.files.documents import Schema
 from infralife.forecasting.cohort import Cohort, stock_cohort, typical_cohort
 from infralife.forecasting.covariates import design_row
 from infralife.forecasting.probabilities import operational_time
-from infralife.records.pairs import spelled_as_in
+from infralife.records.pairs import index_in_model
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.graded import kernels
 from infralife.risk.fleets.graded.counts import CountedFleet, summary
@@ -54,7 +54,7 @@ class GradedFleet:
         self.size = int(counts.sum())
         if not 1 <= self.size <= MAX_ASSETS:
             raise InputError(f"assets: a fleet holds 1 to {MAX_ASSETS:,} assets, not {self.size:,}")
-        self.replace_from = _grade_index(self.grades, graded.replace_from or model.grades[-1], "replace_from")
+        self.replace_from = index_in_model(self.grades, graded.replace_from or model.grades[-1], "replace_from")
         cohort = cohort.take(np.repeat(np.arange(len(counts)), counts))
         self.exponent = model.exponent or 1.0
         self.chain = model.chain
@@ -123,15 +123,8 @@ def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
             raise InputError("assets: is missing; the model was saved without a stock, so give a count for each grade")
         cohort, assumed = stock_cohort(model, stock, graded.age, graded.covariates, saved.inspection_interval)
         return cohort, [f"{cohort.weight[mask].sum():,.0f} of the assets: {what}." for what, mask in assumed.items()]
-    grades = np.array([_grade_index(model.grades, label, "assets") for label in graded.assets], int)
+    grades = np.array([index_in_model(model.grades, label, "assets") for label in graded.assets], int)
     cohort = typical_cohort(grades, graded.age or 0.0, design_row(model, graded.covariates))
     cohort = replace(cohort, weight=np.array(list(graded.assets.values())), belief=model.belief_by_reading[grades])
     averaged = dict.fromkeys(term.covariate for term in model.terms if term.covariate not in graded.covariates)
     return cohort, [f"Every asset takes the fitted records' average of {name}." for name in averaged]
-
-
-def _grade_index(grades: tuple[str, ...], label: str, key: str) -> int:
-    label = spelled_as_in(grades, label)
-    if label not in grades:
-        raise InputError(f"{key}: the model has no grade {label!r} (it has: {', '.join(grades)})")
-    return grades.index(label)
