@@ -65,7 +65,7 @@ class _Search:
     """Local search from several starts, until they or the evaluations are used up."""
 
     def __init__(self, game: Game, shapley: np.ndarray, costs: np.ndarray, budget: float, evaluations: int) -> None:
-        self._game, self._shapley, self._costs, self._budget = game, shapley, costs, budget
+        self._game, self._costs, self._budget = game, costs, budget
         self._divisors = np.maximum(costs, 1e-12 * costs.max() + 1e-100)
         self._left = evaluations
         self._seen: dict[bytes, float] = {}

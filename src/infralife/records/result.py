@@ -74,11 +74,6 @@ class Records(Result):
         """Whether each pair is one inspection and an assumed best grade at construction."""
         return self._found.from_new
 
-    @property
-    def names_assets(self) -> bool:
-        """False where the rows are pairs with no asset, so that the stock may hold an asset several times."""
-        return self._found.rows.asset is not None or self._found.from_new
-
     def place(self, pair: int) -> str:
         """The file and line of a row of `pairs`; in a history, of its later inspection."""
         found = self._found

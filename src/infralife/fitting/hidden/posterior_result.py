@@ -5,7 +5,7 @@ import numpy as np
 from infralife.deterioration.hidden.likelihood import Likelihood
 from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.deterioration.hidden.sampling import basic_model
-from infralife.fitting.hidden.mle import describe_remedies as describe_remedies
+from infralife.fitting.hidden.mle import describe_remedies
 from infralife.fitting.hidden.result import hidden_fit
 from infralife.fitting.result import Check, Fit
 from infralife.inference.estimate import Estimate
