@@ -122,7 +122,7 @@ def critical_scenarios(
         critical_by_set = {}
         for parent in parents:
             start = parent[-1] + 1 if parent else 0
-            for last, (alone, share, error) in enumerate(np.transpose(joint.extended(parent, start)).tolist(), start):
+            for last, (alone, share, error) in enumerate(np.transpose(joint.with_each(parent, start)).tolist(), start):
                 unseen += not alone
                 if alone:
                     nodes = (*parent, last)

@@ -50,7 +50,7 @@ def model_warnings(histories: PairHistories, fit: Fit, estimate: FrailtyEstimate
             "extrapolation. Read the lifetimes at the mean covariates (typical_lifetimes) instead."
         )
     if estimate.rival is not None:
-        warnings.append(_two_peaks(estimate, estimate.rival))
+        warnings.append(_two_modes(estimate, estimate.rival))
     elif estimate.shape_interval is not None:
         if estimate.point[SHAPE] == math.inf:
             warnings.append(
@@ -90,7 +90,7 @@ def undecided_entry(pairs: Pairs, late: np.ndarray) -> list[str]:
     ]
 
 
-def _two_peaks(best: FrailtyEstimate, rival: FrailtyEstimate) -> str:
+def _two_modes(best: FrailtyEstimate, rival: FrailtyEstimate) -> str:
     def place(mode: FrailtyEstimate) -> str:
         shape = "an infinite shape" if mode.point[SHAPE] == math.inf else f"shape {math.exp(mode.point[SHAPE]):.3g}"
         return f"{shape} with exponent {math.exp(mode.point[EXPONENT]):.3g}"

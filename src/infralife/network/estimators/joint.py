@@ -38,7 +38,7 @@ class Counted:
         self.p_sys = float(bits.count(self._failed) / self.samples)
         self.standard_error = float(self._error(self.p_sys))
 
-    def extended(self, members: tuple[int, ...], start: int) -> Joint:
+    def with_each(self, members: tuple[int, ...], start: int) -> Joint:
         """The set with each component from `start` on."""
         together = self._down[start:] & np.bitwise_and.reduce(self._down[list(members)])
         with_system = bits.count(together & self._failed) / self.samples
@@ -65,7 +65,7 @@ class Weighted:
         self.p_sys = float(self._weights.sum())
         self.standard_error = float(self._error(self.p_sys, self._weights @ self._weights))
 
-    def extended(self, members: tuple[int, ...], start: int) -> Joint:
+    def with_each(self, members: tuple[int, ...], start: int) -> Joint:
         present = self._down[list(members)].all(axis=0)
         down, weights = self._down[start:, present], self._weights[present]
         with_system = down @ weights

@@ -37,24 +37,24 @@ def network_map(
 
     Given both, there is a panel for each.
     """
-    plan = _Plan(network)
+    layout = _Layout(network)
     both = values is not None and cut_off is not None
     figure = new_figure(7.5, 8.6 if both else 5.0)
     panels = np.ravel(figure.subplots(1 + int(both)))
     if values is not None or cut_off is None:
-        plan.draw_values(panels[0], values)
+        layout.draw_values(panels[0], values)
     if cut_off is not None:
-        plan.draw_customers(panels[-1], cut_off)
+        layout.draw_customers(panels[-1], cut_off)
     for axes in panels:
-        plan.draw_terminals(axes)
-        plan.draw_retrofit(axes, network.members(ringed))
-        plan.frame(axes, epicenters)
+        layout.draw_terminals(axes)
+        layout.draw_retrofit(axes, network.members(ringed))
+        layout.frame(axes, epicenters)
     handles, names = panels[0].get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=5, markerscale=0.7)
     return figure
 
 
-class _Plan:
+class _Layout:
     """Where everything stands, and how large it is drawn."""
 
     def __init__(self, network: Network) -> None:
