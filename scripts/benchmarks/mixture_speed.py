@@ -47,7 +47,7 @@ def _commands(document: Document) -> None:
     document.heading("Whole commands")
     document.text(
         "Seconds, on simulated records. The large fleet has four dated inspections of each asset, which begin up to 30 "
-        "years after construction. Its fit now uses every core, and includes the choice of late entry."
+        "years after construction. Its fit uses every core, and includes the choice of late entry."
     )
     document.table(["command", "now", "first release", "times faster"], rows)
 
