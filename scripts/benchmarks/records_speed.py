@@ -64,8 +64,7 @@ def run() -> Document:
     document.text(
         "The whole path from a simulated CSV file to `infralife.fit` with the default method. Each size runs in a fresh"
         " process, so that small files do not reuse memory that large ones must get from the system. Times are the"
-        " better of two runs, and leave out imports and a warm-up on a small file. Targets: ten times the rows takes at"
-        " most 12 times as long, and 10 million rows fit in 2,048 MB."
+        " better of two runs, and leave out imports and a warm-up on a small file."
     )
     cases = {
         "pairs, intervals to 2 decimals": (lambda rows: simulated_pairs(rows, 2), [10**5, 10**6, 10**7]),

@@ -14,7 +14,6 @@ from infralife.deterioration.hidden.classes import Classes, classes
 from infralife.deterioration.hidden.events import AGE_GROWTH
 from infralife.deterioration.hidden.exponential import exponentials
 from infralife.deterioration.model import DeteriorationModel
-from infralife.deterioration.survival import shares
 from infralife.forecasting.cohort import Cohort, typical_cohort
 from infralife.forecasting.probabilities import operational_time, rates_at
 
@@ -23,21 +22,6 @@ _NODES_WITH_REPAIR_CLASSES = 16
 _CHUNK_VALUES = 4_000_000
 _MOST_PIECES = 64
 _NO_SCORE = np.empty((0, 0))
-
-
-def step_matrices(model: DeteriorationModel, cohort: Cohort, length: float, as_maintained: bool = False) -> np.ndarray:
-    """(rows, states, states) for any model: over `length` from the forecast's start, at each row's mean frailty."""
-    n_states = model.chain.n_states
-    each = replace(
-        cohort, age=cohort.age + cohort.lag, lag=0 * cohort.lag, frailty_shape=np.full(len(cohort.age), np.inf)
-    )
-    rows = each.take(np.repeat(np.arange(len(cohort.age)), n_states))
-    starts = np.tile(np.arange(n_states), len(cohort.age))
-    if model.hidden is None:
-        moved = shares(replace(rows, grade=starts).survival(model, np.array([length])))
-    else:
-        moved = state_chances(model, replace(rows, belief=np.eye(n_states)[starts]), np.array([length]), as_maintained)
-    return moved.reshape(-1, n_states, n_states)
 
 
 def typical_chances(

@@ -10,10 +10,8 @@ from infralife.deterioration.hidden.parts import Beliefs, HiddenParts, RecordedR
 from infralife.deterioration.hidden.simulator import simulate_histories
 from infralife.deterioration.model import AssetEffects, DeteriorationModel
 from infralife.deterioration.storage.files import SavedModel
-from infralife.forecasting.cohort import typical_cohort
 from infralife.forecasting.probabilities import grade_probabilities
 from infralife.forecasting.run import forecast
-from infralife.forecasting.states import step_matrices
 from infralife.records.pairs import Stock
 
 RATES, REPAIRS = np.array([0.2, 0.1]), np.array([0.03, 0.25])
@@ -90,13 +88,8 @@ def test_every_part_together_matches_a_simulation():
 def test_recorded_repairs_go_on_too():
     model = hidden(recorded=(RecordedRepair("patch", np.array([0.25, 0.5, 0.25]), np.array([0, 0, 0.4])),))
     patching = np.outer([0, 0, 1], [0.1, 0.2, -0.3])
-    found = step_matrices(model, typical_cohort([0], 0.0, np.empty(0)), 3.0, as_maintained=True)
-    np.testing.assert_allclose(found[0], linalg.expm(3 * (WEAR + UPKEEP + patching)), atol=1e-10)
-
-
-def test_step_matrices_serve_the_plain_model():
-    found = step_matrices(PLAIN, typical_cohort([0, 1], 0.0, np.empty(0)), 3.0)
-    np.testing.assert_allclose(found, [linalg.expm(3 * WEAR)] * 2, atol=1e-9)
+    found = grade_probabilities(model, np.arange(3), 3.0, as_maintained=True)
+    np.testing.assert_allclose(found, linalg.expm(3 * (WEAR + UPKEEP + patching)), atol=1e-10)
 
 
 def test_what_is_missing_is_named_with_the_remedy():

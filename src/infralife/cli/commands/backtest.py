@@ -40,7 +40,7 @@ def command(
     if model.watch is not None:
         raise InputError("--watch ranks the assets of one fit; use it with `infralife fit`")
     spec = model.spec()
-    records = reading.read(files, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing)
+    records = reading.read(files, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.needs_age)
     with parallel.cluster(scheduler):
         result = backtest_records(records, until, spec, seed)
     if csv is not None:

@@ -65,7 +65,7 @@ def command(
         inspection_cost=inspection_cost,
         discount=discount,
     )
-    records = reading.read(files, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.ageing)
+    records = reading.read(files, covariates=spec.covariates, need_asset=spec.mixture, need_age=spec.needs_age)
     with parallel.cluster(scheduler):
         comparison = compare_records(records, spec, rule)
     if model.watch is not None:

@@ -102,7 +102,7 @@ def _split(records: Records, until: float) -> tuple[Records, Holdout]:
 
 def _fit(past: Records, spec: ModelSpec) -> DeteriorationModel | str:
     try:
-        usable = past if spec.is_hidden else past.needing(asset=spec.mixture, age=spec.ageing)
+        usable = past if spec.is_hidden else past.needing(asset=spec.mixture, age=spec.needs_age)
         return fit_records(usable, spec, Settings("mle")).model
     except InputError as error:
         return str(error)

@@ -55,6 +55,9 @@ def _add_answer(document: Document, result: Budgeting) -> None:
     else:
         opening = f"The {stock} are given {amount} a year."
     sentences = [opening, f"At the last inspections {now} of the stock was poor, that is, in {_poor(programme)}."]
+    if result.searched and chosen.spending.mean() < 0.9 * result.budgets.mean():
+        average = money(chosen.spending.mean(), programme.currency, 3)
+        sentences.insert(1, f"Not every year needs it all, so spending averages {average}.")
     if programme.target is None or chosen.risk is None:
         document.answer(
             *sentences, f"That share is expected to be {percent(chosen.poor_share[-1])} by the end of {last}."

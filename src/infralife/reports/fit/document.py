@@ -111,7 +111,7 @@ def add_reading(document: Document, records: Records, fits: Collection[Fit] = ()
 
 
 def _begin(fit: Fit, records: Records, warnings: list[str]) -> Document:
-    names = ", ".join(Path(source).name for source in records.sources)
+    names = ", ".join(Path(source).name for source in records.sources) or "the records"
     document = Document(f"Deterioration of {names}", warnings, sources=records.sources)
     document.keep([*fit.grades, *(term.name for term in fit.model.terms), *fit.details.get("recorded_repairs", ())])
     if misfit := misfit_of_pairs(records, fit.spec):

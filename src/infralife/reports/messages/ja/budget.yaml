@@ -3,6 +3,7 @@
 
 # The answer
 "The {#n} assets need {amount} a year.": "{n}施設に必要な予算は、年間{amount}です。"
+"Not every year needs it all, so spending averages {amount}.": "全額を要しない年もあるため、支出は年平均{amount}です。"
 "The {#n} assets are given {amount} a year.": "{n}施設に、年間{amount}の予算を充てる場合の結果です。"
 "The {#n} assets are given a budget that averages {amount} a year.": "{n}施設に、年平均{amount}の予算を充てる場合の結果です。"
 "At the last inspections {#share} of the stock was poor, that is, in {>grades}, {>measure}.": "直近の点検での不良率（{grades}の割合、{measure}）は{share}でした。"
