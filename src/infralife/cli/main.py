@@ -61,8 +61,9 @@ def _fail(message: str) -> NoReturn:
 
 def _discard_output() -> None:
     """Python would otherwise try to write what is left on its way out, and complain."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    console = sys.__stdout__
+    if console is sys.stdout and console is not None:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), console.fileno())
 
 
 def _print_version(asked: bool) -> None:
