@@ -25,8 +25,9 @@ def test_five_periods_and_four_strategies(cli, frozen, tmp_path):
         flag: tmp_path / name for flag, name in [("--report", "p.html"), ("--figure", "p.svg"), ("--csv", "p.csv")]
     }
     result = cli("plan", frozen, "--json", *(part for pair in files.items() for part in pair)).json
-    assert result["risk"] == min(result["risk_by_first_action"].values())
-    assert result["risk"] == result["risk_by_first_action"][result["first_action"]]
+    assert result["clustered_risk"] == min(result["risk_by_first_action"].values())
+    assert result["clustered_risk"] == result["risk_by_first_action"][result["first_action"]]
+    assert result["risk"] in (result["clustered_risk"], result["replay"]["iterated_risk"])
     assert max(result["risk_by_first_action"], key=result["risk_by_first_action"].get) == "=idle"
     assert any("beliefs were merged" in warning for warning in result["warnings"])
     for period in range(1, 6):
