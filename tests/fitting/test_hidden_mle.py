@@ -86,7 +86,9 @@ def test_a_rate_on_its_boundary_is_reported_with_the_likelihood_bound():
     fit = fit_mle(histories, ModelSpec(hidden_repairs=True))
     assert fit.repair_rates.tolist() == [0] and fit.details["on_boundary"] == ["repair_rates[b]"]
     assert any("grade b is on its boundary" in warning for warning in fit.warnings)
-    assert 0.02 < fit.quantities["repair_rates"].interval[0, 1] < 0.05  # 1.92 to 2.5 over 60 years
+    # A repair shows only if the asset has not worn again by the next reading.
+    exposure = 30 * (1 / 3) / (np.log(1.5) / 2)
+    assert fit.quantities["repair_rates"].interval[0, 1] == pytest.approx(2.5 / exposure, rel=0.2)
     assert fit.lifetimes[0] == pytest.approx(2 / np.log(1.5), rel=1e-3)
 
 

@@ -1,6 +1,6 @@
 """A plan for one goal, held against its replay, and planned again on a better model where the two differ."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -83,7 +83,13 @@ class Planner:
             with progress.doing("Following the plan more closely"):
                 self._model = cluster_model(self._simulator, self._periods, self._settings, self._seed, guide)
             self.n_simulations += self._model.n_simulations
+            earlier = plan.solution
             plan = self._solved(measure, iterated)
+            if plan.differs(_WORTH_ANOTHER, SIGNIFICANT):
+                # The new plan left the guide for states that the model knows less well, so the old one may be better.
+                process = self._model.process()
+                rescored = improved(replace(earlier, risks={}, policies={}), process, earlier.policies.values())
+                plan = min(plan, self._checked(rescored, process), key=lambda each: (each.refuted, each.risk))
         return plan
 
     def replay_strategy(self, action: int) -> Replay:
@@ -98,10 +104,14 @@ class Planner:
             if solution.merged:
                 # Merging can hide a good plan, so those found before compete too.
                 solution = improved(solution, process, self._found)
+        return self._checked(solution, process)
+
+    def _checked(self, solution: Solution, process: DecisionProcess) -> Plan:
+        measure = solution.measure
         self._found.append(solution.policy)
         trace = self._trace(solution.policy)
         risk: float | None
-        if iterated and measure.kind != "mean":
+        if solution.iterated and measure.kind != "mean":
             replay = Replay(trace, self._split_trace(process, solution.policy) if self._periods > 2 else None)
             risk = replay.iterated_risk(measure)
             error = replay.iterated_risk_error(measure)
