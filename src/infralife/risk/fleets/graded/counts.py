@@ -25,9 +25,10 @@ class CountedFleet:
         self._upkeep = fleet.upkeep
         self._replace_from = fleet.replace_from
         self._membership = fleet.chain.membership.astype(int)
-        rates = np.minimum(fleet.rates[0], _FASTEST)
-        generator = np.diag([*-rates, 0]) + np.diag(rates, 1)
+        generator = wear_generator(fleet.rates[0])
         self._transition = expm(fleet.upkeep.period_years * generator).clip(0)
+        # The chance of being in the worst grade in two periods, in one, and now. Later losses hang on these.
+        self._due = np.column_stack([np.linalg.matrix_power(self._transition, ahead)[:, -1] for ahead in (2, 1, 0)])
         starts, self._counts = np.unique(np.column_stack([fleet.unseen, fleet.belief]), axis=0, return_counts=True)
         caught_up = starts[:, None, 1:] @ expm(starts[:, 0, None, None] * generator)
         self._first_chances = caught_up[:, 0].clip(0)
@@ -46,16 +47,21 @@ class CountedFleet:
         replaced = replace_worst(read, self._replace_from, budget, rng)
         read[:, 0, 0] += replaced
         states = read.sum(axis=2)
-        features = summary(states @ self._membership)
-        readings = summary(read.sum(axis=1))[:, :2]
+        features = (states @ self._due).round(9)
+        readings = summary(read.sum(axis=1))
         return Step(states, features[:, 2], self._upkeep.cost(action, replaced), features, readings)
 
 
+def wear_generator(rates: np.ndarray) -> np.ndarray:
+    rates = np.minimum(rates, _FASTEST)
+    return np.diag([*-rates, 0]) + np.diag(rates, 1)
+
+
 def summary(counts: np.ndarray) -> np.ndarray:
-    """The mean grade, and the counts in the two worst grades and in the worst."""
+    """What an inspection shows: the mean grade, and the count in the two worst grades."""
     n_grades = counts.shape[1]
     mean = 1 + counts @ np.arange(n_grades) / counts[0].sum()
-    return np.column_stack([mean, counts[:, max(n_grades - 2, 1) :].sum(axis=1), counts[:, -1]])
+    return np.column_stack([mean, counts[:, max(n_grades - 2, 1) :].sum(axis=1)])
 
 
 def spread_out(counts: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:

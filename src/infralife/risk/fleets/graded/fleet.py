@@ -5,6 +5,7 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import ConfigDict, Field
+from scipy.linalg import expm
 
 from infralife.deterioration.storage.files import SavedModel
 from infralife.errors import InputError
@@ -15,7 +16,7 @@ from infralife.forecasting.probabilities import operational_time
 from infralife.records.pairs import index_in_model
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.graded import kernels
-from infralife.risk.fleets.graded.counts import CountedFleet, summary
+from infralife.risk.fleets.graded.counts import CountedFleet, summary, wear_generator
 from infralife.risk.fleets.simulator import Step
 from infralife.risk.fleets.strategies import MAX_ASSETS, Upkeep
 
@@ -66,6 +67,10 @@ class GradedFleet:
             [self.belief.argmax(axis=1), np.ones(self.size), cohort.age + cohort.lag], np.float32
         )
         self.unseen = operational_time(cohort.age, cohort.lag, model.exponent).astype(float)
+        ages = cohort.age + cohort.lag
+        ahead = operational_time(ages, np.full(self.size, 2 * upkeep.period_years), model.exponent)
+        # By grade, a typical asset's chance of being in the worst one in two periods. Later losses hang on this.
+        self._due = self.chain.spread @ expm(wear_generator((self.rates * ahead[:, None]).mean(axis=0)))[:, -1]
         self.warnings = tuple(assumed) + tuple(
             f"The lifetime of grade {grade} is unbounded in the model, so no asset leaves it and the risk is "
             "understated. Fit again with a prior or a fixed lifetime."
@@ -107,8 +112,9 @@ class GradedFleet:
             self.replace_from,
             *self.upkeep.budget_and_error(action),
         )
-        features = np.column_stack([summary(true_counts), true_counts[:, -1] + pressure])
-        readings = summary(read_counts)[:, :2]
+        failed = true_counts[:, -1]
+        features = np.column_stack([(true_counts @ self._due).round(9), failed + pressure, failed])
+        readings = summary(read_counts)
         return Step(states, features[:, 2], self.upkeep.cost(action, replaced), features, readings)
 
 
