@@ -7,9 +7,10 @@ import numba
 import numpy as np
 
 from infralife.risk.clustering import Partition
-from infralife.risk.fleets.compiled import lognormal, move_largest_first, normal, uniform
+from infralife.risk.fleets.compiled import lognormal, move_largest_first, normal
 from infralife.risk.fleets.corrosion.fleet import CorrosionFleet
 from infralife.risk.fleets.corrosion.kernels import Laws
+from infralife.splitmix import uniform
 
 BATCH = 1000
 

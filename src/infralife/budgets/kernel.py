@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from infralife import splitmix
 from infralife.budgets.policy import Policy
 from infralife.budgets.programme import Commitments, Treatments
 from infralife.compiling import njit
@@ -266,9 +267,4 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 @njit(nogil=True)
 def _uniform(key: np.uint64, asset: int, purpose: int) -> float:
-    """In (0, 1), by SplitMix64."""
-    bits = key + np.uint64((asset << 24) + purpose) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
+    return splitmix.uniform(key, (asset << 24) + purpose)

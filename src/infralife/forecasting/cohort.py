@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infralife.deterioration.distinct import distinct_rows
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import survival
+from infralife.distinct import distinct_rows
 from infralife.errors import InputError
 from infralife.forecasting.covariates import design_matrix, design_row
 from infralife.forecasting.probabilities import operational_time, rates_at

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infralife.deterioration.distinct import distinct_rows
 from infralife.deterioration.hidden.advance import advance
 from infralife.deterioration.hidden.classes import Classes, classes
 from infralife.deterioration.hidden.events import AGE_GROWTH
 from infralife.deterioration.hidden.exponential import exponentials
 from infralife.deterioration.model import DeteriorationModel
+from infralife.distinct import distinct_rows
 from infralife.forecasting.cohort import Cohort, typical_cohort
 from infralife.forecasting.probabilities import operational_time, rates_at
 

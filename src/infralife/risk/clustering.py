@@ -7,6 +7,8 @@ from scipy import sparse
 from scipy.cluster.vq import vq
 from scipy.spatial.distance import cdist
 
+from infralife.distinct import distinct_rows
+
 _FITTED_POINTS = 10_000
 _STEADY_POINTS = 50_000
 _ITERATIONS = 15
@@ -52,11 +54,10 @@ def kmeans(
 
 
 def _distinct(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows are compared as bytes, which is many times quicker than np.unique along an axis."""
-    rows = np.ascontiguousarray(points + 0.0).view(f"V{8 * points.shape[1]}").ravel()
-    _, first, repeats = np.unique(rows, return_index=True, return_counts=True)
+    """The distinct points in order of appearance, and how often each occurs."""
+    first, group = distinct_rows(points + 0.0)
     order = np.argsort(first)
-    return points[first[order]], repeats[order]
+    return points[first[order]], np.bincount(group)[order]
 
 
 def _lloyd(points: np.ndarray, weights: np.ndarray, centres: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from infralife import parallel, progress
+from infralife.distinct import row_bytes
 from infralife.errors import InputError
 from infralife.trees.tree import Evaluation
 
@@ -89,7 +90,7 @@ class Ledger:
 
 def _keys(values: np.ndarray) -> list[bytes]:
     # Adding zero turns -0.0 into 0.0.
-    return np.ascontiguousarray(values + 0.0, dtype=float).view(f"V{8 * values.shape[1]}").ravel().tolist()
+    return row_bytes(np.asarray(values, dtype=float) + 0.0).tolist()
 
 
 def _evaluate(evaluation: Evaluation, names: list[str], values: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infralife.deterioration.distinct import distinct_rows
 from infralife.deterioration.hidden.gaps import Gaps
 from infralife.deterioration.spec import ModelSpec
+from infralife.distinct import distinct_rows
 
 AGE_GROWTH = 1.2
 _YOUNGEST = 0.5

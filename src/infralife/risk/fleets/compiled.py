@@ -4,7 +4,6 @@ A random number is a hash of (the fleet's seed, a counter). It depends on neithe
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,15 +20,6 @@ inlined = njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 
 def fleet_seeds(count: int, rng: np.random.Generator) -> np.ndarray:
     return rng.integers(2**64, size=count, dtype=np.uint64)
-
-
-@inlined
-def uniform(seed: Any, counter: int) -> float:
-    """In (0, 1), by SplitMix64."""
-    bits = seed + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @kernel

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.risk.fleets.compiled import inlined, kernel, lognormal, move_largest_first, normal, uniform
+from infralife.risk.fleets.compiled import inlined, kernel, lognormal, move_largest_first, normal
+from infralife.splitmix import uniform
 
 
 class Laws(NamedTuple):

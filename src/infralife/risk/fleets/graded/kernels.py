@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from infralife.risk.fleets.compiled import inlined, kernel, move_largest_first, uniform
+from infralife.risk.fleets.compiled import inlined, kernel, move_largest_first
+from infralife.splitmix import uniform
 
 
 @inlined
