@@ -16,6 +16,7 @@ from infralife.budgets.search import least_budget, round_up
 from infralife.budgets.strategy import ROUNDING, Strategy, summarize
 from infralife.budgets.worklist import work_list
 from infralife.errors import InputError
+from infralife.percent import percent
 
 _CURVE = (0.0, 0.5, 0.75, 0.9, 1.1, 1.25, 1.5)
 _TOLERANCE = 0.003
@@ -166,7 +167,7 @@ class Planner:
         elif budgets.any() and (dear := programme.costs[:, cures].min(axis=1) > budgets.max()).any():
             warnings.append(
                 f"Assets that would cost more than a year's budget to treat once poor: {dear.sum():,}, or "
-                f"{100 * programme.weight[dear].sum():.1f} % of the stock. They can only be kept from becoming poor, "
+                f"{percent(programme.weight[dear].sum())} of the stock. They can only be kept from becoming poor, "
                 "or be paid for as committed work in a year with a larger budget."
             )
         return warnings

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from infralife.errors import printable
+from infralife.percent import percent as percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -163,10 +164,6 @@ def money(value: float, currency: str | None = None, digits: int = 4) -> str:
     if currency and currency[-1] in "$€£¥":
         return f"{sign}{currency}{amount}"
     return f"{sign}{amount} {currency or ''}".rstrip()
-
-
-def percent(share: float, decimals: int = 1) -> str:
-    return "-" if math.isnan(share) else f"{100 * share:.{decimals}f} %"
 
 
 def duration(value: float, unit: str | None = "years", digits: int = 3) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from infralife.files.output import write_csv
+from infralife.percent import percent
 from infralife.results import Result
 from infralife.risk import measures
 from infralife.trees.effects import main_effects
@@ -251,7 +252,7 @@ class TreeResult(Result):
         if moved or self.tail_mass / 2 > _ROUGH * (1 - self.level):
             harm = f"with them the mean would be about {self.uncut_mean:.5g}, and " if moved else ""
             found.append(
-                f"the cut tails hold {100 * self.tail_mass:.3g} % of the probability: {harm}"
+                f"the cut tails hold {percent(self.tail_mass, None)} of the probability: {harm}"
                 "VaR and CVaR may understate the risk; lower `tail` to include more"
             )
         for name, event in self._continuous().items():

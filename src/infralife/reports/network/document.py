@@ -11,7 +11,7 @@ from infralife.files.output import write_csv
 from infralife.network.attribution import SpotCheck
 from infralife.network.losses.choice import loss_name
 from infralife.network.model import Network
-from infralife.reports.document import Document, Picture, number
+from infralife.reports.document import Document, Picture, number, percent
 from infralife.results import Result
 
 Report = tuple[Document, dict[str, Any]]
@@ -118,9 +118,9 @@ def add_spot_check(document: Document, network: Network, check: SpotCheck | None
     if not np.isfinite(check.p_sys_noise):
         document.text(f"{subject}: Monte Carlo saw no failure in {check.samples:,} samples, so it cannot tell.")
         return
-    gaps = [f"{risk_name(network)} {check.p_sys_gap:.1%} off (noise {check.p_sys_noise:.1%})"]
-    if check.shapley_gap is not None:
-        gaps.append(f"Shapley values {check.shapley_gap:.1%} off (noise {check.shapley_noise:.1%})")
+    gaps = [f"{risk_name(network)} {percent(check.p_sys_gap)} off (noise {percent(check.p_sys_noise)})"]
+    if check.shapley_gap is not None and check.shapley_noise is not None:
+        gaps.append(f"Shapley values {percent(check.shapley_gap)} off (noise {percent(check.shapley_noise)})")
     document.text(f"{subject} against Monte Carlo: {', '.join(gaps)}")
 
 

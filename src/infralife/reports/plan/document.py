@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from infralife.files.output import write_csv
-from infralife.reports.document import Document, duration, money, number
+from infralife.reports.document import Document, duration, money, number, percent
 from infralife.risk.fleets.file import Fleet
 from infralife.risk.fleets.planning import Planning
 from infralife.risk.fleets.rules import Rule
@@ -129,7 +129,7 @@ def _period_rules(document: Document, rules: list[Rule], names: tuple[str, ...],
     if len(situations) == 1:
         document.text("Take the outcome nearest to the readings of the assets after replacement.")
         header = ["outcome", *names, "chance", "then choose" + ("" if last else " (situation)")]
-        document.table(header, ([*centre(rule), f"{rule.probability:.1%}", advice(rule)] for rule in rules))
+        document.table(header, ([*centre(rule), percent(rule.probability), advice(rule)] for rule in rules))
         return
     document.text("Find the outcome nearest to the readings, then the row of the situation that you were in.")
     legend = {(rule.after_action or "", rule.outcome): rule for rule in rules}
@@ -143,7 +143,7 @@ def _period_rules(document: Document, rules: list[Rule], names: tuple[str, ...],
                 alike = [rule for rule in rows if advice(rule) == choice]
                 outcomes = "any" if alike == rows else ", ".join(str(rule.outcome) for rule in alike)
                 chance = sum(rule.probability for rule in alike)
-                cells.append([rows[0].after_situation, outcomes, f"{chance:.1%}", choice])
+                cells.append([rows[0].after_situation, outcomes, percent(chance), choice])
         target.table(["situation", "outcome", "chance", "then choose" + ("" if last else " (situation)")], cells)
 
     table(document, situations[:_SHOWN_ROWS])
@@ -186,7 +186,7 @@ def _abandonments(document: Document, cases: list[Abandonment]) -> None:
                 [
                     case.period,
                     ", ".join(map(str, case.observations)),
-                    f"{case.probability:.1%}",
+                    percent(case.probability),
                     *(case.planned, case.planned_risk, case.preferred, case.preferred_risk),
                 ]
                 for case in chosen

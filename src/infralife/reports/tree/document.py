@@ -76,11 +76,11 @@ def add_growth(document: Document, result: TreeResult) -> None:
 
 def add_events(document: Document, result: TreeResult) -> None:
     rows: list[list[Any]] = [
-        [name, result.branches[name], f"{100 * result.influence[name]:.1f} %", f"{200 * event.tail:.3g} %"]
+        [name, result.branches[name], percent(result.influence[name]), percent(2 * event.tail, None)]
         for name, event in result.tree.events.items()
     ]
     if np.ptp(result.outcomes) > 0:
-        rows.append(["(jointly)", "", f"{100 * max(0, 1 - sum(result.influence.values())):.1f} %", ""])
+        rows.append(["(jointly)", "", percent(max(0, 1 - sum(result.influence.values()))), ""])
     document.table(["event", "branches", "share of variance", "cut from the tails"], rows)
 
 
@@ -97,11 +97,11 @@ def _outlook(result: TreeResult) -> list[str]:
     mean, error = with_error(result.mean, result.error)
     sentences = [
         f"The outcome averages {mean}" + (f", give or take {error}." if result.error > 0 else "."),
-        f"In the worst {100 * (1 - result.level):.3g} % of futures it averages {number(result.risk('cvar').value)}.",
+        f"In the worst {percent(1 - result.level, None)} of futures it averages {number(result.risk('cvar').value)}.",
     ]
     event, share = max(result.influence.items(), key=lambda item: item[1])
     if len(result.influence) > 1 and share > 0:
-        sentences.append(f"The event that matters most is {event}, with {100 * share:.0f} % of the variance.")
+        sentences.append(f"The event that matters most is {event}, with {percent(share, 0)} of the variance.")
     return sentences
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from scipy.special import erfcinv
 
 from infralife.files.documents import Schema
+from infralife.percent import percent
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.corrosion import kernels
 from infralife.risk.fleets.simulator import Step
@@ -66,7 +67,7 @@ class CorrosionFleet:
 
     def __init__(self, corrosion: Corrosion, upkeep: Upkeep) -> None:
         self.upkeep, self.actions, self.size = upkeep, upkeep.actions, corrosion.slabs
-        self.reading_names = ("mean reading", f"mean of the worst {100 * (1 - corrosion.summary_level):.3g} %")
+        self.reading_names = ("mean reading", f"mean of the worst {percent(1 - corrosion.summary_level, None)}")
         start, pace = corrosion.chloride.log_start(), _log_moments(1.0, corrosion.growth.cv)
         self.laws = kernels.Laws(
             upkeep.period_years,
