@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from infralife.errors import InputError
-from infralife.records.parsing.dates import parse_date, split_year
+from infralife.records.parsing.dates import parse_date, parse_iso_dates, split_year
 
 FULL_WIDTH = str.maketrans("0123456789-/.H", "０１２３４５６７８９－／．Ｈ")
 DAYS = st.dates(datetime.date(1930, 1, 1), datetime.date(2025, 12, 31))
@@ -34,6 +34,14 @@ def test_every_spelling_of_a_day_agrees(day):
     for order, form in {"dmy": "%d.%m.%Y", "mdy": "%m/%d/%Y"}.items():
         assert parse_date(day.strftime(form), order) == pytest.approx(middle(day), abs=1e-9)
         assert parse_date(day.strftime(form)) is None
+
+
+@given(st.lists(DAYS, min_size=1, max_size=5), st.sampled_from(["", " 23:59", "T09:30:00.5Z"]))
+def test_a_column_of_iso_dates_reads_as_its_cells_do(days, clock):
+    texts = [f"{day}{clock}" for day in days]
+    assert parse_iso_dates(texts).tolist() == list(map(parse_date, texts)) == list(map(middle, days))
+    assert parse_iso_dates([*texts, "2015-02-29"]) is None
+    assert parse_iso_dates([*texts, "2015-02"]) is None
 
 
 @given(st.text("0123456789-/.:, 年月日度元HRS平成janmye()"), st.sampled_from([None, "dmy", "mdy", "ymd", "mmyy"]))

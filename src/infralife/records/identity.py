@@ -95,7 +95,7 @@ def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, opt
 
 def check_ids_are_whole(schemas: Sequence[Schema], asset: Labels, seen: Inspections) -> None:
     """Where each town numbers its own assets, the number alone chains several, and its grades rise as they fall."""
-    if len(asset.codes) > _SEARCHED_ROWS:
+    if len(asset.codes) > _SEARCHED_ROWS or not _unused_names(schemas):
         return
     seen = seen[(seen.grade >= 0) & ~np.isnan(seen.dates.time)]
     steps = _steps(asset.codes[seen.row], seen)

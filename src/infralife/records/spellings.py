@@ -64,7 +64,7 @@ def with_spellings_joined(
 
 def _families(names: tuple[str, ...], text: str) -> np.ndarray | None:
     """A number for each name, shared by its other spellings. None if no name has any."""
-    if text.isascii() and text.replace("\n", "").isdecimal() and "\n0" not in f"\n{text}":
+    if text.isascii() and text.replace("\n", "").isdecimal() and not re.search(r"\n0\d", f"\n{text}"):
         return None
     if text.count("\n") >= len(names):
         text = "\n".join(name.replace("\n", " ") for name in names)

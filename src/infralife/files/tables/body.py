@@ -17,37 +17,42 @@ _FOOTER_ROWS = 20
 
 def find_body(grid: Grid, header: Header) -> tuple[np.ndarray | slice, list[tuple[int, str]]]:
     """The rows of data, and the line and text of each other row below the header that is not empty."""
-    start, n_rows = header.rows.stop, len(grid.lines)
+    start = header.rows.stop
+    blank, remarks = _blanks_and_remarks(grid, header)
+    is_data = np.ones(len(grid.lines), dtype=bool)
+    is_data[:start] = is_data[blank] = is_data[remarks] = False
+    body = slice(start, None) if is_data[start:].all() else np.flatnonzero(is_data)
+    _check_alignment(grid, header, body)
+
+    has_text = ~is_data
+    has_text[:start] = has_text[_blank_in(grid.columns, blank)] = False
+    others = np.flatnonzero(has_text)
+    texts = [" ".join(filter(None, cells))[:80] for cells in grid.rows(others)]
+    return body, list(zip(grid.lines[others].tolist(), texts, strict=True))
+
+
+def _blanks_and_remarks(grid: Grid, header: Header) -> tuple[np.ndarray, np.ndarray]:
+    """Rows that are empty under the header's names; and totals, notes and the header again.
+
+    To keep a long table quick, only its last rows and those whose first cell is suspect are read whole.
+    """
     named = [column for column, heading in zip(grid.columns, header.headings, strict=True) if heading.own]
     named = named or grid.columns
     rows = named[0].rows_unlike_ids()
-    rows = rows[rows >= start]
+    rows = rows[rows >= header.rows.stop]
     codes, texts = named[0].take(rows).distinct
-
     blank = _blank_in(named, rows[np.array([not text for text in texts], dtype=bool)[codes]])
-    beside = np.setdiff1d(blank, _blank_in(grid.columns, blank), assume_unique=True)
+
     heads = {grid.head[at] for at in header.rows}
     labels = {cell for row in heads for cell in row if cell}
-    suspect = np.array([text in labels or bool(_TOTAL.fullmatch(text) or _NOTE.match(text)) for text in texts], bool)
-    footer = np.arange(max(start, n_rows - _FOOTER_ROWS), n_rows)
-    suspects = np.setdiff1d(np.union1d(rows[suspect[codes]], footer), blank, assume_unique=True)
-    remarks = [
-        at
-        for at, cells in zip(suspects.tolist(), grid.rows(suspects), strict=True)
-        if cells in heads or _is_remark(cells, len(named))
-    ]
-    others = np.union1d(beside, np.array(remarks, dtype=np.intp))
-    skipped = [
-        (int(grid.lines[at]), " ".join(filter(None, cells))[:80])
-        for at, cells in zip(others, grid.rows(others), strict=True)
-    ]
-    body: np.ndarray | slice = slice(start, None)
-    if len(blank) or len(others):
-        keep = np.arange(n_rows) >= start
-        keep[blank] = keep[others] = False
-        body = np.flatnonzero(keep)
-    _check_alignment(grid, header, body)
-    return body, skipped
+    odd = [text in labels or bool(_TOTAL.fullmatch(text) or _NOTE.match(text)) for text in texts]
+    is_suspect = np.zeros(len(grid.lines), dtype=bool)
+    is_suspect[rows] = np.array(odd, dtype=bool)[codes]
+    is_suspect[header.rows.stop :][-_FOOTER_ROWS:] = True
+    is_suspect[blank] = False
+    suspects = np.flatnonzero(is_suspect)
+    is_remark = [cells in heads or _is_remark(cells, len(named)) for cells in grid.rows(suspects)]
+    return blank, suspects[np.array(is_remark, dtype=bool)]
 
 
 def _blank_in(columns: list[Column], rows: np.ndarray) -> np.ndarray:

@@ -35,7 +35,9 @@ def tidy(text: str) -> str:
 
 def fold(text: str) -> str:
     """Lower case and ordinary width, for comparing values."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("−", "-").split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    return " ".join(text.casefold().split())
 
 
 def without_brackets(text: str) -> str:

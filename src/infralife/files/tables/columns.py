@@ -1,9 +1,10 @@
 """One column of cells. Readers work on its distinct texts, so each is parsed once however many rows there are."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import compress
+from itertools import compress, count
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -188,7 +189,7 @@ class CodedColumn(Column):
 
 def encode(values: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
     """Each value's position among the distinct values, and those in order of first appearance."""
-    positions = {value: position for position, value in enumerate(dict.fromkeys(values))}
+    positions: dict[Any, int] = defaultdict(count().__next__)
     return np.fromiter(map(positions.__getitem__, values), np.intp, len(values)), list(positions)
 
 

@@ -18,6 +18,7 @@ _MARKS = {
 # Windows writes these with additions, and the grades Ⅰ-Ⅳ are among them.
 _SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "euc_kr": "cp949", "big5": "cp950"}
 _DECLARED = re.compile(rb"""<(?:meta|\?xml)\b[^<>]*?(?:charset|encoding) ?= ?["']?([\w-]{3,20})""", re.IGNORECASE)
+_JIS_ESCAPE = b"\x1b$B"
 _SAMPLE_BYTES = 2**20
 _CLEAR_LEAD, _GARBLED = 0.1, 0.5
 
@@ -31,8 +32,8 @@ class Decoded(NamedTuple):
 
 
 def to_utf8(content: bytes, source: str, encoding: str | None, known: Callable[[str], bool] | None = None) -> Decoded:
-    if encoding is None and content.isascii() and b"\0" not in content[:4] and b"\x1b$B" not in content[:_SAMPLE_BYTES]:
-        return Decoded(content, "UTF-8")
+    if encoding is None and _is_plain_ascii(unmarked := content.removeprefix(codecs.BOM_UTF8)):
+        return Decoded(unmarked, "UTF-8")
     name, doubt = (encoding, None) if encoding else _detect(content, source, known)
     try:
         return Decoded(_decode(content, name).lstrip("\ufeff").encode(), name, doubt)
@@ -47,6 +48,11 @@ def to_utf8(content: bytes, source: str, encoding: str | None, known: Callable[[
 
 def detect_encoding(content: bytes) -> str:
     return _detect(content, "", None)[0]
+
+
+def _is_plain_ascii(content: bytes) -> bool:
+    """UTF-16 and ISO-2022-JP can be written in ASCII's bytes too."""
+    return content.isascii() and b"\0" not in content[:4] and _JIS_ESCAPE not in content[:_SAMPLE_BYTES]
 
 
 def _decode(content: bytes, name: str) -> str:
@@ -85,7 +91,7 @@ def _evident(content: bytes) -> str | None:
     if 8 * abs(even - odd) > len(content[:400]):
         return "UTF-16-BE" if even > odd else "UTF-16-LE"
     if _decodes(content, "utf-8"):
-        return "ISO-2022-JP" if b"\x1b$B" in content[:_SAMPLE_BYTES] and _decodes(content, "iso2022_jp") else "UTF-8"
+        return "ISO-2022-JP" if _JIS_ESCAPE in content[:_SAMPLE_BYTES] and _decodes(content, "iso2022_jp") else "UTF-8"
     if (declared := _DECLARED.search(content[:2048])) and _decodes(content, declared[1].decode()):
         return declared[1].decode()
     as_utf8 = _sample(content).decode(errors="replace")

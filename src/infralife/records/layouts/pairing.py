@@ -230,6 +230,9 @@ def _by_edition(seen: Inspections, owner: np.ndarray, editions: Editions) -> Ins
 
 def _in_date_order(seen: Inspections, owner: np.ndarray, unused: list[Unused], warnings: list[str]) -> Inspections:
     """Of an asset's grades on one date the worst stands, whatever the order of the rows."""
+    next_asset, later = np.diff(owner[seen.row]), np.diff(seen.dates.time) > 0
+    if np.where(next_asset == 0, later, next_asset > 0).all():
+        return seen  # Most files are in order, and sorting them is the slowest step of pairing.
     seen = seen[np.lexsort([-seen.grade, seen.dates.time, owner[seen.row]])]
     again = (np.diff(owner[seen.row], prepend=-1) == 0) & (np.diff(seen.dates.time, prepend=np.nan) == 0)
     unused.append(Unused("interval_not_positive", "the asset has another inspection on this date", seen.row[again]))

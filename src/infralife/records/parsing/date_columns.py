@@ -20,6 +20,7 @@ from infralife.records.parsing.dates import (
     is_month_and_year,
     needs_order,
     parse_date,
+    parse_iso_dates,
 )
 
 _NO_DATE = ("0", "0.0", "00", "0000", "9999", "0000-00-00", "9999-12-31")
@@ -106,24 +107,25 @@ def read_dates(
     lenient: bool = False,
 ) -> Dates:
     """`siblings` are the table's other date columns. With `lenient`, a few that are not dates count as missing."""
-    if form in ("elapsed", "gaps") or (
-        form is None and short_key(table.names[column]) in ("time", "t") and _small(table, column)
-    ):
+    if form in ("elapsed", "gaps") or (form is None and _holds_plain_times(table, column)):
         return Dates(table.numbers(column, missing=options.marks_but_zero), elapsed=True)
     codes, texts = table.column(column).distinct
     marks = {*map(fold, options.missing_marks), *_NO_DATE}
-    present = {code: text for code, text in enumerate(texts) if not is_missing(text) and fold(text) not in marks}
-    present = {code: text for code, text in present.items() if not _EXCEL_ZERO.fullmatch(text)}
+    present = {code: text for code, text in enumerate(texts) if not _means_no_date(text, marks)}
+    times = np.full(len(texts), np.nan)
+    if (plain := parse_iso_dates(present.values())) is not None:
+        times[list(present)] = plain
+        return Dates(times[codes])
+
     spanned = _without_fiscal_suffix(present)
     present = _settle_dots(table, column, spanned or _with_slashes(present))
     order = form or (options.date_format if options.date_format in _ORDER_WORDS else None)
     if order is None:
         order = _settle_order(table, column, present, siblings)
-    times = np.full(len(texts), np.nan)
     for code, text in present.items():
         times[code] = parse_date(_from_1900(text, table.day_offset), order) or np.nan
     if order != "mmyy":
-        _reject_odd_numbers(present, times)
+        _blank_odd_numbers(present, times)
     if unread := [code for code in present if np.isnan(times[code])]:
         how = f" in the order {_ORDER_WORDS[order]}" if order in ORDERS and needs_order(texts[unread[0]]) else ""
         n_unread = np.isin(codes, unread).sum()
@@ -144,13 +146,19 @@ def read_dates(
     return Dates(times[codes], bool(years), fiscal=fiscal)
 
 
+def _means_no_date(text: str, marks: set[str]) -> bool:
+    return is_missing(text) or fold(text) in marks or bool(_EXCEL_ZERO.fullmatch(text))
+
+
 def _from_1900(text: str, day_offset: int) -> str:
     """Workbooks from old Macs count their days from 1904."""
     number = any_number(text) if day_offset else None
     return str(number + day_offset) if number is not None and LAST_YEAR < number < 80_000 else text
 
 
-def _small(table: Table, column: int) -> bool:
+def _holds_plain_times(table: Table, column: int) -> bool:
+    if short_key(table.names[column]) not in ("time", "t"):
+        return False
     numbers = [any_number(text) for text in table.column(column).distinct.texts if not is_missing(text)]
     return any(number is not None and number < FIRST_YEAR for number in numbers)
 
@@ -188,7 +196,7 @@ def _settle_dots(table: Table, column: int, present: dict[int, str]) -> dict[int
     return present | {code: f"{found[1]}.{found[2]:0<3}" for code, found in dotted.items()}
 
 
-def _reject_odd_numbers(present: dict[int, str], times: np.ndarray) -> None:
+def _blank_odd_numbers(present: dict[int, str], times: np.ndarray) -> None:
     """Among bare years, 20014 is a slip of the hand and not Excel's day number for a date in 1954."""
     numbers = {code: number for code, text in present.items() if (number := any_number(text)) is not None}
     serials = [code for code, number in numbers.items() if LAST_YEAR < number < 80_000]

@@ -6,7 +6,11 @@ A date stands for the middle of the day, month or year that it names, so 2014 is
 import calendar
 import datetime
 import re
+from collections.abc import Collection
 from contextlib import suppress
+from functools import lru_cache
+
+import numpy as np
 
 from infralife.files.tables.cells import any_number, fold, without_brackets
 
@@ -32,6 +36,7 @@ _DECORATION = re.compile(
     r"| ?(頃|ころ|ごろ|推定|(?<=月)(?:[上中下初]旬|末日?)|[月火水木金土日]曜日?)$"
     r"|(?<=\d)(st|nd|rd|th)\b| of(?= )|\bthe "
 )
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?Z?)?", re.ASCII)
 _QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])|q([1-4])[-/ ]?(\d{4})")
 _UNIX_EPOCH = datetime.date(1970, 1, 1)
 _GROUPED_YEAR = re.compile(r"^([12])[,. ](\d{3})$")
@@ -46,6 +51,19 @@ def parse_date(text: str, order: str | None = None) -> float | None:
     with suppress(ValueError, OverflowError):
         return _parse(_bare(text), order)
     return None
+
+
+def parse_iso_dates(texts: Collection[str]) -> np.ndarray | None:
+    """What `parse_date` gives for each, many times faster, if all are written as 2014-05-06 with or without a time."""
+    if not all(map(_ISO.fullmatch, texts)):
+        return None
+    try:
+        days = np.array([text[:10] for text in texts], dtype="datetime64[D]")
+    except ValueError:
+        return None
+    years = days.astype("datetime64[Y]")
+    new_year, next_new_year = years.astype(days.dtype), (years + 1).astype(days.dtype)
+    return 1970 + years.astype(int) + ((days - new_year).astype(int) + 0.5) / (next_new_year - new_year).astype(int)
 
 
 def needs_order(text: str) -> bool:
@@ -73,7 +91,9 @@ def split_year(name: str) -> tuple[str, str] | None:
     return years[0], _YEAR_IN_NAME.sub("", folded)
 
 
+@lru_cache(maxsize=2**15)
 def _bare(text: str) -> str:
+    """Without a time of day, a weekday or a remark."""
     folded = _GROUPED_YEAR.sub(r"\1\2", fold(text))
     if milliseconds := re.fullmatch(r"/date\((-?\d+)([-+]\d{4})?\)/", folded):
         return milliseconds[1]
