@@ -44,6 +44,18 @@ def test_times_that_may_be_gaps_or_ages(read, triples):
     with pytest.raises(InputError, match="--date-format gaps"):
         read(table("id,経過年数,判定区分", lambda a, v, g: f"{a},{[0, 5, 5][v]},{g}"))
     assert read(text.replace("interval", "months since last"), interval=2).time_unit == "months"
+    rising = read(text.replace("interval", "x"), interval="x")
+    assert triples(rising) == expected(2, 1) and "'x' was taken as an age" in rising.warnings[0]
+    with pytest.raises(InputError, match="--date-format gaps"):
+        read("id,x,grade\na,,1\na,3,2\nb,,2\nb,4,3\n", interval="x")
+
+
+@pytest.mark.parametrize("header", ["id,year,grade", "grade,id,year"])
+def test_a_grade_called_average_is_no_row_of_means(read, header):
+    words = [None, "good", "average", "poor", "failed"]
+    row = ",".join(f"{{{name}}}" for name in header.split(","))
+    text = table(header, lambda a, v, g: row.format(id=a, year=2010 + v, grade=words[g])) + "Average,2.5,\n"
+    assert read(text, grades=words[1:]).histories.grade.tolist() == [g - 1 for grades in GRADES for g in grades]
 
 
 @pytest.mark.parametrize(
@@ -159,6 +171,11 @@ def test_columns_that_are_renamed_or_moved(read, triples):
     joined = yearly(lambda v: "id,rating,grade" if v else "id,rating,x", lambda a, v, g: f"{a},{g},1")
     with pytest.raises(InputError, match="--grade is 'rating'"):
         read(joined)
+
+
+def test_files_with_no_header_and_different_widths(read):
+    files = yearly(lambda v: "", lambda a, v, g: f"{a},{g},{g}" if v else f"{a},{g}")
+    assert "has 2 columns, but" in read(files, asset=1, grade=2).warnings[0]
 
 
 def test_one_warning_for_a_cause_however_many_files(read):

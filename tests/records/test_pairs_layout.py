@@ -44,6 +44,11 @@ def test_nulls_are_missing(frame):
     assert records.dropped == {"missing_value": 2}
 
 
+def test_a_key_that_the_first_row_lacks_is_read():
+    pair = {"from": 1, "to": 2, "dt": 3}
+    assert read_records([pair, pair | {"repaired": "yes"}]).dropped == {"known_repair": 1}
+
+
 def test_the_first_reason_counts_and_counts_are_weights(read):
     records = read(UNTIDY)
     assert records.pairs.n_pairs == 10

@@ -81,7 +81,8 @@ def _in_memory(source: Any, name: str) -> Table:
     if isinstance(source, np.ndarray) and source.dtype.names:
         return table_of({field: source[field] for field in source.dtype.names}, name)
     if isinstance(source, list) and all(isinstance(row, Mapping) for row in source):
-        return table_of({key: [row.get(key) for row in source] for key in source[0]}, name)
+        keys = dict.fromkeys(key for row in source for key in row)
+        return table_of({key: [row.get(key) for row in source] for key in keys}, name)
     if isinstance(source, list) and all(isinstance(row, list | tuple) for row in source):
         source = np.array(source, dtype=object)
     if isinstance(source, np.ndarray):

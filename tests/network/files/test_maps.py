@@ -126,6 +126,29 @@ def test_gis_layers(tmp_path, write, cli, suffix):
         load_network(file)
 
 
+def write_layer(path, kind, shapes, columns, **about):
+    pyogrio, shapely = pytest.importorskip("pyogrio"), pytest.importorskip("shapely")
+    wkb = shapely.to_wkb(shapely.from_wkt([f"{kind} ({shape})" for shape in shapes]))
+    values = [np.array(column) for column in columns.values()]
+    pyogrio.raw.write(path, wkb, values, [*columns], geometry_type=kind, crs="EPSG:4326", **about)
+
+
+@pytest.mark.parametrize("key", ["fid", "id"])
+def test_links_name_their_ends_by_a_geopackages_primary_key(tmp_path, write, key):
+    path = tmp_path / "town.gpkg"
+    write_layer(path, "Point", ["139.7 35.6", "139.8 35.6", "139.9 35.6"], {key: [2, 3, 7]}, layer_options={"FID": key})
+    network = load_network(write("net.yaml", {"nodes": path.name, "edges": [[2, 3]], "source": 2, "sink": 3}))
+    assert network.ids == ("2", "3", "7") and not network.warnings
+
+
+def test_western_names_in_a_shapefile_do_not_pass_for_japanese(tmp_path, write):
+    path = tmp_path / "towns.shp"
+    write_layer(path, "Point", ["8.5 47.4", "8.6 47.4"], {"id": ["Zürich", "Männedorf"]}, encoding="cp1252")
+    path.with_suffix(".cpg").unlink(missing_ok=True)
+    ends = {"source": "Zürich", "sink": "Männedorf"}
+    assert load_network(write("net.yaml", {"nodes": path.name, "edges": [[*ends.values()]]} | ends)).n_nodes == 2
+
+
 def test_a_two_way_street_of_osmnx_fails_once(tmp_path, write):
     graph = networkx.MultiDiGraph(crs="epsg:4326")
     graph.add_nodes_from(

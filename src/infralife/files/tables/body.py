@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.tables.cells import fold, is_missing
+from infralife.files.tables.cells import any_number, fold, is_missing
 from infralife.files.tables.columns import Column
 from infralife.files.tables.grid import Grid
 from infralife.files.tables.headers import Header
@@ -65,12 +65,22 @@ def _blank_in(columns: list[Column], rows: np.ndarray) -> np.ndarray:
 
 def _is_remark(cells: tuple[str, ...], width: int) -> bool:
     filled = [cell for cell in cells if cell]
-    words = [cell for cell in filled if re.search(r"[^\W\d]", cell)]
-    if filled[0].startswith("# ") or (len(words) == 1 and _TOTAL.fullmatch(words[0])):
+    if filled[0].startswith("# ") or _is_total(filled, width):
         return True
     if len(filled) > 1 or is_missing(filled[0]):
         return False
     return bool(_NOTE.match(filled[0])) or (width > 1 and (len(filled[0].split()) > 2 or "。" in filled[0]))
+
+
+def _is_total(filled: list[str], width: int) -> bool:
+    words = [cell for cell in filled if re.search(r"[^\W\d]", cell)]
+    if len(words) != 1 or not _TOTAL.fullmatch(words[0]):
+        return False
+    if fold(words[0]) != "average":
+        return True
+    # That is also a grade. A row of means begins with it, and has fractions or empty cells.
+    has_fractions = any((any_number(cell) or 0) % 1 for cell in filled)
+    return filled[0] == words[0] and (has_fractions or len(filled) < width)
 
 
 def _check_alignment(grid: Grid, header: Header, body: np.ndarray | slice) -> None:

@@ -81,7 +81,9 @@ class Reader:
     def _of_archive(self, files: list[tuple[str, bytes]], source: str) -> list[Table]:
         """Files that describe the others are passed over, and named."""
         others = [name for name, _ in files if _DESCRIPTION.search(Path(name).name)]
-        files[:] = sorted((file for file in files if file[0] not in others or len(others) == len(files)), reverse=True)
+        if len(others) == len(files):
+            others = []
+        files[:] = sorted((file for file in files if file[0] not in others), reverse=True)
         tables = []
         while files:
             tables += self._of_file(files)

@@ -110,19 +110,23 @@ def _test(wanted: Any, place: str) -> Callable[[Any], bool]:
     if not isinstance(wanted, dict):
         texts = set(map(_folded, wanted if isinstance(wanted, list) else [wanted]))
         return lambda cell: _folded(cell) in texts
-    if not wanted.keys() <= {"min", "max"} or any(any_number(str(bound)) is None for bound in wanted.values()):
+    bounds = {key: number for key in ("min", "max") if (number := _plain_number(wanted.get(key))) is not None}
+    if bounds.keys() != wanted.keys():
         raise InputError(f"{place}: expected a value, a list of values, or numbers as {{min: , max: }}")
-    low, high = float(wanted.get("min", -np.inf)), float(wanted.get("max", np.inf))
 
     def within(cell: Any) -> bool:
         if cell is None:
             return False
-        # 1,200 could be either of two numbers.
-        if (number := any_number(str(cell))) is None or str(cell)[-4:-3] == ",":
+        if (number := _plain_number(cell)) is None:
             raise InputError(f"{place}: {str(cell)[:40]!r} is not plainly a number")
-        return low <= number <= high
+        return bounds.get("min", -np.inf) <= number <= bounds.get("max", np.inf)
 
     return within
+
+
+def _plain_number(cell: Any) -> float | None:
+    """None for 1,200 too, which could be either of two numbers."""
+    return None if str(cell)[-4:-3] == "," else any_number(str(cell))
 
 
 def _folded(value: Any) -> str:
@@ -186,7 +190,7 @@ def _rows(sheet: Sheet, found: Mapping[str, str], own: MappedFile, reading: Read
         cells[key] = sheet.columns[column] if key in _TEXT_KEYS else sheet.numbers(column)
         units |= header_units(key, column)
         if units.pop("share", None):
-            cells[key] = [cell if any_number(str(cell)) is None else float(cell) / 100 for cell in cells[key]]
+            cells[key] = [cell if (share := _plain_number(cell)) is None else share / 100 for cell in cells[key]]
     # The format's own unit of length holds, whatever other parts of the network use.
     if sheet.units.length and found.get("length") == "length" and not own.units.length:
         units["length"] = sheet.units.length

@@ -11,6 +11,7 @@ import numpy as np
 from infralife.errors import InputError, missing_extra
 from infralife.files.output import note_input
 from infralife.files.tables.cells import name_key
+from infralife.files.tables.encodings import detect_encoding
 from infralife.files.text import read_bytes
 from infralife.network.io.columns import names_of
 from infralife.network.io.schema import FILE_KEYS, MAX_LINKS, Edge, PartFile, Units
@@ -50,15 +51,19 @@ def read_layer(path: Path, part: PartFile, kind: str) -> Sheet | None:
         layers = {str(name): str(shape) for name, shape in pyogrio.list_layers(path.resolve())}
         if (layer := _choose_layer(layers, part.layer, kind, path)) is None:
             return None
-        about, _, shapes, columns = pyogrio.raw.read(
-            path.resolve(), layer=layer, encoding=encoding, force_2d=True, max_features=MAX_LINKS + 1
+        about, keys, shapes, columns = pyogrio.raw.read(
+            path.resolve(), layer=layer, encoding=encoding, force_2d=True, max_features=MAX_LINKS + 1, return_fids=True
         )
+        key_name = pyogrio.read_info(path.resolve(), layer=layer)["fid_column"]
         geometries = [shape and shape.__geo_interface__ for shape in shapely.from_wkb(shapes)]
     except InputError:
         raise
     except (RuntimeError, ValueError, LookupError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path}: cannot be read ({error})") from None
     cells = dict(zip(about["fields"], (column.tolist() for column in columns), strict=True))
+    if key_name:
+        # GDAL keeps a GeoPackage's primary key apart from its other columns, but links may name their ends by it.
+        cells[key_name] = keys.tolist()
     features = (
         {"geometry": geometry or None, "properties": {name: column[row] for name, column in cells.items()}}
         for row, geometry in enumerate(geometries)
@@ -94,11 +99,8 @@ def _check_shapefile(path: Path, encoding: str | None) -> str | None:
     if encoding or ".cpg" in sides:
         return encoding
     content = read_bytes(sides[".dbf"], MAX_GIS_MB)
-    for guess in ("utf-8", "cp932"):
-        with suppress(UnicodeDecodeError):
-            content[int.from_bytes(content[8:10], "little") :].decode(guess)
-            return guess
-    return None
+    header_length = int.from_bytes(content[8:10], "little")
+    return {"UTF-8": "utf-8", "Shift_JIS": "cp932"}.get(detect_encoding(content[header_length:]))
 
 
 def _crs(member: Any, name: str) -> str | None:

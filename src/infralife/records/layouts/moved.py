@@ -18,6 +18,7 @@ def check_same_columns(schemas: Sequence[Schema], options: ReadOptions) -> None:
     """A name may change from year to year. It has moved if another column of the other file bears it."""
     first = schemas[0]
     for schema in schemas[1:]:
+        _compare_widths(first.table, schema.table)
         for option, one, other in _choices(first, schema, options):
             if option == "grade" and options.grade is not None:
                 _weigh_new_name(one, other, schema.used)
@@ -31,6 +32,16 @@ def check_same_columns(schemas: Sequence[Schema], options: ReadOptions) -> None:
                     pattern = f"*{stem.strip(string.digits)}*"
                     remedy = f"Give the column by name, or by a pattern such as {flag(option)} {pattern!r} or 'A|B'."
                     first.table.account.weigh(Guess("moved column", Support.WEAK, evidence, "", remedy))
+
+
+def _compare_widths(table: Table, other: Table) -> None:
+    """Without a header, only the number of columns can show that one was added or removed."""
+    if not (table.has_header and other.has_header) and len(table.names) != len(other.names):
+        table.account.warn(
+            "widths",
+            f"{table.source} has {len(table.names)} columns, but {other.source} has {len(other.names)}. Check that"
+            " each column number means the same in both.",
+        )
 
 
 def _weigh_new_name(one: tuple[Table, int], other: tuple[Table, int], used: set[int]) -> None:
