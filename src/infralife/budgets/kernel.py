@@ -9,11 +9,15 @@ import numpy as np
 
 from infralife import splitmix
 from infralife.budgets.policy import Policy
-from infralife.budgets.programme import Commitments, Treatments
+from infralife.budgets.programme import SLACK, Commitments, Treatments
 from infralife.compiling import njit
 
 NEVER = 127
-_START, _READING, _STAY = 0, 1, 128
+"""A year beyond any programme, which still fits a byte."""
+# Purposes of random numbers. The last two are counted on, by the year and by the stay.
+_START = 0
+_READING = 1
+_STAY = 128
 
 
 class Setting(NamedTuple):
@@ -86,7 +90,8 @@ def _replay(
     setting: Setting, policy: Policy, rates: np.ndarray, exponent: float, key: np.uint64, record: Record
 ) -> None:
     n_assets, n_states = setting.belief.shape
-    n_grades, n_treatments = len(setting.first_state), len(setting.treatments.to)
+    n_grades = len(setting.first_state)
+    n_treatments = len(setting.treatments.to)
     # Read through `setting` in the loops, these would be reference-counted at every step.
     grade_of = setting.grade_of
     amounts = setting.amounts
@@ -188,8 +193,7 @@ def _replay(
                 treat(commitments.asset[row], commitments.treatment[row], year)
             row += 1
 
-        # Rounding must not let a sum in another order pass the budget, nor keep out a job that just fits.
-        limit = policy.budgets[year] * (1 + 1e-13)
+        limit = policy.budgets[year] * SLACK
         for treatment in range(n_treatments):
             lines[treatment] += policy.lines[year, treatment]
         for within_lines in (True, False):

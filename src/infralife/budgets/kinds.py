@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 from scipy.special import gammainc, gammaincinv
 
-from infralife.budgets.programme import Programme
+from infralife.budgets.programme import SLACK, Programme
+from infralife.deterioration.transition import transition_matrix
+from infralife.forecasting.probabilities import operational_time
 
 _FEW_KINDS = 8
 _MOST_KINDS = 24
@@ -72,7 +73,7 @@ class Kinds:
 
     def affordable(self, money: np.ndarray) -> np.ndarray:
         """(years, kinds, treatments): whether one job fits in the year's money."""
-        return self.job_cost <= money[:, None, None] * (1 + 1e-13)
+        return self.job_cost <= money[:, None, None] * SLACK
 
     def over_layers(self, values: np.ndarray) -> np.ndarray:
         """(..., states) to (..., states of wear), for an asset whose layer is not known."""
@@ -82,15 +83,8 @@ class Kinds:
 def pool(programme: Programme) -> Kinds:
     wear, treatments = programme.wear, programme.treatments
     n_wear = len(wear.grade_of)
-    features, importance = _features(programme), programme.weight + programme.scale / programme.scale.sum()
-    room = _MOST_ROWS // (n_wear * programme.years)
-    # Layers only sharpen the bound, so they get the room that kinds leave.
-    spare = room // (_split(features, importance, _FEW_KINDS)[0].max() + 1)
-    n_ages = 2 if wear.exponent != 1 and treatments.renews.any() and spare >= 2 else 1
-    is_frail = bool(np.isfinite(wear.shapes()).any())
-    n_speeds = _FRAILTY_LAYERS if is_frail and spare >= n_ages * _FRAILTY_LAYERS else 1
+    of_asset, alike, n_ages, n_speeds = _divide(programme)
     n_states = n_ages * n_speeds * n_wear
-    of_asset, alike = _split(features, importance, int(np.clip(room // (n_ages * n_speeds), 2, _MOST_KINDS)))
 
     def total(values: np.ndarray) -> np.ndarray:
         return np.stack([values[of_asset == kind].sum(axis=0) for kind in range(of_asset.max() + 1)])
@@ -110,7 +104,7 @@ def pool(programme: Programme) -> Kinds:
     start[:, : n_speeds * n_wear] = _carried_to_start(programme, of_asset, rates)
     return Kinds(
         of_asset=of_asset,
-        exact=alike and not is_frail and wear.exponent == 1,
+        exact=alike and not wear.is_frail and wear.exponent == 1,
         grade=grade,
         after=new_layer * n_wear + new_state,
         allowed=treatments.applies[:, grade],
@@ -127,17 +121,24 @@ def pool(programme: Programme) -> Kinds:
     )
 
 
-def transition_matrices(exposures: np.ndarray) -> np.ndarray:
-    """(..., states, states), for each rate times its time, (..., states - 1)."""
-    n_states = exposures.shape[-1] + 1
-    rates = np.concatenate([exposures, np.zeros_like(exposures[..., :1])], axis=-1)
-    generator = rates[..., None] * (np.eye(n_states, k=1) - np.eye(n_states))
-    return np.triu(np.maximum(expm(generator), 0))
+def _divide(programme: Programme) -> tuple[np.ndarray, bool, int, int]:
+    """Each asset's kind, whether all kinds are uniform, and the layers of age and of speed that there is room for."""
+    wear = programme.wear
+    features = _features(programme)
+    stakes = programme.weight + programme.scale / programme.scale.sum()
+    room = _MOST_ROWS // (len(wear.grade_of) * programme.years)
+    # Layers only sharpen the bound, so they get the room that kinds leave.
+    spare = room // (_split(features, stakes, _FEW_KINDS)[0].max() + 1)
+    n_ages = 2 if wear.exponent != 1 and programme.treatments.renews.any() and spare >= 2 else 1
+    n_speeds = _FRAILTY_LAYERS if wear.is_frail and spare >= n_ages * _FRAILTY_LAYERS else 1
+    of_asset, alike = _split(features, stakes, int(np.clip(room // (n_ages * n_speeds), 2, _MOST_KINDS)))
+    return of_asset, alike, n_ages, n_speeds
 
 
 def _features(programme: Programme) -> np.ndarray:
     """What decides the best work for an asset, whatever its scale. Equal distances matter about equally."""
-    wear, scale = programme.wear, programme.scale[:, None]
+    wear = programme.wear
+    scale = programme.scale[:, None]
 
     def log_ratio(values: np.ndarray) -> np.ndarray:
         ratio = values / scale
@@ -188,8 +189,8 @@ def _yearly_steps(rates: np.ndarray, age: np.ndarray, exponent: float, n_ages: i
     """A renewed asset is taken to be half as old as the programme."""
     year = np.arange(years if exponent != 1 else 1)[:, None]
     ages = np.stack(np.broadcast_arrays(age + year, year / 2), axis=-1)[..., :n_ages]
-    clock = (ages + 1) ** exponent - ages**exponent
-    blocks = transition_matrices(clock[..., None, None] * rates[:, None])
+    clock = operational_time(ages, np.ones_like(ages), exponent)
+    blocks = transition_matrix(rates[:, None], clock[..., None])
     blocks = blocks.reshape(*blocks.shape[:2], -1, *blocks.shape[-2:])
     n_states = blocks.shape[2] * blocks.shape[3]
     steps = np.einsum("tclxy,lm->tclxmy", blocks, np.eye(blocks.shape[2])).reshape(*blocks.shape[:2], n_states, -1)
@@ -199,10 +200,11 @@ def _yearly_steps(rates: np.ndarray, age: np.ndarray, exponent: float, n_ages: i
 def _carried_to_start(programme: Programme, of_asset: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """(assets, speeds x states of wear): each belief, worn from its inspection to the first year."""
     wear, cohort = programme.wear, programme.wear.cohort
-    clock = (cohort.age + cohort.lag) ** wear.exponent - cohort.age**wear.exponent
+    clock = operational_time(cohort.age, cohort.lag, wear.exponent)
+    # Rounded, so that many assets share each matrix.
     coarse = np.expm1(np.round(np.log1p(clock), 2))
     cases, case_of = np.unique(np.column_stack([of_asset, coarse]), axis=0, return_inverse=True)
-    matrices = transition_matrices(rates[cases[:, 0].astype(int)] * cases[:, 1, None, None])
+    matrices = transition_matrix(rates[cases[:, 0].astype(int)], cases[:, 1, None])
     start = np.zeros((len(clock), *matrices.shape[1:3]))
     for state, chance in enumerate(wear.belief.T):
         start += chance[:, None, None] * matrices[case_of.ravel(), :, state]

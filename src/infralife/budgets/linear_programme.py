@@ -20,6 +20,7 @@ from infralife.budgets.programme import Programme, Target
 
 # The price of the poor share, in the cost of the whole stock. It is so high that money only breaks ties.
 _PENALTY = 1000.0
+# The weight of the years before the target's, beside the worst year's.
 _EARLY_YEARS = 0.02
 _INFEASIBLE = 2
 
@@ -48,9 +49,8 @@ class LinearProgramme:
         source = np.concatenate([np.arange(n_states), treated])
         result = np.concatenate([np.arange(n_states), kinds.after[treatment, treated]])
         self._leaves = np.eye(n_states)[source]
-        pays = np.vstack([np.zeros((n_states, len(kinds.after))), np.eye(len(kinds.after))[treatment]])
-        self._is_treatment = pays
-        self._paid = kinds.cost[:, None] * pays
+        self._is_treatment = np.vstack([np.zeros((n_states, len(kinds.after))), np.eye(len(kinds.after))[treatment]])
+        self._paid = kinds.cost[:, None] * self._is_treatment
         ends = kinds.steps[:, :, result]
         self._shape = ends.shape[:3]
 
@@ -154,14 +154,14 @@ def _joining(programme: Programme, kinds: Kinds) -> tuple[np.ndarray, np.ndarray
     joining = np.zeros((programme.years, *kinds.grade_cost.shape))
     held_share = np.zeros(programme.years)
     part = programme.scale / kinds.scale[kinds.of_asset]
-    commitments, beliefs = programme.commitments, kinds.start.copy()
+    jobs = programme.commitments.jobs()
+    beliefs = kinds.start.copy()
     moves = np.eye(len(kinds.grade))[kinds.after]
     for year in range(programme.years):
         freed = programme.free_from == year
         np.add.at(joining[year], kinds.of_asset[freed], part[freed, None] * beliefs[freed])
-        for row in np.flatnonzero((commitments.year == year) & (commitments.asset >= 0)):
-            asset = commitments.asset[row]
-            beliefs[asset] = beliefs[asset] @ moves[commitments.treatment[row]]
+        for asset, treatment in zip(jobs.asset[jobs.year == year], jobs.treatment[jobs.year == year], strict=True):
+            beliefs[asset] = beliefs[asset] @ moves[treatment]
         held = programme.free_from > year
         beliefs[held] = np.einsum("ax,axy->ay", beliefs[held], kinds.steps[year, kinds.of_asset[held]])
         held_share[year] = programme.weight[held] @ beliefs[held] @ kinds.poor

@@ -66,8 +66,8 @@ def worst_first(programme: Programme, kinds: Kinds, budgets: np.ndarray, from_gr
 
 def run_to_failure(programme: Programme, kinds: Kinds) -> Policy:
     """Nothing until an asset is in the worst grade that can be treated, and then whatever that costs."""
-    last = np.flatnonzero(programme.treatments.applies.any(axis=0))[-1]
-    return worst_first(programme, kinds, np.full(programme.years, programme.ceiling), int(last))
+    unlimited = np.full(programme.years, programme.ceiling)
+    return worst_first(programme, kinds, unlimited, programme.treatments.worst_treated)
 
 
 def _benefits(programme: Programme, kinds: Kinds, prices: Prices, affordable: np.ndarray) -> np.ndarray:

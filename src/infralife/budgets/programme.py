@@ -11,6 +11,9 @@ import numpy as np
 
 from infralife.budgets.wear import Wear
 
+SLACK = 1 + 1e-13
+"""A budget is taken to be this much larger, so that rounding does not keep out a job that just fits."""
+
 
 class Treatments(NamedTuple):
     """One row for each treatment."""
@@ -23,6 +26,11 @@ class Treatments(NamedTuple):
     renews: np.ndarray
     """Whether the asset's age starts again."""
 
+    @property
+    def worst_treated(self) -> int:
+        """The worst grade to which some treatment applies."""
+        return int(np.flatnonzero(self.applies.any(axis=0))[-1])
+
 
 class Commitments(NamedTuple):
     """Work that is settled, in order of year. An asset of -1 is money set aside, with no treatment."""
@@ -31,6 +39,10 @@ class Commitments(NamedTuple):
     asset: np.ndarray
     treatment: np.ndarray
     cost: np.ndarray
+
+    def jobs(self) -> "Commitments":
+        """Without the money that is only set aside."""
+        return Commitments(*(column[self.asset >= 0] for column in self))
 
 
 @dataclass(frozen=True)
@@ -124,8 +136,8 @@ class Programme:
     def free_from(self) -> np.ndarray:
         """The first year in which the programme may choose each asset: the one after its last committed work."""
         first = np.zeros(self.n_assets, np.int64)
-        named = self.commitments.asset >= 0
-        np.maximum.at(first, self.commitments.asset[named], self.commitments.year[named] + 1)
+        jobs = self.commitments.jobs()
+        np.maximum.at(first, jobs.asset, jobs.year + 1)
         return first
 
     @cached_property

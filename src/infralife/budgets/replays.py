@@ -7,10 +7,11 @@ import numpy as np
 
 from infralife import parallel
 from infralife.budgets.kernel import NEVER, Record, Setting, replay_each
-from infralife.budgets.kinds import Kinds, transition_matrices
+from infralife.budgets.kinds import Kinds
 from infralife.budgets.policy import Policy
 from infralife.budgets.programme import Programme
 from infralife.budgets.wear import Wear
+from infralife.deterioration.transition import transition_matrix
 
 _ASSETS_PER_TASK = 100_000
 _MOST_REPLAYS_PER_TASK = 100
@@ -135,7 +136,7 @@ def _setting(programme: Programme, kinds: Kinds) -> Setting:
     typical_year = (typical_age + 1) ** wear.exponent - typical_age**wear.exponent
     cheapest = np.full(kinds.cost.shape, np.inf)
     np.minimum.at(cheapest, kinds.of_asset, programme.costs)
-    ones, size, importance = np.ones(programme.n_assets), programme.size, programme.importance
+    size, importance = programme.size, programme.importance
     # Between equals: what was worse at the start, and then what is large, since small jobs can fill any gap.
     value = np.round(np.log(programme.weight / programme.scale + 1e-300), 6)
     rows = np.lexsort((-programme.scale, -known, -value, kinds.of_asset))
@@ -147,7 +148,7 @@ def _setting(programme: Programme, kinds: Kinds) -> Setting:
         first_state=wear.first_state,
         reading=wear.reading,
         misreads=wear.misreads,
-        drift=transition_matrices(np.outer(np.arange(_LONGEST_GAP + 1) * typical_year, wear.rates().mean(axis=0))),
+        drift=transition_matrix(wear.rates().mean(axis=0), np.arange(_LONGEST_GAP + 1) * typical_year),
         inspect_every=programme.inspect_every,
         first_inspection=_first_inspections(cohort.lag, programme.inspect_every)[rows],
         belief=wear.belief[rows],
@@ -159,7 +160,7 @@ def _setting(programme: Programme, kinds: Kinds) -> Setting:
         free_from=programme.free_from[rows],
         costs=programme.costs[rows],
         cheapest=cheapest,
-        amounts=np.column_stack([programme.weight, ones, size, importance, importance * size])[rows],
+        amounts=np.column_stack([programme.weight, np.ones_like(size), size, importance, importance * size])[rows],
     )
 
 

@@ -95,8 +95,10 @@ class Budgeting(Result):
         return outlook(self)
 
     def to_dict(self) -> dict[str, Any]:
-        programme, target, work = self.programme, self.programme.target, self.work_columns()
-        strategies = {name: strategy.entry() for name, strategy in self.strategies.items()}
+        programme = self.programme
+        target = self.programme.target
+        work = self.work_columns()
+        strategies = {name: strategy.to_dict() for name, strategy in self.strategies.items()}
         strategies["worst_first"]["least_budget"] = self.worst_first_budget
         return plain(
             {
@@ -121,7 +123,7 @@ class Budgeting(Result):
                 "years": self.years,
                 "start_year": programme.start_year,
                 "shares_as_read": self.shares_as_read,
-                **self.chosen.entry(),
+                **self.chosen.to_dict(),
                 "risk_level": programme.risk_level,
                 "strategies": strategies,
                 "curve": [_curve_point(amount, strategy) for amount, strategy in self.curve.items()],

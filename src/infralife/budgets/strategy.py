@@ -53,7 +53,7 @@ class Strategy:
     present_cost_interval: np.ndarray
     risk: Risk | None
 
-    def entry(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "risk"}
         return own | (dict.fromkeys(Risk.__annotations__) if self.risk is None else vars(self.risk))
 
@@ -68,10 +68,9 @@ def summarize(programme: Programme, replays: Replays) -> Strategy:
     left = replays.liability * programme.discounts[-1]
 
     by_treatment, jobs = replays.spent.mean(axis=0), replays.jobs.mean(axis=0)
-    settled = programme.commitments
-    named = settled.asset >= 0
-    np.add.at(by_treatment, (settled.year[named], settled.treatment[named]), settled.cost[named])
-    np.add.at(jobs, (settled.year[named], settled.treatment[named]), 1)
+    settled = programme.commitments.jobs()
+    np.add.at(by_treatment, (settled.year, settled.treatment), settled.cost)
+    np.add.at(jobs, (settled.year, settled.treatment), 1)
     return Strategy(
         spending=_tidy(spending.mean(axis=0)),
         spending_intervals=_tidy(_band(spending)),
@@ -123,7 +122,7 @@ def _cure_costs(programme: Programme) -> np.ndarray:
     for grade in range(programme.poor_grade, len(programme.grades)):
         routes = (prices + cure[:, treatments.to])[:, treatments.applies[:, grade]]
         # An asset in a grade that has no treatment is priced as one in the worst grade that has.
-        routes = routes if routes.size else prices[:, treatments.applies[:, treatments.applies.any(axis=0)][:, -1]]
+        routes = routes if routes.size else prices[:, treatments.applies[:, treatments.worst_treated]]
         cure[:, grade] = routes[:, (typical @ routes).argmin()]
     return cure
 

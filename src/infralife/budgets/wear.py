@@ -15,7 +15,7 @@ from infralife.forecasting.probabilities import shifted_rates
 from infralife.records.pairs import Stock
 from infralife.records.parsing.units import PER_YEAR
 
-# A year. A grade in which nothing was seen to stay has an infinite rate.
+# The highest yearly rate. A grade in which nothing was seen to stay has an infinite one.
 _FASTEST = 1e3
 _DRAWN = ("log_rates", "coefficients", "shape", "exponent")
 
@@ -41,6 +41,11 @@ class Wear:
     @property
     def misreads(self) -> bool:
         return bool((np.diag(self.reading) < 1).any())
+
+    @property
+    def is_frail(self) -> bool:
+        """Whether some asset's speed is uncertain."""
+        return bool(np.isfinite(self.shapes()).any())
 
     @property
     def first_state(self) -> np.ndarray:
@@ -88,7 +93,8 @@ def stock_wear(
     per_year = PER_YEAR[saved.time_unit or "years"]
     cohort, assumed = stock_cohort(model, stock, age and age * per_year, {}, saved.inspection_interval)
     cohort = cohort.take(rows)
-    in_states, draws = model.in_states(), draw_models(model, seed)
+    in_states = model.in_states()
+    draws = draw_models(model, seed)
     wear = Wear(
         method=saved.method,
         grade_of=model.chain.grade,

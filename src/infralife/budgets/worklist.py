@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from infralife.budgets.kernel import NEVER
-from infralife.budgets.programme import Programme
+from infralife.budgets.programme import SLACK, Programme
 from infralife.budgets.replays import Replays
 
 COMMITTED = "committed"
@@ -41,27 +41,23 @@ def work_list(programme: Programme, replays: Replays, budgets: np.ndarray) -> Wo
     free = programme.free_from == 0
     candidates = np.flatnonzero(free & (median < NEVER))
     candidates = candidates[np.lexsort((-early.sum(axis=0)[candidates], median[candidates]))]
+    money = budgets * SLACK - programme.committed_money
     year = np.full(programme.n_assets, -1)
-    left = budgets * (1 + 1e-13) - programme.committed_money
-    for asset in candidates:
-        fits = np.flatnonzero(left[median[asset] :] >= cost[asset])
-        if len(fits):
-            year[asset] = median[asset] + fits[0]
-            left[year[asset]] -= cost[asset]
+    year[candidates] = _years_with_room(median[candidates], cost[candidates], money)
 
     chosen = candidates[year[candidates] >= 0]
     waiting = np.flatnonzero(free & (year < 0) & (programme.assets.grade >= programme.poor_grade))
-    settled = programme.commitments
-    named = settled.asset >= 0
+    settled = programme.commitments.jobs()
     nothing = np.full(len(waiting), -1)
+    unknown = np.full(len(waiting), np.nan)
     columns = {
-        "asset": (settled.asset[named], chosen, waiting),
-        "year": (settled.year[named], year[chosen], nothing),
-        "treatment": (settled.treatment[named], treatment[chosen], nothing),
-        "cost": (settled.cost[named], cost[chosen], np.full(len(waiting), np.nan)),
-        "chance": (np.ones(named.sum()), (replays.first_year <= year).mean(axis=0)[chosen], nothing * np.nan),
+        "asset": (settled.asset, chosen, waiting),
+        "year": (settled.year, year[chosen], nothing),
+        "treatment": (settled.treatment, treatment[chosen], nothing),
+        "cost": (settled.cost, cost[chosen], unknown),
+        "chance": (np.ones(len(settled.asset)), (replays.first_year <= year).mean(axis=0)[chosen], unknown),
         "reason": (
-            np.full(named.sum(), COMMITTED),
+            np.full(len(settled.asset), COMMITTED),
             _why_chosen(programme, programme.assets.grade[chosen], treatment[chosen]),
             _why_waiting(programme, waiting, float(budgets.max())),
         ),
@@ -70,6 +66,18 @@ def work_list(programme: Programme, replays: Replays, budgets: np.ndarray) -> Wo
     order = np.argsort(np.where(joined["year"] < 0, NEVER, joined["year"]), kind="stable")
     reasons = joined.pop("reason")[order].tolist()
     return WorkList(**{name: column[order] for name, column in joined.items()}, reason=reasons)
+
+
+def _years_with_room(earliest: np.ndarray, costs: np.ndarray, money: np.ndarray) -> np.ndarray:
+    """Each job in turn takes the first year, from its earliest on, that can still pay for it; -1 where none can."""
+    years = np.full(len(costs), -1)
+    left = money.copy()
+    for job, (first, cost) in enumerate(zip(earliest, costs, strict=True)):
+        fits = np.flatnonzero(left[first:] >= cost)
+        if len(fits):
+            years[job] = first + fits[0]
+            left[years[job]] -= cost
+    return years
 
 
 def _why_chosen(programme: Programme, grade: np.ndarray, treatment: np.ndarray) -> np.ndarray:

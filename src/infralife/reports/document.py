@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -95,7 +96,7 @@ class Document:
     def figure(self, draw: Callable[[], "Figure"], caption: str, *, lead: bool = False) -> None:
         """A figure for the page; the `lead` one stands beside the answer.
 
-        `draw` runs only when a page is written, and should import Matplotlib itself.
+        `draw` runs only when a page is written; `drawing` makes one.
         """
         self.blocks.append(Picture(draw, caption, lead))
 
@@ -130,6 +131,12 @@ class Document:
                 yield from self._absorb(inner)
             else:
                 yield block
+
+
+def drawing(name: str, *arguments: Any, **options: Any) -> Callable[[], "Figure"]:
+    """A call of "JOB.function" in reports/JOB/figures.py, put off so that Matplotlib loads only when it is wanted."""
+    job, function = name.split(".")
+    return lambda: getattr(import_module(f"infralife.reports.{job}.figures"), function)(*arguments, **options)
 
 
 def page_text(text: str) -> str:

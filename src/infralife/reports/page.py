@@ -1,5 +1,6 @@
 """A document as one self-contained HTML page, which reads on a phone and prints on A4."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -106,7 +107,7 @@ def _width(text: str) -> float:
 def _even_groups(widths: Sequence[float]) -> list[list[int]]:
     others = range(1, len(widths))
     for count in range(1, len(widths)):
-        size = -(-len(others) // count)
+        size = math.ceil(len(others) / count)
         groups = [[0, *others[start : start + size]] for start in range(0, len(others), size)]
         if all(sum(widths[column] for column in group) <= _A4_WIDTH for group in groups):
             return groups

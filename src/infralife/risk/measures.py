@@ -98,6 +98,11 @@ def measure_rows(measure: RiskMeasure, losses: np.ndarray, probabilities: np.nda
     return risk + measure.mean_weight * (average - risk)
 
 
+def at_most(chances: np.ndarray, share: float) -> np.ndarray:
+    """With a margin for rounding, so that 0.1 is at most 1 - 0.9."""
+    return chances <= share * (1 + 1e-11) + 2e-16
+
+
 def _finite_vector(numbers: ArrayLike, name: str) -> np.ndarray:
     try:
         if np.iscomplexobj(numbers):
@@ -118,8 +123,7 @@ def _finite_vector(numbers: ArrayLike, name: str) -> np.ndarray:
 def _var_rows(losses: np.ndarray, probabilities: np.ndarray, share: float) -> np.ndarray:
     order = np.argsort(np.where(probabilities > 0, -losses, np.inf), axis=1)
     reached = np.cumsum(np.take_along_axis(probabilities, order, axis=1), axis=1)
-    # The margin makes 0.1 count as 1 - 0.9.
-    worse = (reached <= share * (1 + 1e-11) + 2e-16).sum(axis=1)
+    worse = at_most(reached, share).sum(axis=1)
     rows = np.arange(len(losses))
     return losses[rows, order[rows, np.minimum(worse, (probabilities > 0).sum(axis=1) - 1)]]
 
@@ -140,12 +144,18 @@ def _evar_rows(losses: np.ndarray, probabilities: np.ndarray, share: float) -> n
     """min over t of (ln E exp(t X) - ln share) / t, which is where the tilted law lies at distance -ln share."""
     largest = _largest_rows(losses, probabilities)
     below = np.where(probabilities > 0, losses - largest[:, None], 0.0)
-    open_rows = (probabilities * (below == 0)).sum(axis=1) < share
-    spread = -below[open_rows].min(axis=1)
-    open_rows[open_rows], spread = spread > 0, spread[spread > 0]
-    scaled, mass, radius = below[open_rows] / spread[:, None], probabilities[open_rows], -math.log(share)
-    # Newton's method on ln t, inside a shrinking bracket.
-    low, high, log_tilt = np.full(len(mass), -25.0), np.full(len(mass), 60.0), np.ones(len(mass))
+    spread = -below.min(axis=1)
+    # In the other rows the largest loss fills the tail, and is the answer.
+    rows = ((probabilities * (below == 0)).sum(axis=1) < share) & (spread > 0)
+    scaled = below[rows] / spread[rows, None]
+    largest[rows] += spread[rows] * _least_bound(scaled, probabilities[rows], -math.log(share))
+    return largest
+
+
+def _least_bound(scaled: np.ndarray, mass: np.ndarray, radius: float) -> np.ndarray:
+    """The EVaR of rows of losses from -1 to 0: Newton's method on ln t, inside a shrinking bracket."""
+    low, high = np.full(len(mass), -25.0), np.full(len(mass), 60.0)
+    log_tilt = np.ones(len(mass))
     bound = np.zeros(len(mass))
     for _ in range(100):
         exponent = np.exp(log_tilt)[:, None] * scaled
@@ -160,5 +170,4 @@ def _evar_rows(losses: np.ndarray, probabilities: np.ndarray, share: float) -> n
         low, high = np.where(miss < 0, log_tilt, low), np.where(miss < 0, high, log_tilt)
         reach = np.minimum((high - low) / 2, 4)
         log_tilt = log_tilt - np.clip(miss / np.maximum(slope, 1e-200), -reach, reach)
-    largest[open_rows] += spread * bound
-    return largest
+    return bound

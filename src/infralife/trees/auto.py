@@ -29,7 +29,9 @@ SURVEY_UP_TO = 16_384
 _MOST_HALVINGS = 30
 _NEGLIGIBLE = 1e-6
 # Shares of the splits: for the mean, for the exceedance curve, and for what has not been seen yet.
-_FOR_MEAN, _FOR_CURVE, _FOR_UNSEEN = 0.5, 0.25, 0.25
+_FOR_MEAN = 0.5
+_FOR_CURVE = 0.25
+_FOR_UNSEEN = 0.25
 
 
 def grow_auto(events: list[Event], evaluate: Evaluate, budget: int, seed: int) -> Iterator[Stage]:
@@ -47,7 +49,9 @@ def grow_auto(events: list[Event], evaluate: Evaluate, budget: int, seed: int) -
 
 class _Grower:
     def __init__(self, events: list[Event], evaluate: Evaluate, budget: int, seed: int, roots: int) -> None:
-        self._events, self._evaluate, self._budget = events, evaluate, budget
+        self._events = events
+        self._evaluate = evaluate
+        self._budget = budget
         self._sobol = qmc.Sobol(len(events), rng=seed)
         self._basis = Basis(events)
         self._trend = Trend(self._basis, [], np.empty(0))
@@ -83,13 +87,14 @@ class _Grower:
 
     def _choose(self) -> tuple[np.ndarray, np.ndarray]:
         """The leaves to split next, most urgent first, and the event to split each along."""
-        leaves, awake = self.stage.leaves, list(self.screen.awake)
+        leaves = self.stage.leaves
+        awake = list(self.screen.awake)
         size = len(leaves)
         count = size if size < 8 else max(4, size // (5 if size < 2_048 else 2))
         divisible = leaves.halvings[:, awake] < _MOST_HALVINGS
-        chosen = np.argsort(-coarse(self._priority * divisible.any(axis=1)), kind="stable")[:count]
+        chosen = np.argsort(-coarse(np.where(divisible.any(axis=1), self._priority, 0)), kind="stable")[:count]
         lengths = spans(self.screen.awake, leaves.low[chosen], leaves.widths(chosen))
-        scores = self._slopes(chosen) * lengths**2 * divisible[chosen]
+        scores = np.where(divisible[chosen], self._slopes(chosen) * lengths**2, 0)
         return chosen, np.take(awake, coarse(scores).argmax(axis=1))
 
     def _slopes(self, chosen: np.ndarray) -> np.ndarray:
@@ -106,7 +111,8 @@ class _Grower:
 
     def _take(self, leaves: Leaves, outputs: np.ndarray) -> None:
         """Make the stage for these leaves, and rank them for the next split."""
-        outcomes, awake = outputs[:, 0], self.screen.awake
+        outcomes = outputs[:, 0]
+        awake = self.screen.awake
         self._around = Neighbourhood(leaves, awake) if awake and 8 <= len(leaves) <= SURVEY_UP_TO else None
         nearest = self._around.nearest if self._around else _twins(leaves)
         stage = BoxStage(self._events, leaves, outputs, nearest, self._trend, np.zeros(len(leaves)), outcomes)

@@ -1,4 +1,8 @@
-"""A tree whose leaves are boxes, with its probabilities and its error estimate."""
+"""A tree whose leaves are boxes, with its probabilities and its error estimate.
+
+The error is three standard errors, from the differences between neighbouring scenarios, plus room for a jump that only
+a few of them have met.
+"""
 
 import math
 from dataclasses import dataclass
@@ -62,7 +66,8 @@ class BoxStage:
             return 0.0
         if len(quantity) < FEWEST_FOR_AN_ERROR:
             return math.nan
-        masses, other = self.leaves.masses, self.nearest[:, 0]
+        masses = self.leaves.masses
+        other = self.nearest[:, 0]
         jumps = np.abs(quantity[other] - quantity)
         at_stake = jumps * np.minimum(20 * np.maximum(masses, masses[other]), 2 / len(masses))
         worst = coarse(at_stake).argmax()

@@ -1,6 +1,7 @@
 """Each event's effect on its own, read from the scenarios: its influence, and what its cut tails would add."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -12,6 +13,13 @@ _MOST_KNOTS = 33
 _SWEEPS = 6
 
 
+class Effects(NamedTuple):
+    influence: np.ndarray
+    """Each event's share of the outcome's variance."""
+    tail_moves: np.ndarray
+    """How far the mean would move with each event's tails left on."""
+
+
 class _Curve:
     """The best line through points, with bends at knots; beyond the knots it runs on straight."""
 
@@ -20,7 +28,8 @@ class _Curve:
         if isinstance(event, Continuous) and len(self.knots) > count:
             self.knots = self.knots[np.linspace(0, len(self.knots) - 1, count).round().astype(int)]
         self.heights = np.zeros(len(self.knots))
-        self._values, self._probabilities = values, probabilities
+        self._values = values
+        self._probabilities = probabilities
 
     def refit(self, residuals: np.ndarray) -> np.ndarray:
         """Take up as much of the residuals as this event can explain, and return the rest."""
@@ -46,16 +55,13 @@ class _Curve:
 
 def main_effects(
     events: list[Event], branch_counts: list[int], values: np.ndarray, probabilities: np.ndarray, outcomes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each event: its share of the outcome's variance, and how far the mean would move with its tails left on.
-
-    Both come from a sum of one curve per event, fitted in turn. The move assumes that the curve runs on straight.
-    """
+) -> Effects:
+    """From a sum of one curve per event, fitted in turn. Each curve is taken to run on straight into the tails."""
     residuals = outcomes - probabilities @ outcomes
     variance = probabilities @ residuals**2
     shares, moves = np.zeros(len(events)), np.zeros(len(events))
     if np.ptp(outcomes) == 0 or variance == 0:
-        return shares, moves
+        return Effects(shares, moves)
     knots = min(_MOST_KNOTS, max(2, math.isqrt(len(outcomes) // len(events))))
     curves = {
         index: _Curve(event, values[:, index], probabilities, knots)
@@ -74,7 +80,7 @@ def main_effects(
             moves[index] = event.tail * sum(curve(_tail_means(event)) - centre)
     # Scenarios that are not a full grid leave the curves slightly correlated.
     explained = max(0.0, 1 - probabilities @ residuals**2 / variance)
-    return shares * explained / (shares.sum() or 1.0), moves
+    return Effects(shares * explained / (shares.sum() or 1.0), moves)
 
 
 def _tail_means(event: Continuous) -> np.ndarray:
@@ -82,6 +88,7 @@ def _tail_means(event: Continuous) -> np.ndarray:
     nodes, weights = np.polynomial.legendre.leggauss(32)
     edge = float(ndtri(event.tail))
     scores = edge + (min(edge - 0.1, -7.5) - edge) * (nodes + 1) / 2
-    masses, levels = weights * np.exp(-(scores**2) / 2), np.maximum(ndtr(scores), 1e-15)
+    masses = weights * np.exp(-(scores**2) / 2)
+    levels = np.maximum(ndtr(scores), 1e-15)
     with np.errstate(all="ignore"):
         return event.law.ppf(np.array([levels, 1 - levels])) @ masses / masses.sum()

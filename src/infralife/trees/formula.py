@@ -171,6 +171,6 @@ def _function(name: str, arguments: int) -> Callable[..., Any]:
         )
     function, fewest, most = FUNCTIONS[name]
     if not fewest <= arguments <= most:
-        wanted = f"{fewest} to {most} arguments" if most > fewest else f"{fewest} argument{'s' * (fewest > 1)}"
-        raise InputError(f"{name} takes {wanted}, not {arguments}")
+        wanted = f"{fewest} to {most}" if most > fewest else fewest
+        raise InputError(f"{name} takes {wanted} {'arguments' if most > 1 else 'argument'}, not {arguments}")
     return function

@@ -101,7 +101,8 @@ def grow_bisect(events: list[Event], evaluate: Evaluate, budget: int) -> Iterato
             for axis, places in positions.items()
         }
         axis = max(gaps, key=lambda axis: gaps[axis].max())
-        after, count = int(gaps[axis].argmax()) + 1, len(positions[axis])
+        after = int(gaps[axis].argmax()) + 1
+        count = len(positions[axis])
         if len(stage.outputs) // count * (count + 1) > budget:
             return
         positions[axis] = np.insert(positions[axis], after, positions[axis][after - 1 : after + 1].mean())
@@ -121,7 +122,8 @@ def grow_even(
     check_start(fixed, budget)
     power = sum(isinstance(event, Continuous) for event in events)
     finest = round((budget // fixed) ** (1 / power)) if power else 1
-    finest -= fixed * finest**power > budget
+    if fixed * finest**power > budget:
+        finest -= 1
     for cells in range(1 if stepwise else finest, finest + 1):
         budget -= fixed * cells**power
         if budget < 0:

@@ -16,7 +16,7 @@ from infralife.trees.formula import Formula
 from infralife.trees.grid import MAX_BISECTIONS, grow_bisect, grow_even
 from infralife.trees.ledger import Ledger
 from infralife.trees.partition import count_roots
-from infralife.trees.result import Step, TreeResult
+from infralife.trees.result import HistoryRow, TreeResult
 from infralife.trees.resume import ResumeFile
 from infralife.trees.stage import Stage
 from infralife.trees.tree import EventTree, check_tree
@@ -47,28 +47,26 @@ def grow_tree(
     check_tree(tree)
     _check(tree, option, rule, max_scenarios, tolerance, seed)
     RiskMeasure("cvar", level)
-    evaluation, events = tree.evaluations[option], list(tree.events.values())
+    evaluation = tree.evaluations[option]
+    events = list(tree.events.values())
     if rule == "auto" and isinstance(evaluation, Formula):
         events = _as_the_formula_sees(tree.events, evaluation, max_scenarios)
     file = None if resume is None else ResumeFile(resume, tree, option)
     ledger = Ledger(evaluation, list(tree.events), file.save_if_due if file else lambda _: None)
     if file:
         file.restore(ledger)
-    stages: Iterator[Stage]
-    if rule == "auto":
-        stages = grow_auto(events, ledger, max_scenarios, seed)
-    elif rule == "bisect":
-        stages = grow_bisect(events, ledger, max_scenarios)
-    else:
-        stepwise = stop_on_reversal or tolerance is not None
-        stages = grow_even(events, ledger, max_scenarios, by_mass=rule == "equal-mass", stepwise=stepwise)
+    stages = _stages(rule, events, ledger, max_scenarios, seed, stepwise=stop_on_reversal or tolerance is not None)
 
-    history: list[Step] = []
-    stage, stopped = None, "complete" if all(isinstance(event, Discrete) for event in events) else "budget"
+    history: list[HistoryRow] = []
+    stage = None
+    stopped = "complete" if all(isinstance(event, Discrete) for event in events) else "budget"
     try:
         for grown in _located(stages, tree.source if option is None else tree.place_of(option)):
             # The error of a grid takes several passes over it, too many for each of thousands of steps.
-            step = Step(ledger.n_used, len(grown.outputs), grown.mean, grown.error if rule == "auto" else math.nan)
+            step = HistoryRow(
+                ledger.n_used, len(grown.outputs), grown.mean, grown.error if rule == "auto" else math.nan
+            )
+            # One statement, so that Ctrl-C cannot part a stage from its history.
             stage, history = grown, [*history, step]
             if tolerance is not None and _has_settled(history, tolerance, stage, rule):
                 stopped = "settled"
@@ -88,6 +86,14 @@ def grow_tree(
         stopped = "complete"
     history[-1] = history[-1]._replace(error=stage.error)
     return TreeResult(tree, option, rule, level, stopped, ledger.n_used, ledger.n_reused, history, stage, tolerance)
+
+
+def _stages(rule: str, events: list[Event], ledger: Ledger, budget: int, seed: int, stepwise: bool) -> Iterator[Stage]:
+    if rule == "auto":
+        return grow_auto(events, ledger, budget, seed)
+    if rule == "bisect":
+        return grow_bisect(events, ledger, budget)
+    return grow_even(events, ledger, budget, by_mass=rule == "equal-mass", stepwise=stepwise)
 
 
 def _check(tree: EventTree, option: str | None, rule: str, budget: int, tolerance: float | None, seed: int) -> None:
@@ -111,7 +117,8 @@ def _check(tree: EventTree, option: str | None, rule: str, budget: int, toleranc
 
 def _as_the_formula_sees(events: dict[str, Event], formula: Formula, budget: int) -> list[Event]:
     """An event that it does not name stays at its median. One that it compares with a number starts cut there."""
-    plain, cut = [], []
+    plain = []
+    cut = []
     for name, event in events.items():
         if name not in formula.uses:
             event = Discrete(event.value_at(np.array([0.5])), np.ones(1))
@@ -127,7 +134,7 @@ def _located(stages: Iterator[Stage], place: str) -> Iterator[Stage]:
         yield from stages
 
 
-def _has_settled(history: list[Step], tolerance: float, stage: Stage, rule: str) -> bool:
+def _has_settled(history: list[HistoryRow], tolerance: float, stage: Stage, rule: str) -> bool:
     """The last few means agree; and, under `auto`, the error estimate agrees with them."""
     allowed = tolerance * abs(stage.mean)
     means = [step.mean for step in history[-_CALM_STEPS:]]
@@ -136,7 +143,7 @@ def _has_settled(history: list[Step], tolerance: float, stage: Stage, rule: str)
     )
 
 
-def _has_reversed(history: list[Step]) -> bool:
+def _has_reversed(history: list[HistoryRow]) -> bool:
     means = np.array([step.mean for step in history])
     changes = np.diff(means)
     moves = np.sign(changes[np.abs(changes) > 1e-12 * np.abs(means[1:])])

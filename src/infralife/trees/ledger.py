@@ -1,5 +1,6 @@
 """Every evaluation made so far, so that no scenario is evaluated twice."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -20,7 +21,9 @@ class Ledger:
     """Call it with scenarios (rows of event values) to get their rows of outputs."""
 
     def __init__(self, evaluation: Evaluation, names: list[str], after_chunk: Callable[["Ledger"], None]) -> None:
-        self._evaluation, self._names, self._after_chunk = evaluation, names, after_chunk
+        self._evaluation = evaluation
+        self._names = names
+        self._after_chunk = after_chunk
         self._rows: dict[bytes, int] = {}
         self._outputs = np.empty((0, 0))
         self._used = np.zeros(0, dtype=bool)
@@ -45,7 +48,7 @@ class Ledger:
             )
         keys = _keys(values)
         missing = [key for key in dict.fromkeys(keys) if key not in self._rows]
-        size = max(-(-len(missing) // _CHUNKS), _SMALLEST_CHUNK)
+        size = max(math.ceil(len(missing) / _CHUNKS), _SMALLEST_CHUNK)
         groups = [missing[start : start + size] for start in range(0, len(missing), size)]
         chunks = [self._values(group) for group in groups]
         evaluate = partial(_evaluate, self._evaluation, self._names)

@@ -70,7 +70,8 @@ class Neighbourhood:
         return slopes / (slopes.sum(axis=1, keepdims=True) + _ROUNDING * outcomes.var() + 1e-300)
 
     def _variance(self, outcomes: np.ndarray, others: np.ndarray) -> np.ndarray:
-        weights, nearby = comparable(self._leaves, others, 2), outcomes[others]
+        weights = comparable(self._leaves, others, 2)
+        nearby = outcomes[others]
         return (weights * (nearby - (weights * nearby).sum(axis=1, keepdims=True)) ** 2).sum(axis=1)
 
     def _others(self, places: np.ndarray, count: int) -> np.ndarray:

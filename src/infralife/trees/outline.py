@@ -27,7 +27,8 @@ def outline(result: TreeResult, most_ends: int) -> Branch:
     names = list(result.tree.events)
     lows, highs = result.ranges() or (result.values, result.values)
     root = Branch("", np.nan, np.nan, np.arange(result.n_scenarios), 0)
-    unopened, ends = [(root, -1)], 1
+    unopened = [(root, -1)]
+    ends = 1
     while unopened and ends + _WIDEST_FORK - 1 <= most_ends:
         branch, last = unopened.pop(int(np.argmax([len(branch.scenarios) for branch, _ in unopened])))
         # Starting after the parent's event gives every event of a grid its turn.
@@ -47,7 +48,8 @@ def outline(result: TreeResult, most_ends: int) -> Branch:
 def _apart(scenarios: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[np.ndarray]:
     """The scenarios in a few groups whose ranges do not overlap."""
     order = scenarios[np.argsort(lows[scenarios], kind="stable")]
-    low, reach = lows[order], np.maximum.accumulate(highs[order])
+    low = lows[order]
+    reach = np.maximum.accumulate(highs[order])
     cuts = 1 + np.flatnonzero((low[1:] > low[:-1]) & (low[1:] >= reach[:-1] - 1e-9 * np.abs(reach[:-1])))
     if len(cuts) >= _WIDEST_FORK:
         cuts = cuts[np.arange(1, _WIDEST_FORK) * (len(cuts) + 1) // _WIDEST_FORK - 1]

@@ -56,7 +56,8 @@ class Leaves:
 
     def split(self, events: list[Event], leaves: np.ndarray, along: np.ndarray, offsets: np.ndarray) -> "Leaves":
         """Halve these leaves. The old scenario keeps the half that it lies in, and new leaves follow the old ones."""
-        rows, new = np.arange(len(leaves)), np.arange(len(self), len(self) + len(leaves))
+        rows = np.arange(len(leaves))
+        new = np.arange(len(self), len(self) + len(leaves))
         width = self.widths(leaves)
         width[rows, along] = half = width[rows, along] / 2
         old_is_above = self.positions[leaves, along] >= self.low[leaves, along] + half

@@ -12,7 +12,7 @@ from infralife.files.output import write_csv
 from infralife.percent import percent
 from infralife.results import Result
 from infralife.risk import measures
-from infralife.trees.effects import main_effects
+from infralife.trees.effects import Effects, main_effects
 from infralife.trees.events import Continuous, SampleLaw
 from infralife.trees.stage import Stage
 from infralife.trees.tree import EventTree
@@ -28,7 +28,7 @@ _ROUGH = 0.1
 _TAIL_MATTERS = 0.01
 
 
-class Step(NamedTuple):
+class HistoryRow(NamedTuple):
     n_evaluations: int
     n_scenarios: int
     mean: float
@@ -56,7 +56,7 @@ class TreeResult(Result):
     stopped: str
     n_evaluations: int
     n_reused: int
-    history: list[Step]
+    history: list[HistoryRow]
     _stage: Stage
     _tolerance: float | None
 
@@ -98,7 +98,7 @@ class TreeResult(Result):
     @property
     def influence(self) -> dict[str, float]:
         """The share of the outcome's variance that each event explains alone. The rest is their joint effect."""
-        return dict(zip(self.tree.events, self._effects[0].tolist(), strict=True))
+        return dict(zip(self.tree.events, self._effects.influence.tolist(), strict=True))
 
     @property
     def tail_mass(self) -> float:
@@ -108,7 +108,7 @@ class TreeResult(Result):
     @property
     def uncut_mean(self) -> float:
         """The mean with the tails left on, if each event's effect runs on straight into them."""
-        return self.mean + float(self._effects[1].sum())
+        return self.mean + float(self._effects.tail_moves.sum())
 
     @property
     def companions(self) -> list[ValueAndError]:
@@ -118,8 +118,9 @@ class TreeResult(Result):
     def risk(self, measure: str = "cvar", level: float | None = None) -> ValueAndError:
         """The "mean", or the "var", "cvar" or "evar" of the bad end: high outcomes, or low ones when maximizing."""
         level = self.level if level is None else level
-        sign = 1 if self.tree.goal == "minimize" else -1
-        losses, weights = sign * self.outcomes, self.probabilities
+        sign = self._sign
+        losses = sign * self.outcomes
+        weights = self.probabilities
         value = measures.RiskMeasure(measure, level)(losses, weights)
         if measure == "mean":
             return ValueAndError(self.mean, self.error)
@@ -127,7 +128,7 @@ class TreeResult(Result):
             return ValueAndError(sign * value, math.nan if self.error else 0.0)
         threshold = measures.value_at_risk(losses, level, weights)
         # VaR is unsure by as much as the probability of passing it is.
-        doubt = max(self._stage.error_of(1.0 * passed) for passed in (losses > threshold, losses >= threshold))
+        doubt = max(self._stage.error_of(passed.astype(float)) for passed in (losses > threshold, losses >= threshold))
         levels = np.clip([level - doubt, level + doubt], 1e-12, 1 - 1e-12)
         bounds = [measures.value_at_risk(losses, bound, weights) for bound in levels]
         if measure == "var":
@@ -163,7 +164,10 @@ class TreeResult(Result):
             "stopped": self.stopped,
             "goal": self.tree.goal,
             "level": self.level,
-            **dict(zip(("var", "var_error", "cvar", "cvar_error"), (*self._var, *self._cvar), strict=True)),
+            "var": self._var.value,
+            "var_error": self._var.error,
+            "cvar": self._cvar.value,
+            "cvar_error": self._cvar.error,
             "branches": self.branches,
             "influence": self.influence,
             "tail_mass": self.tail_mass,
@@ -175,7 +179,8 @@ class TreeResult(Result):
 
     def scenario_table(self) -> tuple[list[str], np.ndarray]:
         """Column names, and one row for each scenario."""
-        names, columns = list(self.tree.events), [self.values, self.probabilities, self.outcomes]
+        names = list(self.tree.events)
+        columns = [self.values, self.probabilities, self.outcomes]
         own = ["probability", "outcome"]
         if ranges := self.ranges():
             own += [f"{name}_{end}" for end in ("from", "to") for name in names]
@@ -199,6 +204,11 @@ class TreeResult(Result):
     def _headline(self) -> dict[str, Any]:
         return {"method": self.method, "mean": self.mean, "error": self.error, "n_scenarios": self.n_scenarios}
 
+    @property
+    def _sign(self) -> int:
+        """Turns an outcome into a loss."""
+        return 1 if self.tree.goal == "minimize" else -1
+
     @cached_property
     def _var(self) -> ValueAndError:
         return self.risk("var")
@@ -208,8 +218,9 @@ class TreeResult(Result):
         return self.risk("cvar")
 
     @cached_property
-    def _effects(self) -> tuple[np.ndarray, np.ndarray]:
-        events, counts = list(self.tree.events.values()), list(self.branches.values())
+    def _effects(self) -> Effects:
+        events = list(self.tree.events.values())
+        counts = list(self.branches.values())
         return main_effects(events, counts, self.values, self.probabilities, self.outcomes)
 
     @cached_property
@@ -238,8 +249,7 @@ class TreeResult(Result):
     def _risk_warnings(self) -> list[str]:
         if not self.error > 0:
             return []
-        sign = 1 if self.tree.goal == "minimize" else -1
-        in_tail = np.count_nonzero(sign * self.outcomes >= sign * self._var.value)
+        in_tail = np.count_nonzero(self._sign * self.outcomes >= self._sign * self._var.value)
         loose = any(error > _ROUGH * max(abs(value), self._spread) for value, error in (self._var, self._cvar))
         if in_tail >= _FEWEST_IN_THE_TAIL and not loose:
             return []

@@ -34,9 +34,12 @@ class _Polynomials:
         self._size = float(np.abs(nodes).max()) or 1.0
         self._steps: list[tuple[float, float, float]] = []
         nodes = nodes / self._size
-        previous, current, norm = np.zeros_like(nodes), np.ones_like(nodes), 0.0
+        previous = np.zeros_like(nodes)
+        current = np.ones_like(nodes)
+        norm = 0.0
         for _ in range(min(MAX_DEGREE, len(np.unique(nodes)) - 1)):
-            shift, back = weights @ (nodes * current**2), norm
+            shift = weights @ (nodes * current**2)
+            back = norm
             following = (nodes - shift) * current - back * previous
             norm = np.sqrt(weights @ following**2)
             if not norm > 0 or abs(weights @ following) > 1e-9 * norm:
@@ -57,7 +60,8 @@ class _Powers:
     """Powers of the distance from an origin, each scaled to a mean square of 1."""
 
     def __init__(self, nodes: np.ndarray, weights: np.ndarray, origin: float) -> None:
-        self._origin, self._size = origin, float(np.abs(nodes - origin).max()) or 1.0
+        self._origin = origin
+        self._size = float(np.abs(nodes - origin).max()) or 1.0
         powers = self._unscaled(nodes)
         self._norms = np.maximum(np.sqrt(weights @ powers**2), 1e-100)
         self.means = weights @ powers / self._norms
@@ -84,7 +88,8 @@ class Basis:
     def rows(self, terms: list[Term], positions: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Shape (terms, scenarios). Each term has a true mean of 0 and a true variance of 1."""
         tables: dict[tuple[Family, int], np.ndarray] = {}
-        rows, means = np.ones((len(terms), len(values))), np.ones((len(terms), 1))
+        rows = np.ones((len(terms), len(values)))
+        means = np.ones((len(terms), 1))
         for row, mean, (family, factors) in zip(rows, means, terms, strict=True):
             for event, degree in factors:
                 if degree < 0:
@@ -122,7 +127,8 @@ class Basis:
 
 
 def _next_to(term: Term, events: list[int], steps: list[tuple[int, int]]) -> list[Term]:
-    family, degrees = term[0], dict(term[1])
+    family = term[0]
+    degrees = dict(term[1])
     shifts = [(event, 1) for event in events] + [(event, shift) for event in degrees for shift in (-1, 2)]
     changes = [(event, min(max(degrees.get(event, 0) + shift, 0), MAX_DEGREE)) for event, shift in shifts]
     if family is Family.POWER:

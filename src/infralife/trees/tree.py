@@ -1,13 +1,8 @@
 """An event tree as the user states it: events, and one evaluation or one for each decision option."""
 
-import dis
-import hashlib
 import inspect
-import json
 import keyword
 from collections.abc import Callable, Mapping
-from functools import partial
-from types import FunctionType
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -19,6 +14,7 @@ from infralife.files.documents import Schema, validate
 from infralife.files.output import plain
 from infralife.trees.distributions import distribution, is_proper
 from infralife.trees.events import Continuous, Discrete, Event, SampleLaw
+from infralife.trees.fingerprint import fingerprint
 from infralife.trees.formula import Formula, plain_name
 
 MAX_EVENTS = 30
@@ -90,41 +86,34 @@ class EventTree:
                 raise InputError("give either a value or options")
             if options and len(options) > MAX_OPTIONS:
                 raise InputError(f"options: {len(options):,} is over the limit of {MAX_OPTIONS}")
-        self.events: dict[str, Event] = {}
-        for name, stated in events.items():
-            place, known_as = f"{source}: events.{name}", plain_name(str(name))
-            if not known_as.isidentifier() or keyword.iskeyword(known_as) or known_as in self.events:
-                raise InputError(
-                    f"{place}: a name is letters, digits and _, starts with a letter, is not a reserved word "
-                    "such as 'if' or 'yield', and is used once"
-                )
-            self.events[known_as] = _event(stated, whole.tail, place)
+        self.events = _events(events, whole.tail, source)
         self.options = [str(name) for name in options or {}]
         self.evaluations: dict[str | None, Evaluation] = {}
         named: list[tuple[str | None, Any]] = [(str(name), stated) for name, stated in (options or {}).items()]
         for option, stated in named or [(None, value)]:
             with located(self.place_of(option)):
-                if not (callable(stated) or isinstance(stated, str | int | float)):
-                    raise InputError(
-                        f"expected a formula, not {'nothing' if stated is None else type(stated).__name__}"
-                    )
-                if callable(stated):
-                    _check_parameters(stated, list(self.events))
-                self.evaluations[option] = stated if callable(stated) else Formula(str(stated), self.events)
+                self.evaluations[option] = _evaluation(stated, list(self.events))
 
     def place_of(self, option: str | None) -> str:
         return f"{self.source}: {'value' if option is None else f'options.{option}'}"
 
     def fingerprint(self) -> str:
-        """The same for the same events and evaluations. Resume files hold it, so its recipe must never change."""
-        events = [[name, _describe_event(event)] for name, event in self.events.items()]
-        evaluations = [[option, _describe_evaluation(function)] for option, function in self.evaluations.items()]
-        return hashlib.sha256(json.dumps(plain([events, evaluations]), sort_keys=True).encode()).hexdigest()
+        """The same for the same events and evaluations."""
+        return fingerprint(self.events, self.evaluations)
 
 
 def check_tree(tree: EventTree) -> None:
     if not isinstance(tree, EventTree):
         raise InputError(f"expected an EventTree, not {type(tree).__name__}; load_tree(path) reads one from a file")
+
+
+def _evaluation(stated: Any, names: list[str]) -> Evaluation:
+    if callable(stated):
+        _check_parameters(stated, names)
+        return stated
+    if not isinstance(stated, str | int | float):
+        raise InputError(f"expected a formula, not {'nothing' if stated is None else type(stated).__name__}")
+    return Formula(str(stated), names)
 
 
 def _check_parameters(function: Evaluation, names: list[str]) -> None:
@@ -136,6 +125,20 @@ def _check_parameters(function: Evaluation, names: list[str]) -> None:
         signature.bind(**dict.fromkeys(names))
     except TypeError as error:
         raise InputError(f"the function must take each event by name ({', '.join(names)}): {error}") from None
+
+
+def _events(stated: Mapping[str, Any], tail: float | None, source: str) -> dict[str, Event]:
+    events: dict[str, Event] = {}
+    for name, event in stated.items():
+        place = f"{source}: events.{name}"
+        known_as = plain_name(str(name))
+        if not known_as.isidentifier() or keyword.iskeyword(known_as) or known_as in events:
+            raise InputError(
+                f"{place}: a name is letters, digits and _, starts with a letter, is not a reserved word "
+                "such as 'if' or 'yield', and is used once"
+            )
+        events[known_as] = _event(event, tail, place)
+    return events
 
 
 def _event(stated: Any, tail: float | None, place: str) -> Event:
@@ -178,50 +181,10 @@ def _continuous(law: Any, stated: _Cut, tail: float | None, place: str) -> Conti
         tail = 0.0 if np.isfinite(law.ppf(np.array([0.0, 1.0]))).all() else DEFAULT_TAIL
     event = Continuous(law, tail, np.unique(stated.start))
     with np.errstate(all="ignore"):
-        (low, high), values = event.ends, event.quadrature[1]
+        low, high = event.ends
+        _, values, _ = event.quadrature
     if not np.abs(values).max() < 1e150:
         raise InputError(f"{place}: the distribution reaches values that are too large or undefined; raise the tail")
     if len(outside := event.start[(event.start < low) | (event.start > high)]):
         raise InputError(f"{place}: start {outside[0]:g} lies outside {low:g} to {high:g}, the range within the tails")
     return event
-
-
-def _describe_event(event: Event) -> list[Any]:
-    if isinstance(event, Discrete):
-        return [event.values, _digits(event.probabilities)]
-    if isinstance(event.law, SampleLaw):
-        return [event.law.values, event.tail]
-    keywords = sorted(event.law.kwds)
-    parameters = [*event.law.args, *(event.law.kwds[key] for key in keywords)]
-    return [event.law.dist.name, keywords, _digits(parameters), event.tail]
-
-
-def _digits(numbers: Any) -> list[str]:
-    """Short of the last bits, which differ between machines."""
-    return [f"{number:.12g}" for number in numbers]
-
-
-def _describe_evaluation(function: Evaluation) -> Any:
-    if isinstance(function, Formula):
-        return function.text.replace(" ", "")
-    if hasattr(function, "identity"):
-        return str(function.identity)
-    if isinstance(function, partial):
-        return [_describe_evaluation(function.func), _simple(dict(enumerate(function.args)) | function.keywords)]
-    named = function if hasattr(function, "__qualname__") else type(function)
-    try:
-        source = inspect.getsource(named).strip()
-    except (OSError, TypeError):
-        source = named.__qualname__
-    return [source, _captured(function)] if inspect.isfunction(function) else source
-
-
-def _captured(function: FunctionType) -> dict[str, Any]:
-    """What tells apart the functions that one factory or loop makes. A counter that the function keeps does not."""
-    assigned = {step.argval for step in dis.get_instructions(function) if step.opname == "STORE_DEREF"}
-    cells = {name: value for name, value in inspect.getclosurevars(function).nonlocals.items() if name not in assigned}
-    return _simple(dict(enumerate(function.__defaults__ or ())) | (function.__kwdefaults__ or {}) | cells)
-
-
-def _simple(arguments: dict[Any, Any]) -> dict[str, Any]:
-    return {str(name): value for name, value in arguments.items() if isinstance(value, str | int | float | np.number)}

@@ -57,7 +57,8 @@ def fit_trend(
 
     Returns the trend, its leave-one-out residuals, and the terms worth trying again.
     """
-    count, masses = len(leaves), leaves.masses
+    count = len(leaves)
+    masses = leaves.masses
     limit = min(MAX_TERMS, count // 3)
     design = basis.rows(terms, leaves.positions, leaves.values)
     seen = design**2 @ masses - (design @ masses) ** 2 > _LEAST_VARIANCE_SEEN
@@ -69,7 +70,8 @@ def fit_trend(
     full_norms = np.einsum("ij,ij->i", design, design)
     norms = full_norms - (design @ axes[0]) ** 2
     residual = target - axes[0] * (axes[0] @ target)
-    overlaps, leverage = design @ residual, axes[0] ** 2
+    overlaps = design @ residual
+    leverage = axes[0] ** 2
     negligible = 1e-22 * (residual @ residual)
     tried: list[int] = []
     least, kept, best_residuals = variance_of(outcomes), 0, outcomes
@@ -81,11 +83,14 @@ def fit_trend(
             break
         tried.append(int(coarse(gains).argmax()))
         axis = design[tried[-1]]
+        # Gram-Schmidt, twice, as once leaves too much rounding.
         for _ in range(2):
             axis = axis - (axes[: len(tried)] @ axis) @ axes[: len(tried)]
         axes[len(tried)] = axis = axis / np.linalg.norm(axis)
         along, step = design @ axis, axis @ residual
-        norms, overlaps, residual = norms - along**2, overlaps - step * along, residual - step * axis
+        norms = norms - along**2
+        overlaps = overlaps - step * along
+        residual = residual - step * axis
         leverage = leverage + axis**2
         left_out = np.exp(_PRICE_OF_A_TERM * len(tried) / count) * residual / scale / np.maximum(1 - leverage, 1e-6)
         if (variance := variance_of(left_out)) < least:

@@ -13,7 +13,8 @@ from infralife.files.documents import read_document
 
 def asset_importance(given: Importance, folder: Path, names: Sequence[str], warnings: list[str]) -> np.ndarray:
     default = 1.0 if given.default is None else given.default
-    values, is_shapley = given.values or {}, False
+    values = given.values or {}
+    is_shapley = False
     if given.path is not None:
         values, is_shapley = _importance_file(given, folder / given.path, warnings)
     if is_shapley:

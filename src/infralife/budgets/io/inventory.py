@@ -24,7 +24,8 @@ def read_stock(
     file: ProgrammeFile, saved: SavedModel, folder: Path, warnings: list[str]
 ) -> tuple[Stock, np.ndarray | None]:
     """The stock, and each row's importance where its table has that column."""
-    grades, importance = saved.model.grades, None
+    grades = saved.model.grades
+    importance = None
     if file.assets is None:
         if saved.stock is None or not saved.stock.assets:
             raise InputError(
@@ -65,8 +66,11 @@ def asset_sizes(
     file: ProgrammeFile, stock: Stock, rows: np.ndarray, names: Sequence[str], warnings: list[str]
 ) -> np.ndarray | None:
     prices = [*file.treatments, *file.grade_costs.values()]
-    use = "cost_per_size" if any(price.cost_per_size for price in prices) else "shares_by: size"
-    if use != "cost_per_size" and file.shares_by == "count":
+    if any(price.cost_per_size for price in prices):
+        use = "cost_per_size"
+    elif file.shares_by == "size":
+        use = "shares_by: size"
+    else:
         return None
     if stock.size is None and file.default_size is None:
         raise InputError(

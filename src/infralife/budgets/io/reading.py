@@ -12,13 +12,14 @@ from infralife.budgets.io.inventory import asset_sizes, read_stock, single_asset
 from infralife.budgets.io.labels import Horizon, grade_index
 from infralife.budgets.io.schema import FORMAT_VERSION, ProgrammeFile
 from infralife.budgets.io.work import read_commitments, read_treatments
-from infralife.budgets.programme import Assets, Programme, Target
-from infralife.budgets.wear import stock_wear
+from infralife.budgets.programme import SLACK, Assets, Programme, Target
+from infralife.budgets.wear import Wear, stock_wear
 from infralife.deterioration.storage.files import SavedModel, load_model
 from infralife.deterioration.storage.schema import FORMAT as MODEL_FORMAT
 from infralife.errors import InputError, located
 from infralife.files.documents import check_format_version, read_document, validate
 from infralife.forecasting.cohort import start_year
+from infralife.records.pairs import Stock
 
 _START_FROM = "`infralife examples` writes programme.yaml to start from"
 _MOST_REPLAYED_ASSETS = 250_000_000
@@ -33,9 +34,13 @@ def load_programme(
 ) -> Programme:
     """Paths in a file are relative to it, and those in a mapping to the working folder."""
     if isinstance(source, Mapping):
-        document, name, folder = dict(source), "the programme", Path()
+        document = dict(source)
+        name = "the programme"
+        folder = Path()
     else:
-        document, name, folder = read_document(source), str(source), Path(source).parent
+        document = read_document(source)
+        name = str(source)
+        folder = Path(source).parent
     if document.get("format") == MODEL_FORMAT:
         raise InputError(
             f"{name}: this is a saved model, not a programme. Name it in a programme file, as `model: "
@@ -70,7 +75,8 @@ def _in_file_types(value: Any) -> Any:
 
 
 def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[str, ...], seed: int) -> Programme:
-    grades, warnings = saved.model.grades, _model_warnings(saved)
+    grades = saved.model.grades
+    warnings = _model_warnings(saved)
     if file.target is None and file.budget is None:
         raise InputError("give a `target` to find the budget that it needs, or a `budget` (or --budget) to try")
     treatments = read_treatments(file.treatments, grades)
@@ -92,19 +98,13 @@ def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[s
         raise InputError("the model has ageing, but the assets have no ages; give an `age` column, or `default_age`")
     wear, assumed = stock_wear(saved, stock, rows, file.default_age, seed)
     warnings += [f"{mask.sum():,} of the assets: {what}." for what, mask in assumed.items()]
-    dated = start_year(stock)
-    horizon = Horizon(file.years, file.start_year or dated)
-    if dated is not None and horizon.start_year is not None:
-        if horizon.start_year < dated - 1:
-            raise InputError(f"start_year: the stock was inspected up to {dated - 1}, so start then or later")
-        lag = np.maximum(wear.cohort.lag + horizon.start_year - dated, 0)
-        wear = replace(wear, cohort=replace(wear.cohort, lag=lag))
+    horizon = Horizon(file.years, file.start_year or start_year(stock))
 
     programme = Programme(
         name=file.name or Path(sources[0]).name,
         sources=sources,
         grades=grades,
-        wear=wear,
+        wear=_worn_until(horizon.start_year, wear, stock),
         assets=assets,
         treatment_names=tuple(treatment.name for treatment in file.treatments),
         treatments=treatments,
@@ -124,6 +124,17 @@ def _join(file: ProgrammeFile, saved: SavedModel, folder: Path, sources: tuple[s
     )
     _check_commitments_fit(programme)
     return programme
+
+
+def _worn_until(first_year: int | None, wear: Wear, stock: Stock) -> Wear:
+    """The wear of a dated stock, with each asset's lag counted up to the programme's first year."""
+    dated = start_year(stock)
+    if dated is None or first_year is None:
+        return wear
+    if first_year < dated - 1:
+        raise InputError(f"start_year: the stock was inspected up to {dated - 1}, so start then or later")
+    lag = np.maximum(wear.cohort.lag + first_year - dated, 0)
+    return replace(wear, cohort=replace(wear.cohort, lag=lag))
 
 
 def _model_warnings(saved: SavedModel) -> list[str]:
@@ -174,7 +185,7 @@ def _schedule(file: ProgrammeFile, horizon: Horizon) -> np.ndarray | None:
 def _check_commitments_fit(programme: Programme) -> None:
     if programme.schedule is None:
         return
-    if (over := programme.committed_money > programme.schedule * (1 + 1e-13)).any():
+    if (over := programme.committed_money > programme.schedule * SLACK).any():
         year = int(over.argmax())
         raise InputError(
             f"committed: the work of year {programme.year_name(year)} costs {programme.committed_money[year]:,.6g}, "

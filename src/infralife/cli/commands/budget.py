@@ -10,6 +10,7 @@ from infralife.cli.options.common import AsJson, FigurePath, Scheduler, Seed, nu
 from infralife.cli.options.pages import PageOptions
 from infralife.cli.show import show
 from infralife.errors import InputError
+from infralife.files.output import write_columns
 
 
 def command(
@@ -42,7 +43,7 @@ def command(
     """Find the yearly budget that keeps a stock in condition, and list the work by asset and year."""
     from infralife.budgets import run
     from infralife.reports.budget.document import budget_document
-    from infralife.reports.budget.sheets import write_grade_chances, write_work
+    from infralife.reports.budget.sheets import write_grade_chances
 
     if budget is not None and schedule is not None:
         raise InputError("give --budget or --schedule, not both")
@@ -59,7 +60,7 @@ def command(
             seed=seed,
         )
     if csv is not None:
-        write_work(csv, result)
+        write_columns(csv, result.work_columns())
     if grades_csv is not None:
         write_grade_chances(grades_csv, result)
     if figure is not None:

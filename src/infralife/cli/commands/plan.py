@@ -10,6 +10,7 @@ from infralife import parallel
 from infralife.cli.options.common import AsJson, CsvPath, FigurePath, ReportPath, Scheduler, Seed, number_list
 from infralife.cli.show import show
 from infralife.errors import located
+from infralife.files.output import write_columns
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def command(
     Options override the values in the file.
     """
     from infralife.files.documents import validate
-    from infralife.reports.plan.document import plan_document, write_rules
+    from infralife.reports.plan.document import plan_document
     from infralife.risk import RiskMeasure, load_fleet
     from infralife.risk.fleets.planning import check_readings
     from infralife.risk.fleets.settings import Settings
@@ -71,7 +72,7 @@ def command(
         )
     next_action = planning.action_after(seen) if seen else None
     if csv is not None:
-        write_rules(csv, planning)
+        write_columns(csv, planning.to_frame().to_dict(as_series=False))
     if figure is not None:
         from infralife.reports.figures import save_figure
 

@@ -42,7 +42,7 @@ def command(
     """Grow an event tree: its scenarios, mean, risk and exceedance curve. Ctrl-C keeps the tree so far."""
     from infralife.files.documents import read_document
     from infralife.reports.tree.document import ranking_document, tree_document
-    from infralife.trees import grow_tree, rank_options
+    from infralife.trees import Ranking, TreeResult, grow_tree, rank_options
     from infralife.trees.reading import tree_from_document
 
     stated = read_document(file)
@@ -59,6 +59,7 @@ def command(
         "seed": seed,
         "resume": resume,
     }
+    grown: TreeResult | Ranking
     with parallel.cluster(scheduler):
         if "network" in stated:
             from infralife.reports.network.hazard_tree import hazard_document
@@ -74,20 +75,17 @@ def command(
                 **settings,
             )
             document, payload = hazard_document(average), average.to_dict()
-            trees, write_csv = {"": average.tree}, average.tree.write_csv
+            grown = average.tree
         elif (tree := tree_from_document(stated, file)).options:
-            ranking = rank_options(tree, by=(rank_by or "mean").lower(), **settings)
-            document, payload = ranking_document(ranking), ranking.to_dict()
-            trees, write_csv = ranking.results, ranking.write_csv
+            grown = rank_options(tree, by=(rank_by or "mean").lower(), **settings)
+            document, payload = ranking_document(grown), grown.to_dict()
         else:
-            result = grow_tree(tree, **settings)
-            document, payload = tree_document(result), result.to_dict()
-            trees, write_csv = {"": result}, result.write_csv
+            grown = grow_tree(tree, **settings)
+            document, payload = tree_document(grown), grown.to_dict()
     if csv is not None:
-        write_csv(csv)
+        grown.write_csv(csv)
     if figure is not None:
         from infralife.reports.figures import save_figure
-        from infralife.reports.tree.figures import overview_figure
 
-        save_figure(figure, overview_figure(trees))
+        save_figure(figure, grown.plot())
     show(document, payload, as_json=as_json, report=report)

@@ -2,21 +2,19 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from infralife.budgets.programme import Programme
 from infralife.budgets.result import Budgeting
 from infralife.budgets.strategy import Strategy
-from infralife.reports.budget.sheets import STRATEGY_NAMES, add_sheets
-from infralife.reports.document import Document, duration, money, number, percent
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from infralife.reports.budget.sheets import STRATEGY_NAMES, add_sheets, strategy_amounts
+from infralife.reports.document import Document, drawing, duration, money, number, percent
 
 _LISTED_YEARS = 10
 _LISTED_JOBS = 15
+_ALL_DIGITS = 9
 
 
 def budget_document(result: Budgeting) -> Document:
@@ -36,34 +34,14 @@ def budget_document(result: Budgeting) -> Document:
     return document
 
 
-def _figure(name: str, result: Budgeting) -> "Figure":
-    from infralife.reports.budget import figures
-
-    return getattr(figures, name)(result)
-
-
 def _add_answer(document: Document, result: Budgeting) -> None:
     programme, chosen = result.programme, result.chosen
-    amount = money(result.budgets.mean(), programme.currency, 4 if np.ptp(result.budgets) else 9)
-    stock = f"{programme.n_assets:,} assets"
     now = percent(result.shares_as_read[programme.poor_grade :].sum())
-    last = _year(programme, programme.years - 1)
-    if result.searched:
-        opening = f"The {stock} need {amount} a year."
-    elif np.ptp(result.budgets):
-        opening = f"The {stock} are given a budget that averages {amount} a year."
-    else:
-        opening = f"The {stock} are given {amount} a year."
-    sentences = [opening, f"At the last inspections {now} of the stock was poor, that is, in {_poor(programme)}."]
-    if result.searched and chosen.spending.mean() < 0.9 * result.budgets.mean():
-        average = money(chosen.spending.mean(), programme.currency, 3)
-        sentences.insert(1, f"Not every year needs it all, so spending averages {average}.")
-    if programme.target is None or chosen.risk is None:
-        document.answer(
-            *sentences, f"That share is expected to be {percent(chosen.poor_share[-1])} by the end of {last}."
-        )
-    else:
-        document.answer(*sentences, _verdict(programme, chosen))
+    document.answer(
+        *_opening(result),
+        f"At the last inspections {now} of the stock was poor, that is, in {_poor(programme)}.",
+        _verdict(programme, chosen),
+    )
     reactive = result.strategies["run_to_failure"].risk
     caveat = "Running to failure would miss the target." if reactive and not reactive.meets_target else ""
     document.answer(_saving(result), caveat, _worst_first(result))
@@ -74,10 +52,25 @@ def _add_answer(document: Document, result: Budgeting) -> None:
             _overrun(programme, chosen),
         )
     document.figure(
-        lambda: _figure("outlook", result),
+        drawing("budget.outlook", result),
         "The poor share at each year's end, and each year's spending. Bands hold 95 % of the programme's replays.",
         lead=True,
     )
+
+
+def _opening(result: Budgeting) -> list[str]:
+    currency = result.programme.currency
+    stock = f"{result.programme.n_assets:,} assets"
+    budget = result.budgets.mean()
+    if np.ptp(result.budgets):
+        return [f"The {stock} are given a budget that averages {money(budget, currency)} a year."]
+    amount = money(budget, currency, _ALL_DIGITS)
+    if not result.searched:
+        return [f"The {stock} are given {amount} a year."]
+    sentences = [f"The {stock} need {amount} a year."]
+    if (spent := result.spending.mean()) < 0.9 * budget:
+        sentences.append(f"Not every year needs it all, so spending averages {money(spent, currency, 3)}.")
+    return sentences
 
 
 def _poor(programme: Programme) -> str:
@@ -89,9 +82,11 @@ def _poor(programme: Programme) -> str:
 
 def _verdict(programme: Programme, chosen: Strategy) -> str:
     target = programme.target
-    assert target is not None and chosen.risk is not None
+    last = _year(programme, programme.years - 1)
+    if target is None or chosen.risk is None:
+        return f"That share is expected to be {percent(chosen.poor_share[-1])} by the end of {last}."
     basis = "on average" if target.confidence is None else f"with {_chance(target.confidence)} confidence"
-    span = f"from {_year(programme, target.from_year)} to {_year(programme, programme.years - 1)}"
+    span = f"from {_year(programme, target.from_year)} to {last}"
     if chosen.risk.meets_target:
         return f"This budget meets the target of at most {percent(target.share)} {span}, {basis}."
     return (
@@ -102,7 +97,8 @@ def _verdict(programme: Programme, chosen: Strategy) -> str:
 
 def _saving(result: Budgeting) -> str:
     currency = result.programme.currency
-    cost, reactive = result.chosen.present_cost, result.strategies["run_to_failure"].present_cost
+    cost = result.chosen.present_cost
+    reactive = result.strategies["run_to_failure"].present_cost
     span = duration(result.programme.years)
     gap = money(abs(reactive - cost), currency, 3)
     if cost >= reactive:
@@ -135,23 +131,16 @@ def _overrun(programme: Programme, chosen: Strategy) -> str:
 
 
 def _add_strategies(document: Document, result: Budgeting) -> None:
-    programme, strategies = result.programme, result.strategies.values()
+    programme = result.programme
+    strategies = result.strategies.values()
     document.heading("Against other ways of working")
     document.text(
         "Worst-first has the same budget, and spends it on the worst grades first. Run-to-failure waits for the worst "
         "grade, and then pays whatever that costs. The condition left behind is priced at what it will cost later."
     )
-    amounts = {
-        "mean yearly spending": [one.spending.mean() for one in strategies],
-        "spending in the dearest year": [one.spending.max() for one in strategies],
-        "present value of spending": [one.present_spending for one in strategies],
-        "present cost of time in each grade": [one.present_grade_cost for one in strategies],
-        "present cost of the condition left behind": [one.left_behind for one in strategies],
-        "present cost in all": [one.present_cost for one in strategies],
-    }
     rows = [
         [name, *(money(value, programme.currency, 3) for value in values)]
-        for name, values in amounts.items()
+        for name, values in strategy_amounts(result).items()
         if any(values)
     ]
     rows.append(["poor share at the end", *(percent(one.poor_share[-1]) for one in strategies)])
@@ -165,7 +154,7 @@ def _add_strategies(document: Document, result: Budgeting) -> None:
 def _add_curve(document: Document, result: Budgeting) -> None:
     programme = result.programme
     document.heading("What other budgets would achieve")
-    document.figure(lambda: _figure("budget_curve", result), "The poor share against the yearly budget.")
+    document.figure(drawing("budget.budget_curve", result), "The poor share against the yearly budget.")
     points = result.curve.values()
     columns = {
         "yearly budget": [money(amount, programme.currency) for amount in result.curve],
@@ -187,7 +176,7 @@ def _add_curve(document: Document, result: Budgeting) -> None:
 def _add_years(document: Document, result: Budgeting) -> None:
     programme, chosen = result.programme, result.chosen
     document.heading("Spending and condition by year")
-    document.figure(lambda: _figure("grade_shares", result), "The share in each grade under the programme.")
+    document.figure(drawing("budget.grade_shares", result), "The share in each grade under the programme.")
     step = 5 if programme.years <= 50 else 10
     years = sorted({*range(min(5, programme.years)), *range(step - 1, programme.years, step), programme.years - 1})
     rows = [
@@ -259,7 +248,9 @@ def _add_first_jobs(document: Document, result: Budgeting) -> None:
 
 
 def _add_inputs(document: Document, programme: Programme) -> None:
-    treatments, grades, currency = programme.treatments, np.array(programme.grades), programme.currency
+    treatments = programme.treatments
+    grades = np.array(programme.grades)
+    currency = programme.currency
     document.heading("What was assumed", folded=True)
     document.text(f"Files: {', '.join(Path(source).name for source in programme.sources)}.")
     document.text(
@@ -272,7 +263,7 @@ def _add_inputs(document: Document, programme: Programme) -> None:
     prices = {name: values for name, values in prices.items() if values.any()}
     sources = [", ".join(grades[applies]) for applies in treatments.applies]
     document.keep(sources)
-    columns = [[money(value, currency, 9) for value in values] for values in prices.values()]
+    columns = [[money(value, currency, _ALL_DIGITS) for value in values] for values in prices.values()]
     document.table(
         ["treatment", "from grade", "to grade", *prices],
         zip(programme.treatment_names, sources, grades[treatments.to].tolist(), *columns, strict=True),
@@ -281,7 +272,7 @@ def _add_inputs(document: Document, programme: Programme) -> None:
         document.table(
             ["grade", "yearly cost", "yearly cost per unit of size"],
             [
-                [grade, *(money(value, currency, 9) for value in costs)]
+                [grade, *(money(value, currency, _ALL_DIGITS) for value in costs)]
                 for grade, costs in zip(programme.grades, programme.grade_costs.T, strict=True)
             ],
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from infralife.budgets.result import Budgeting
-from infralife.files.output import write_columns, write_csv
+from infralife.files.output import write_csv
 from infralife.reports.document import Document
 
 STRATEGY_NAMES = {"programme": "programme", "worst_first": "worst-first", "run_to_failure": "run-to-failure"}
@@ -21,7 +21,9 @@ def add_sheets(document: Document, result: Budgeting) -> None:
         formats = dict.fromkeys(amounts, amount) | dict.fromkeys(shares, _SHARE)
         document.sheet(name, lambda: plain | amounts | shares, formats)
 
-    programme, chosen, strategies = result.programme, result.chosen, result.strategies.values()
+    programme = result.programme
+    chosen = result.chosen
+    strategies = result.strategies.values()
     years = {"year": [programme.year_name(year) for year in range(programme.years)]}
     spending = {"budget": result.budgets, **_with_band("spending", chosen.spending, chosen.spending_intervals)}
     for name, column in zip(programme.treatment_names, chosen.spending_by_treatment.T, strict=True):
@@ -41,13 +43,7 @@ def add_sheets(document: Document, result: Budgeting) -> None:
     add(
         "Strategies",
         {"strategy": list(STRATEGY_NAMES.values())},
-        {
-            "mean yearly spending": [one.spending.mean() for one in strategies],
-            "present value of spending": [one.present_spending for one in strategies],
-            "present cost of time in each grade": [one.present_grade_cost for one in strategies],
-            "present cost of the condition left behind": [one.left_behind for one in strategies],
-            "present cost in all": [one.present_cost for one in strategies],
-        },
+        strategy_amounts(result),
         {"poor share at the end": [one.poor_share[-1] for one in strategies]},
     )
     named = dict(zip(STRATEGY_NAMES.values(), strategies, strict=True))
@@ -68,12 +64,20 @@ def add_sheets(document: Document, result: Budgeting) -> None:
     add("Other budgets", {}, costs, outcomes)
 
 
+def strategy_amounts(result: Budgeting) -> dict[str, list[float]]:
+    strategies = result.strategies.values()
+    return {
+        "mean yearly spending": [one.spending.mean() for one in strategies],
+        "spending in the dearest year": [one.spending.max() for one in strategies],
+        "present value of spending": [one.present_spending for one in strategies],
+        "present cost of time in each grade": [one.present_grade_cost for one in strategies],
+        "present cost of the condition left behind": [one.left_behind for one in strategies],
+        "present cost in all": [one.present_cost for one in strategies],
+    }
+
+
 def _with_band(name: str, values: np.ndarray, band: np.ndarray) -> dict[str, Any]:
     return {name: values, f"{name} (low end)": band[:, 0], f"{name} (high end)": band[:, 1]}
-
-
-def write_work(path: str | Path, result: Budgeting) -> None:
-    write_columns(path, result.work_columns())
 
 
 def write_grade_chances(path: str | Path, result: Budgeting) -> None:

@@ -4,12 +4,11 @@ from infralife.games.replicates import T_95
 from infralife.network.attribution import Attribution, unseen_bound
 from infralife.network.critical import CriticalScenarios
 from infralife.network.model import Network
-from infralife.reports.document import number
+from infralife.reports.document import drawing, number
 from infralife.reports.network.document import (
     ROWS_SHOWN,
     Report,
     add_method,
-    drawing,
     how_often,
     listing,
     noun,
@@ -44,9 +43,9 @@ def critical_report(network: Network, found: CriticalScenarios, ranking: Attribu
     if rows:
         document.table([f"{noun(network)}s", "beta", "eta", "yearly rate", "standard error", "critical"], rows)
     caption = "Each set of components; the critical ones lie below the boundary."
-    document.figure(drawing("beta_eta_diagram", found), caption, lead=True)
+    document.figure(drawing("network.beta_eta_diagram", found), caption, lead=True)
     if ranking:
-        document.heading("Shapley values of v_crit")
+        document.heading("Retrofits against the critical scenarios (Shapley values of v_crit)")
         add_ranking(document, network, ranking, "the chance that the system and a critical set fail")
     add_method(document, found.method, found.estimator, found.samples, None)
     payload = found.to_dict() | {"v_crit": ranking and ranking.to_dict(), "warnings": warnings}

@@ -1,7 +1,6 @@
 """What the reports of the network commands share: their opening, their words for the risk, and their figures."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -128,11 +127,6 @@ def yearly_rate(network: Network, p_sys: float) -> float | None:
     return None if not network.hazard or network.hazard.annual_rate is None else network.hazard.annual_rate * p_sys
 
 
-def drawing(name: str, *arguments: Any, **options: Any) -> Callable[[], Any]:
-    """One of `figures`, put off so that Matplotlib loads only when it is wanted."""
-    return partial(_draw, name, arguments, options)
-
-
 def save_main_figure(path: Path | None, document: Document) -> None:
     if path is not None:
         from infralife.reports.figures import save_figure
@@ -144,9 +138,3 @@ def save_table(path: Path | None, result: Result) -> None:
     if path is not None:
         frame = result.to_frame()
         write_csv(path, frame.columns, frame.iter_rows())
-
-
-def _draw(name: str, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
-    from infralife.reports.network import figures
-
-    return getattr(figures, name)(*arguments, **options)

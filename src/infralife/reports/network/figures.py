@@ -1,15 +1,13 @@
 """The network map, the synergy heat map, risk against budget, and the beta-eta diagram."""
 
-from typing import Any
-
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from infralife.network.attribution import Attribution
 from infralife.network.critical import CriticalScenarios
 from infralife.reports.figures import label, new_figure, styled
 from infralife.reports.network.document import risk_name
+from infralife.reports.network.map import dots
 from infralife.reports.network.map import network_map as network_map
 from infralife.resilience.retrofit import RetrofitPlan
 
@@ -27,7 +25,7 @@ def synergy_map(result: Attribution) -> Figure:
     image = axes.imshow(matrix, aspect="auto", cmap="RdBu_r", vmin=-reach, vmax=reach)
     figure.colorbar(image, label="interaction: substitutes below 0, synergy above")
     names = list(map(label, shown))
-    axes.set_xticks(range(len(shown)), names, rotation=90 * (max(map(len, names)) > 2))
+    axes.set_xticks(range(len(shown)), names, rotation=90 if max(map(len, names)) > 2 else 0)
     axes.set_yticks(range(len(shown)), names)
     return figure
 
@@ -74,9 +72,9 @@ def beta_eta_diagram(found: CriticalScenarios) -> Figure:
     critical = np.array([scenario.critical for scenario in found.scenarios])
     cut = raw[:, 1] == -np.inf
     for chosen, colour, name in ((~critical, "0.6", "not critical"), (critical, "C3", "critical")):
-        _dots(axes, points[chosen & ~cut], s=18, c=colour, label=name)
+        dots(axes, points[chosen & ~cut], s=18, c=colour, label=name)
         if (chosen & cut).any():
-            _dots(axes, points[chosen & cut], s=30, c=colour, marker="v", label=f"cut set (eta is -inf), {name}")
+            dots(axes, points[chosen & cut], s=30, c=colour, marker="v", label=f"cut set (eta is -inf), {name}")
     for scenario, point in list(zip(found.scenarios, points, strict=True))[: min(6, critical.sum())]:
         axes.annotate(label("+".join(scenario.nodes)), point, (4, 3), textcoords="offset points", fontsize=8)
     etas = np.linspace(low[1], high[1], 400)
@@ -86,7 +84,3 @@ def beta_eta_diagram(found: CriticalScenarios) -> Figure:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.legend()
     return figure
-
-
-def _dots(axes: Axes, points: np.ndarray, **style: Any) -> Any:
-    return axes.scatter(points[:, 0], points[:, 1], **style)

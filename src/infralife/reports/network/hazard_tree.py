@@ -4,12 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from infralife.reports.document import Document, number
+from infralife.reports.document import Document, drawing, number
 from infralife.reports.network.document import (
     ROWS_SHOWN,
     add_calls,
     add_spot_check,
-    drawing,
     how_often,
     noun,
     risk_name,
@@ -23,7 +22,8 @@ def hazard_document(average: HazardAverage) -> Document:
     tree, rate, network = average.tree, average.annual_rate, average.network
     sources = [tree.tree.source, network.name]
     document = Document(f"Hazard tree: {Path(tree.tree.source).name}", list(average.warnings), sources=sources)
-    yearly, binary = average.failure_rate.value, network.loss == "connection"
+    yearly = average.failure_rate.value
+    binary = network.loss == "connection"
     values = np.array([value for value, _ in average.shapley.values()])
     outcome = (
         f"the system fails {how_often(yearly)}"
@@ -32,7 +32,9 @@ def hazard_document(average: HazardAverage) -> Document:
     )
     document.answer(f"With {rate:g} earthquakes a year from this source, {outcome}.", leaders_in_words(network, values))
     document.answer(network.failure_in_words)
-    document.figure(drawing("network_map", network, values), "The network, coloured by Shapley value.", lead=True)
+    document.figure(
+        drawing("network.network_map", network, values), "The network, coloured by Shapley value.", lead=True
+    )
     document.table(
         ["mean over the earthquakes", "value", "+-"],
         [

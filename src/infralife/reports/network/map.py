@@ -1,5 +1,6 @@
 """The map of a network: its components by their value, and its customers by their chance of being cut off."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from infralife.network.model import LINK_PREFIX, Network
 from infralife.reports.figures import label, new_figure, styled
+from infralife.reports.network.document import risk_name
 
 _MAX_LABELLED = 80
 _MAX_ARROWS = 200
@@ -40,7 +42,7 @@ def network_map(
     layout = _Layout(network)
     both = values is not None and cut_off is not None
     figure = new_figure(7.5, 8.6 if both else 5.0)
-    panels = np.ravel(figure.subplots(1 + int(both)))
+    panels = np.ravel(figure.subplots(2 if both else 1))
     if values is not None or cut_off is None:
         layout.draw_values(panels[0], values)
     if cut_off is not None:
@@ -86,19 +88,18 @@ class _Layout:
         # Where links fail, the nodes that cannot are only joints.
         joints = ~network.fallible[self.nodes] & bool(len(self.fallible_links))
         if network.n_nodes <= 4 * _MAX_LABELLED:
-            _dots(axes, self.points[self.nodes[joints]], s=min(self.dot / 8, 14), c="0.45", linewidths=0, zorder=2)
+            dots(axes, self.points[self.nodes[joints]], s=min(self.dot / 8, 14), c="0.45", linewidths=0, zorder=2)
         nodes = self.nodes[~joints]
         nodes = nodes[np.argsort(strength[nodes], kind="stable")]
         sizes = np.maximum(self.dot, 70 * strength[nodes])
         edge = {"edgecolors": "0.3", "linewidths": 0.6 if self.dot > 20 else 0.2}
-        _dots(axes, self.points[nodes], s=sizes, c=scale.to_rgba(shown[nodes]), zorder=2, **edge)
+        dots(axes, self.points[nodes], s=sizes, c=scale.to_rgba(shown[nodes]), zorder=2, **edge)
         if network.n_nodes <= _MAX_LABELLED:
             self._name_nodes(axes, nodes, np.abs(shown) > 0.6 * reach)
         if values is not None:
             unnamed = np.where(network.is_link | (network.n_nodes > _MAX_LABELLED), np.abs(shown), 0.0)
             self._name_largest(axes, unnamed)
-            drop = "P_sys" if network.loss == "connection" else "the mean loss"
-            axes.figure.colorbar(scale, ax=axes, label=f"Shapley value: drop in {drop}", shrink=0.8)
+            axes.figure.colorbar(scale, ax=axes, label=f"Shapley value: drop in the {risk_name(network)}", shrink=0.8)
 
     def draw_customers(self, axes: Axes, cut_off: np.ndarray) -> None:
         """A customer's area shows its demand."""
@@ -111,7 +112,7 @@ class _Layout:
         highest = float(cut_off[customers].max(initial=0)) or 1.0
         scale = ScalarMappable(Normalize(0, highest), _from_visible("PuBu"))
         edge = {"edgecolors": "0.3", "linewidths": 0.4 if self.dot > 20 else 0}
-        _dots(axes, self.points[customers], s=sizes, c=scale.to_rgba(cut_off[customers]), zorder=2, **edge)
+        dots(axes, self.points[customers], s=sizes, c=scale.to_rgba(cut_off[customers]), zorder=2, **edge)
         self._name_largest(axes, np.nan_to_num(cut_off))
         ticks = PercentFormatter(1) if highest > 1e-3 else None
         axes.figure.colorbar(scale, ax=axes, label="chance of being cut off", shrink=0.8, format=ticks)
@@ -154,7 +155,8 @@ class _Layout:
             np.unique([hazard.epicenter] if epicenters is None else epicenters[:_MAX_EPICENTERS], axis=0)
         )
         low, high = self.points.min(axis=0), self.points.max(axis=0)
-        middle, reach = (low + high) / 2, (high - low) / 2 + 0.3 * (high - low).max()
+        middle = (low + high) / 2
+        reach = (high - low) / 2 + 0.3 * (high - low).max()
         if hazard.fault and epicenters is None:
             trace = LineCollection([self._beside(np.array(hazard.fault.trace))], colors="goldenrod", label="fault")
             axes.add_collection(trace, autolim=False)
@@ -163,9 +165,9 @@ class _Layout:
             shown = (
                 middle + (stars - middle) / (np.abs(stars[0] - middle) / (0.25 * reach + 0.75 * (high - middle))).max()
             )
-            _dots(axes, shown, s=180, label=f"towards the epicentre, {km:,.0f} km away", alpha=0.6, **star)
+            dots(axes, shown, s=180, label=f"towards the epicentre, {km:,.0f} km away", alpha=0.6, **star)
         else:
-            _dots(axes, stars, s=180 if len(stars) == 1 else 15, label="epicentre", **star)
+            dots(axes, stars, s=180 if len(stars) == 1 else 15, label="epicentre", **star)
 
     def _draw_links(self, axes: Axes) -> None:
         links = self.network.links
@@ -183,7 +185,7 @@ class _Layout:
         if len(nodes):
             small = len(self.fallible_links) and not self.network.fallible[nodes].any()
             outline = {"c": "none", "marker": marker, "edgecolors": colour, "linewidths": 1.8}
-            _dots(axes, self.points[nodes], s=80 if small else max(1.7 * self.dot, 80), label=name, zorder=3, **outline)
+            dots(axes, self.points[nodes], s=80 if small else max(1.7 * self.dot, 80), label=name, zorder=3, **outline)
 
     def _name_nodes(self, axes: Axes, nodes: np.ndarray, dark: np.ndarray) -> None:
         """Short ids stand inside their dots, and long ones above."""
@@ -210,7 +212,7 @@ class _Layout:
         return self.network.frame.beside(points, self.points[0]) if self.mapped else points
 
 
-def _dots(axes: Axes, points: np.ndarray, **style: Any) -> None:
+def dots(axes: Axes, points: np.ndarray, **style: Any) -> None:
     axes.scatter(points[:, 0], points[:, 1], **style)
 
 
@@ -236,11 +238,12 @@ def _halfway(route: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _bowed(routes: list[np.ndarray], ends: np.ndarray) -> list[np.ndarray]:
     """Straight links between the same two nodes are bent apart."""
-    seen: dict[tuple[int, ...], int] = {}
+    seen: Counter[frozenset[int]] = Counter()
     bowed = []
     for route, (u, v) in zip(routes, ends.tolist(), strict=True):
         if len(route) == 2:
-            count = seen[min(u, v), max(u, v)] = seen.get((min(u, v), max(u, v)), -1) + 1
+            count = seen[frozenset((u, v))]
+            seen[frozenset((u, v))] += 1
             across = (route[1] - route[0])[::-1] * [1, -1] * np.sign(v - u)
             bend = 0.12 * ((count + 1) // 2) * (-1) ** count
             route = np.array([route[0], route.mean(axis=0) + bend * across, route[1]]) if count else route
@@ -275,5 +278,6 @@ def _layout(network: Network) -> np.ndarray:
     layers.append(sorted(set(graph).difference(*layers)))
     points = np.empty((network.n_nodes, 2))
     for column, layer in enumerate(layers):
-        points[layer, 0], points[layer, 1] = column, np.arange(len(layer)) - (len(layer) - 1) / 2
+        points[layer, 0] = column
+        points[layer, 1] = np.arange(len(layer)) - (len(layer) - 1) / 2
     return points

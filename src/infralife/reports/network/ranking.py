@@ -1,18 +1,15 @@
 """What `infralife shapley` says."""
 
-from typing import Any
-
 import numpy as np
 
 from infralife.network.attribution import Attribution
 from infralife.network.model import Network
-from infralife.reports.document import Document, number, percent
+from infralife.reports.document import Document, drawing, number, percent
 from infralife.reports.network.document import (
     ROWS_SHOWN,
     Report,
     add_method,
     add_spot_check,
-    drawing,
     listing,
     noun,
     risk_in_words,
@@ -24,7 +21,8 @@ from infralife.reports.network.document import (
     yearly_rate,
 )
 
-_PAIRS_SHOWN, _LEADERS = 8, 3
+_PAIRS_SHOWN = 8
+_LEADERS = 3
 
 
 def shapley_report(network: Network, result: Attribution, *, interactions: bool = False) -> Report:
@@ -46,7 +44,7 @@ def shapley_report(network: Network, result: Attribution, *, interactions: bool 
         strongest = sorted(result.interactions.items(), key=lambda item: -abs(item[1]))[:_PAIRS_SHOWN]
         rows = [[" + ".join(pair), value, number(errors[pair], 2)] for pair, value in strongest if value]
         document.table(["pair", "interaction", "standard error"], rows)
-        document.figure(drawing("synergy_map", result), "The interaction index of each pair.")
+        document.figure(drawing("network.synergy_map", result), "The interaction index of each pair.")
     add_method(document, result.method, result.estimator, result.samples, result.calls)
     add_spot_check(document, network, result.spot_check)
     payload = result.to_dict() | {"annual_failure_rate": yearly_rate(network, result.p_sys_none)}
@@ -59,7 +57,8 @@ def leaders_in_words(network: Network, shapley: np.ndarray) -> str:
     leaders = [place for place in np.argsort(-shapley, kind="stable")[:_LEADERS].tolist() if shapley[place] > 0]
     if not leaders:
         return "No retrofit was found to lower the risk."
-    names, share = listing([network.ids[place] for place in leaders]), shapley[leaders].sum() / shapley.clip(0).sum()
+    names = listing([network.ids[place] for place in leaders])
+    share = shapley[leaders].sum() / shapley.clip(0).sum()
     subject = (
         f"{noun(network)}s most worth retrofitting are"
         if len(leaders) > 1
@@ -69,24 +68,23 @@ def leaders_in_words(network: Network, shapley: np.ndarray) -> str:
 
 
 def add_ranking(document: Document, network: Network, result: Attribution, risk: str, *, lead: bool = False) -> None:
-    (_, sampled), _ = ends = _ends(result)
+    ends = _ends(result)
+    _, sampled = ends[0]
     none, everything = (number(value) if seen else "too small to be sampled" for value, seen in ends)
     document.text(f"Each value is a share of the drop in {risk}, from {none} to {everything}.")
     rows = [place for place in np.argsort(-result.shapley, kind="stable") if network.fallible[place]]
     shares = result.shapley / (result.shapley.sum() or np.nan)
-    table: list[list[Any]] = [[noun(network), "Shapley value", "standard error", "share"]]
-    table += [
-        [result.ids[place], result.shapley[place], number(result.standard_errors[place], 2), percent(shares[place])]
-        for place in rows[:ROWS_SHOWN]
-    ]
-    if not result.samples or result.method == "surrogate":
-        table = [[*row[:2], row[3]] for row in table]
+    shown = rows[:ROWS_SHOWN]
+    columns = {noun(network): [result.ids[place] for place in shown], "Shapley value": list(result.shapley[shown])}
+    if result.samples and result.method != "surrogate":
+        columns["standard error"] = [number(result.standard_errors[place], 2) for place in shown]
+    columns["share"] = [percent(shares[place]) for place in shown]
     if sampled:
-        document.table(table[0], table[1:])
+        document.table(list(columns), zip(*columns.values(), strict=True))
     if len(rows) > ROWS_SHOWN:
         document.text(f"The other {len(rows) - ROWS_SHOWN:,} {noun(network)}s are in --json and --csv.")
     document.figure(
-        drawing("network_map", network, result.shapley), "The network, coloured by Shapley value.", lead=lead
+        drawing("network.network_map", network, result.shapley), "The network, coloured by Shapley value.", lead=lead
     )
 
 

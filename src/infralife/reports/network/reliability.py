@@ -7,14 +7,13 @@ import numpy as np
 from infralife.games.replicates import T_95
 from infralife.network.estimators.monte_carlo import Reliability
 from infralife.network.model import Network
-from infralife.reports.document import Document, between, number
+from infralife.reports.document import Document, between, drawing, number
 from infralife.reports.network.document import (
     ROWS_SHOWN,
     Report,
     add_method,
     add_spot_check,
     chance_text,
-    drawing,
     how_often,
     listing,
     risk_in_words,
@@ -28,7 +27,8 @@ from infralife.reports.network.document import (
 
 
 def reliability_report(network: Network, nodes: Sequence[str], result: Reliability) -> Report:
-    binary, rate = network.loss == "connection", yearly_rate(network, result.p_sys)
+    binary = network.loss == "connection"
+    rate = yearly_rate(network, result.p_sys)
     document = start_document("System failure probability" if binary else "Mean loss", network, result.warnings)
     customers = result.cut_off if result.cut_off and len(result.cut_off) > 1 else {}
     opening = f"With {listing(nodes)} retrofitted, the" if nodes else "The"
@@ -50,9 +50,9 @@ def reliability_report(network: Network, nodes: Sequence[str], result: Reliabili
         _add_customers(document, customers, result.cut_off_standard_errors or {})
         chances = np.array([customers.get(component, np.nan) for component in network.ids])
         caption = "Each customer's chance of being cut off."
-        document.figure(drawing("network_map", network, None, nodes, cut_off=chances), caption, lead=True)
+        document.figure(drawing("network.network_map", network, None, nodes, cut_off=chances), caption, lead=True)
     else:
-        document.figure(drawing("network_map", network, None, nodes), "The network.", lead=True)
+        document.figure(drawing("network.network_map", network, None, nodes), "The network.", lead=True)
     add_method(document, result.method, result.estimator, result.samples, result.calls)
     if result.pilot_samples:
         document.text(f"Another {result.pilot_samples:,} samples found the likely ways of failing.")

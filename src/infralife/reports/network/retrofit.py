@@ -1,12 +1,11 @@
 """What `infralife retrofit` says."""
 
 from infralife.network.model import Network
-from infralife.reports.document import number
+from infralife.reports.document import drawing, number
 from infralife.reports.network.document import (
     Report,
     add_calls,
     add_spot_check,
-    drawing,
     listing,
     noun,
     risk_in_words,
@@ -22,7 +21,8 @@ from infralife.resilience.retrofit import RetrofitPlan
 
 def retrofit_report(network: Network, plan: RetrofitPlan) -> Report:
     document = start_document(f"Best retrofit for a budget of {plan.budget:,g}", network, plan.warnings)
-    risk, confirmed = risk_name(network), plan.best.confirmed
+    risk = risk_name(network)
+    confirmed = plan.best.confirmed
     before, after = (
         risk_or_bound(network, choice.confirmed, plan.nothing.confirmed.p_sys) for choice in (plan.nothing, plan.best)
     )
@@ -52,9 +52,11 @@ def retrofit_report(network: Network, plan: RetrofitPlan) -> Report:
         document.heading("Risk against budget")
         rows = [[f"{budget:,g}", *risks] for budget, *risks in plan.curve.tolist()]
         document.table(["budget", f"{risk}, best set", f"{risk}, top Shapley values"], rows)
-        document.figure(drawing("risk_against_budget", plan), "The risk against the budget, by the search's method.")
+        document.figure(
+            drawing("network.risk_against_budget", plan), "The risk against the budget, by the search's method."
+        )
     caption = "The network, coloured by Shapley value, with the best set marked."
-    document.figure(drawing("network_map", network, plan.ranking.shapley, plan.nodes), caption, lead=True)
+    document.figure(drawing("network.network_map", network, plan.ranking.shapley, plan.nodes), caption, lead=True)
     document.heading("Method", folded=True)
     search = "every affordable set was tried" if plan.exhaustive else "a local search, so a better set may exist"
     document.text(f"Method: {plan.method} ({search})")
@@ -65,6 +67,5 @@ def retrofit_report(network: Network, plan: RetrofitPlan) -> Report:
         )
     add_calls(document, plan.calls)
     add_spot_check(document, network, plan.ranking.spot_check)
-    return document, plan.to_dict() | {"annual_failure_rate": yearly_rate(network, plan.p_sys)} | scenario_payload(
-        network
-    )
+    payload = plan.to_dict() | {"annual_failure_rate": yearly_rate(network, plan.p_sys)}
+    return document, payload | scenario_payload(network)

@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from infralife.reports.document import percent
+from infralife.reports.document import drawing, percent
 from infralife.reports.network.document import (
     ROWS_SHOWN,
     Report,
     add_calls,
     add_spot_check,
-    drawing,
     loss_payload,
     noun,
     risk_in_words,
@@ -26,7 +25,9 @@ _SCENARIOS_SHOWN = 12
 
 def sweep_report(result: Sweep, warnings: Sequence[str], *, with_payload: bool) -> Report:
     """The payload of a large sweep is slow to build, so it is left empty unless it is wanted."""
-    network, count, means = result.network, len(result.methods), result.shapley.mean(axis=0)
+    network = result.network
+    count = len(result.methods)
+    means = result.shapley.mean(axis=0)
     document = start_document(f"Sweep of {count:,} scenarios", network, [*warnings, *result.warnings])
     highest = result.p_sys_none.max()
     least, most = (risk_text(network, value, highest) for value in (result.p_sys_none.min(), highest))
@@ -47,7 +48,7 @@ def sweep_report(result: Sweep, warnings: Sequence[str], *, with_payload: bool) 
                 *(f"{column[row]:g}" for column in varied.values()),
                 result.p_sys_none[row],
                 result.p_sys_all[row],
-                (*result.ids, "-")[leaders[row]],
+                result.ids[leaders[row]] if leaders[row] >= 0 else "-",
             ]
             for row in shown
         ],
@@ -57,7 +58,7 @@ def sweep_report(result: Sweep, warnings: Sequence[str], *, with_payload: bool) 
     rows = [[result.ids[place], means[place], percent(np.mean(leaders == place), 0)] for place in ranked]
     document.table([noun(network), "mean Shapley value", "ranked first in"], rows)
     caption = "The network, coloured by mean Shapley value."
-    document.figure(drawing("network_map", network, means, (), result.epicenters), caption, lead=True)
+    document.figure(drawing("network.network_map", network, means, (), result.epicenters), caption, lead=True)
     document.heading("Method", folded=True)
     counts = (f"{name} ({result.methods.count(name):,})" for name in sorted(set(result.methods)))
     document.text(f"Method: {', '.join(counts)}")
@@ -65,4 +66,6 @@ def sweep_report(result: Sweep, warnings: Sequence[str], *, with_payload: bool) 
     if result.spot_checks:
         worst = max(result.spot_checks, key=lambda check: check.shapley_gap or 0.0)
         add_spot_check(document, network, worst, f"Worst of {len(result.spot_checks)} spot checks")
-    return document, result.to_dict() | loss_payload(network) | {"warnings": document.warnings} if with_payload else {}
+    if not with_payload:
+        return document, {}
+    return document, result.to_dict() | loss_payload(network) | {"warnings": document.warnings}

@@ -1,23 +1,15 @@
-"""A maintenance plan as tables, JSON and CSV."""
+"""A maintenance plan as a manager reads it: the choice, its cost and risk, and the rules for later periods."""
 
-from collections.abc import Iterable
-from itertools import groupby
-from pathlib import Path
+from itertools import chain, groupby
 from typing import Any
 
-from infralife.files.output import write_csv
 from infralife.reports.document import Document, duration, money, number, percent
 from infralife.risk.fleets.file import Fleet
 from infralife.risk.fleets.planning import Planning
 from infralife.risk.fleets.rules import Rule
 from infralife.risk.process.abandonment import Abandonment
 
-_SHOWN_ROWS = 8
-
-
-def write_rules(path: Path, planning: Planning) -> None:
-    rules = planning.to_frame()
-    write_csv(path, rules.columns, rules.iter_rows())
+_SHOWN_BLOCKS = 8
 
 
 def plan_document(fleet: Fleet, planning: Planning, next_action: str | None = None) -> Document:
@@ -119,37 +111,44 @@ def _policy(document: Document, planning: Planning, name: str, title: str) -> No
 
 
 def _period_rules(document: Document, rules: list[Rule], names: tuple[str, ...], last: bool) -> None:
-    def advice(rule: Rule) -> str:
-        return rule.action if last else f"{rule.action} ({rule.situation})"
-
     def centre(rule: Rule) -> list[Any]:
         return [str(rule.outcome), *(number(value, 3) for value in rule.readings or ())]
 
+    then = "then choose" if last else "then choose (situation)"
     situations = [list(group) for _, group in groupby(rules, lambda rule: rule.after_situation)]
     if len(situations) == 1:
         document.text("Take the outcome nearest to the readings of the assets after replacement.")
-        header = ["outcome", *names, "chance", "then choose" + ("" if last else " (situation)")]
-        document.table(header, ([*centre(rule), percent(rule.probability), advice(rule)] for rule in rules))
+        header = ["outcome", *names, "chance", then]
+        document.table(header, ([*centre(rule), percent(rule.probability), _advice(rule, last)] for rule in rules))
         return
     document.text("Find the outcome nearest to the readings, then the row of the situation that you were in.")
     legend = {(rule.after_action or "", rule.outcome): rule for rule in rules}
     document.table(["inspected under", "outcome", *names], ([key[0], *centre(rule)] for key, rule in legend.items()))
     situations.sort(key=lambda rows: -sum(rule.probability for rule in rows))
+    blocks = [_situation_rows(group, last) for group in situations]
+    _likeliest_first(document, ["situation", "outcome", "chance", then], blocks, "situations")
 
-    def table(target: Document, chosen: Iterable[list[Rule]]) -> None:
-        cells = []
-        for rows in chosen:
-            for choice in dict.fromkeys(map(advice, rows)):
-                alike = [rule for rule in rows if advice(rule) == choice]
-                outcomes = "any" if alike == rows else ", ".join(str(rule.outcome) for rule in alike)
-                chance = sum(rule.probability for rule in alike)
-                cells.append([rows[0].after_situation, outcomes, percent(chance), choice])
-        target.table(["situation", "outcome", "chance", "then choose" + ("" if last else " (situation)")], cells)
 
-    table(document, situations[:_SHOWN_ROWS])
-    if rarer := situations[_SHOWN_ROWS:]:
-        document.text(f"Rarer situations: {len(rarer)} more, listed in the HTML report and the JSON.")
-        document.details(lambda page: table(page, rarer))
+def _advice(rule: Rule, last: bool) -> str:
+    return rule.action if last else f"{rule.action} ({rule.situation})"
+
+
+def _situation_rows(rules: list[Rule], last: bool) -> list[list[Any]]:
+    """One row for each advice that can follow a situation."""
+    rows = []
+    for advice in dict.fromkeys(_advice(rule, last) for rule in rules):
+        alike = [rule for rule in rules if _advice(rule, last) == advice]
+        outcomes = "any" if alike == rules else ", ".join(str(rule.outcome) for rule in alike)
+        rows.append([rules[0].after_situation, outcomes, percent(sum(rule.probability for rule in alike)), advice])
+    return rows
+
+
+def _likeliest_first(document: Document, header: list[str], blocks: list[list[list[Any]]], what: str) -> None:
+    """A table of the first few blocks of rows. The page goes on with the others."""
+    document.table(header, chain.from_iterable(blocks[:_SHOWN_BLOCKS]))
+    if rarer := blocks[_SHOWN_BLOCKS:]:
+        document.text(f"Rarer {what}: {len(rarer)} more, listed in the HTML report and the JSON.")
+        document.details(lambda page: page.table(header, chain.from_iterable(rarer)))
 
 
 def _replays(document: Document, planning: Planning) -> None:
@@ -178,23 +177,17 @@ def _abandonments(document: Document, cases: list[Abandonment]) -> None:
     if not cases:
         return
     document.heading("Where the static plan would be abandoned", folded=True)
-
-    def table(target: Document, chosen: list[Abandonment]) -> None:
-        target.table(
-            ["period", "after outcomes", "chance", "planned", "risk to come", "preferred then", "risk to come"],
-            (
-                [
-                    case.period,
-                    ", ".join(map(str, case.observations)),
-                    percent(case.probability),
-                    *(case.planned, case.planned_risk, case.preferred, case.preferred_risk),
-                ]
-                for case in chosen
-            ),
-        )
-
-    cases = sorted(cases, key=lambda case: -case.probability)
-    table(document, cases[:_SHOWN_ROWS])
-    if rarer := cases[_SHOWN_ROWS:]:
-        document.text(f"Rarer cases: {len(rarer)} more, listed in the HTML report and the JSON.")
-        document.details(lambda page: table(page, rarer))
+    header = ["period", "after outcomes", "chance", "planned", "risk to come", "preferred then", "risk to come"]
+    rows = [
+        [
+            case.period,
+            ", ".join(map(str, case.observations)),
+            percent(case.probability),
+            case.planned,
+            case.planned_risk,
+            case.preferred,
+            case.preferred_risk,
+        ]
+        for case in sorted(cases, key=lambda case: -case.probability)
+    ]
+    _likeliest_first(document, header, [[row] for row in rows], "cases")

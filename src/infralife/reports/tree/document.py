@@ -1,14 +1,12 @@
 """What `infralife tree` says about a tree, or about ranked options."""
 
 import math
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from infralife.reports.document import Document, number, percent
+from infralife.reports.document import Document, drawing, number, percent
 from infralife.risk.measures import RiskMeasure, value_at_risk
 from infralife.trees.decisions import Ranking
 from infralife.trees.result import TreeResult
@@ -28,7 +26,7 @@ _STOPS = {
 def tree_document(result: TreeResult) -> Document:
     document = _titled(result, list(result.warnings))
     document.answer(*_outlook(result))
-    document.figure(lambda: _figures().exceedance_figure({"": result}), _EXCEEDANCE, lead=True)
+    document.figure(drawing("tree.exceedance_figure", {"": result}), _EXCEEDANCE, lead=True)
     _add_tree(document, result)
     return document
 
@@ -53,7 +51,7 @@ def ranking_document(ranking: Ranking) -> Document:
         ],
     )
     document.figure(
-        lambda: _figures().exceedance_figure(ranking.results), "The exceedance curve of each option.", lead=True
+        drawing("tree.exceedance_figure", ranking.results), "The exceedance curve of each option.", lead=True
     )
     document.heading(f"The tree of {ranking.best}")
     _add_tree(document, best)
@@ -62,7 +60,9 @@ def ranking_document(ranking: Ranking) -> Document:
 
 def with_error(value: float, error: float) -> tuple[str, str]:
     """The value to as many digits as its error supports, from 4 to 6, and the error."""
-    digits = math.ceil(math.log10(abs(value) / error)) + 1 if value and error > 0 else 6 if error == 0 else 4
+    digits = 6 if error == 0 else 4
+    if value and error > 0:
+        digits = math.ceil(math.log10(abs(value) / error)) + 1
     return number(value, min(max(digits, 4), 6)), number(error, 2)
 
 
@@ -86,7 +86,7 @@ def add_events(document: Document, result: TreeResult) -> None:
 
 def add_figures(document: Document, result: TreeResult) -> None:
     _add_growth_figures(document, result)
-    document.figure(lambda: _figures().exceedance_figure({"": result}), _EXCEEDANCE)
+    document.figure(drawing("tree.exceedance_figure", {"": result}), _EXCEEDANCE)
 
 
 def _titled(result: TreeResult, warnings: list[str]) -> Document:
@@ -106,8 +106,8 @@ def _outlook(result: TreeResult) -> list[str]:
 
 
 def _add_growth_figures(document: Document, result: TreeResult) -> None:
-    document.figure(lambda: _figures().tree_figure(result), "The first forks of the tree.")
-    document.figure(lambda: _figures().convergence_figure(result), "The mean as the tree grew, with its error.")
+    document.figure(drawing("tree.tree_figure", result), "The first forks of the tree.")
+    document.figure(drawing("tree.convergence_figure", result), "The mean as the tree grew, with its error.")
 
 
 def _add_tree(document: Document, result: TreeResult) -> None:
@@ -128,8 +128,3 @@ def _add_tree(document: Document, result: TreeResult) -> None:
     document.heading("Method", folded=True)
     add_growth(document, result)
     _add_growth_figures(document, result)
-
-
-def _figures() -> ModuleType:
-    """Matplotlib loads only when a figure is drawn."""
-    return import_module("infralife.reports.tree.figures")

@@ -53,7 +53,8 @@ def exceedance_figure(results: Mapping[str, TreeResult]) -> Figure:
 
 
 def _draw_tree(axes: Axes, result: TreeResult) -> None:
-    root, rows = outline(result, _MOST_ENDS), count()
+    root = outline(result, _MOST_ENDS)
+    rows = count()
     right = _depth(root) + 0.05
 
     def draw(branch: Branch) -> float:

@@ -1,5 +1,9 @@
 """From a simulator to a finite, partly observed decision process, by clustering and weighted resampling.
 
+After Osawa and Honda (2016). A particle is a whole fleet. In each period as many are drawn from a rare cluster as from
+a common one, and each is simulated under every strategy. The results are clustered by their true state, and their
+readings into outcomes. Weighted counts then give the transitions, the observations and each state's law of the loss.
+
 A cluster forgets how its fleets got there, so its future is that of the mix of histories in it. With every strategy
 equally likely, that mix flatters bad plans and slanders good ones. A model that follows a `Guide` gives the fleets
 that kept to that plan states of their own.
@@ -50,6 +54,11 @@ class _Parents:
     """Of the guide."""
     on_plan: np.ndarray
 
+    @classmethod
+    def today(cls, count: int) -> "_Parents":
+        first = np.zeros(count, int)
+        return cls(np.arange(count) % GROUPS, first, np.full(count, 1 / count), first, np.ones(count, bool))
+
 
 @dataclass(frozen=True, eq=False)
 class _Period:
@@ -62,6 +71,13 @@ class _Period:
     outcome: np.ndarray
     loss: np.ndarray
     n_outcomes: int
+
+    def next_parents(self, picked: np.ndarray, node: np.ndarray) -> _Parents:
+        """The picked children. Those in one state share its weight equally."""
+        state = self.arrival.ravel()[picked]
+        weight = np.bincount(self.arrival.ravel(), self.weight.ravel()) / np.bincount(state)
+        group = self.parents.group[picked // self.loss.shape[1]]
+        return _Parents(group, state, weight[state], node[picked], self.on_plan.ravel()[picked])
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,16 +121,12 @@ def cluster_model(
     n_actions = len(simulator.actions)
     count = settings.draws * settings.clusters
     families = new_families(simulator, count, seed)
-    first = np.zeros(count, int)
-    parents = _Parents(np.arange(count) % GROUPS, first, np.full(count, 1 / count), first, np.ones(count, bool))
-    history, outcomes = [], []
+    parents = _Parents.today(count)
+    history: list[_Period] = []
+    outcomes = []
     for period in range(periods):
         children = simulate_children(families, f"Simulating period {period + 1}")
-        planned = np.ones(children.loss.shape, bool)
-        if guide is not None:
-            planned = guide.policy.choice[period][parents.node, None] == np.arange(n_actions)
-        weight = parents.weight[:, None] * normalised(np.where(planned, 1, _STRAYING_WEIGHT))
-        on_plan = parents.on_plan[:, None] & planned
+        weight, on_plan = _branched(parents, n_actions, guide, period)
         if period == periods - 1:
             # Nothing follows, so each state keeps its own losses and nothing more is clustered.
             arrival = np.repeat(parents.state[:, None], n_actions, axis=1)
@@ -128,29 +140,43 @@ def cluster_model(
             classes = guide.outcomes[period]
         outcomes.append(classes)
         outcome = np.column_stack([each.assign(points) for each, points in zip(classes, readings, strict=True)])
-        # Fleets of one cluster still differ by the action that led there. Pooling them would favour the worse action.
-        kind = np.tile(np.arange(n_actions), len(weight))
-        node = np.zeros_like(kind)
-        if guide is not None:
-            node = np.column_stack([guide.next_nodes(period, parents.node, points) for points in readings]).ravel()
-            # Fleets on the plan are instead kept apart by what it does next, so that they stay on it.
-            kind = np.where(on_plan.ravel(), guide.policy.choice[period + 1][node], kind)
-        cluster, draws = _cluster(children, weight.ravel(), on_plan.ravel(), settings, rng)
-        arrival = _renumbered(kind * len(draws) + cluster)
         n_outcomes = max(len(each.centres) for each in classes)
-        history.append(
-            _Period(parents, weight, on_plan, arrival.reshape(-1, n_actions), outcome, children.loss, n_outcomes)
-        )
-        picked = _draw_parents(cluster, arrival, weight.ravel(), draws, rng)
+
+        kind, node = _kinds_and_nodes(parents, readings, on_plan, guide, period)
+        cluster, draws = _cluster(children, weight.ravel(), on_plan.ravel(), settings, rng)
+        arrival = _renumbered(kind * len(draws) + cluster).reshape(-1, n_actions)
+        history.append(_Period(parents, weight, on_plan, arrival, outcome, children.loss, n_outcomes))
+
+        picked = _draw_parents(cluster, arrival.ravel(), weight.ravel(), draws, rng)
         families = descend(families, picked, children)
-        state = arrival[picked]
-        shared_weight = (np.bincount(arrival, weight.ravel()) / np.bincount(state))[state]
-        parents = _Parents(
-            parents.group[picked // n_actions], state, shared_weight, node[picked], on_plan.ravel()[picked]
-        )
+        parents = history[-1].next_parents(picked, node)
     n_simulations = sum(period.loss.size for period in history)
     guided = guide is not None
     return ClusterModel(tuple(simulator.actions), _tallies(history, guided), tuple(outcomes), n_simulations, guided)
+
+
+def _branched(parents: _Parents, n_actions: int, guide: Guide | None, period: int) -> tuple[np.ndarray, np.ndarray]:
+    """(parents, actions): each child's weight, and whether it has kept to the guide so far."""
+    planned = np.ones((len(parents.node), n_actions), bool)
+    if guide is not None:
+        planned = guide.policy.choice[period][parents.node, None] == np.arange(n_actions)
+    weight = parents.weight[:, None] * normalised(np.where(planned, 1, _STRAYING_WEIGHT))
+    return weight, parents.on_plan[:, None] & planned
+
+
+def _kinds_and_nodes(
+    parents: _Parents, readings: np.ndarray, on_plan: np.ndarray, guide: Guide | None, period: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each child's kind, which divides a cluster into states, and its node of the guide.
+
+    Fleets of one cluster still differ by the action that led there, and pooling them would favour the worse action.
+    Those on the guide's plan are instead kept apart by what it does next, so that they stay on it.
+    """
+    last_action = np.tile(np.arange(len(readings)), len(parents.node))
+    if guide is None:
+        return last_action, np.zeros_like(last_action)
+    node = np.column_stack([guide.next_nodes(period, parents.node, points) for points in readings]).ravel()
+    return np.where(on_plan.ravel(), guide.policy.choice[period + 1][node], last_action), node
 
 
 def _cluster(

@@ -18,9 +18,11 @@ from infralife.risk.process.policy import Policy, occupancy
 from infralife.risk.process.solver import Solution, improved, solve
 
 _MOST_REBUILDS = 2
+# Relative gaps between the clustered model's risk and the replay's.
 _WORTH_A_REBUILD = 0.02
 _WORTH_ANOTHER = 0.04
 _TOLERATED = 0.05
+# A replay of iterated risk gives each node more fleets, by its chance to the minus this power.
 _SPLITTING_POWER = 0.7
 
 

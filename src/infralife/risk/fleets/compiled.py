@@ -24,6 +24,7 @@ def fleet_seeds(count: int, rng: np.random.Generator) -> np.ndarray:
 
 @kernel
 def _normal_tail(u: float) -> float:
+    """The normal quantile of u far from 0.5: Newton's method on the logarithm of the tail."""
     tail = min(u, 1 - u)
     z = math.sqrt(-2 * math.log(tail) - 3.8)
     for _ in range(3):
@@ -65,6 +66,7 @@ def _sink(keys: np.ndarray, heap: np.ndarray, size: int, place: int, item: int) 
     while 2 * place + 1 < size:
         child = 2 * place + 1
         sibling = min(child + 1, size - 1)
+        # Without a branch, which could not be predicted.
         lesser = child + int(keys[heap[sibling]] < keys[heap[child]])
         if keys[heap[lesser]] >= keys[item]:
             break

@@ -29,6 +29,7 @@ class Trace:
     groups: np.ndarray
 
     def iterated_risk(self, measure: RiskMeasure, by_group: np.ndarray | None = None) -> float:
+        """Backwards over the policy's nodes. One that no fleet reached has a value of NaN, and is left out."""
         weights = self.weights if by_group is None else self.weights * by_group[self.groups]
         value = np.zeros(1)
         for period in reversed(range(self.losses.shape[1])):

@@ -31,7 +31,8 @@ class Abandonment:
 
 def abandonments(process: DecisionProcess, solution: Solution) -> tuple[list[Abandonment], bool]:
     """The nodes at which planning afresh picks another action, and whether every node was checked."""
-    found, complete = [], True
+    found = []
+    complete = True
     policy, measure = solution.policy, solution.measure
     masses, seen = occupancy(process, policy)
     least_means = _least_means(process)
@@ -40,7 +41,8 @@ def abandonments(process: DecisionProcess, solution: Solution) -> tuple[list[Aba
         nodes = np.argsort(-reach, kind="stable")[: np.count_nonzero(reach)]
         last = period == len(process.stages) - 1
         if not last and len(nodes) > MAX_CHECKS:
-            nodes, complete = nodes[:MAX_CHECKS], False
+            nodes = nodes[:MAX_CHECKS]
+            complete = False
         for node in sorted(nodes.tolist()):
             rest = replace(process, start=mass[node] / reach[node], stages=process.stages[period:])
             # With one period left the two kinds of risk agree, and the iterated kind is quicker.

@@ -1,4 +1,4 @@
-"""Bayes' rule, and the graph of every belief that a planner can reach."""
+"""Bayes' rule, and the graph of every belief that a planner can reach. It sees observations, never the true loss."""
 
 from dataclasses import dataclass, field
 
@@ -53,7 +53,7 @@ def belief_graph(process: DecisionProcess, max_beliefs: int, *, recall_losses: b
         possible = total > 0
         children, weights = children[possible], total[possible]
         beliefs = children[:, 0] / weights[:, None]
-        lost, square = children[:, 1:].sum(axis=2).T / weights * recall_losses
+        lost, square = children[:, 1:].sum(axis=2).T / weights if recall_losses else np.zeros((2, len(weights)))
         loss_is_known = loss_is_known and stage.shows_loss
         if recall_losses and not loss_is_known:
             node = np.arange(len(beliefs))
@@ -62,7 +62,8 @@ def belief_graph(process: DecisionProcess, max_beliefs: int, *, recall_losses: b
             node = np.unique(keys.round(12), axis=0, return_inverse=True)[1].ravel()
         if node.max() >= max_beliefs:
             past = np.column_stack([lost, np.sqrt(np.maximum(square - lost**2, 0))])
-            node, graph.merged = _merge(beliefs, past, weights, next_stage, max_beliefs), True
+            node = _merge(beliefs, past, weights, next_stage, max_beliefs)
+            graph.merged = True
         moments = sum_by(node, children, node.max() + 1)
         graph.beliefs.append(normalised(moments[:, 0]))
         graph.chance.append(normalised(total))

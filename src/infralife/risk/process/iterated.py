@@ -26,7 +26,8 @@ def iterated_risk(process: DecisionProcess, policy: Policy, measure: RiskMeasure
     masses = occupancy(process, policy)[0]
     value = np.empty(0)
     for period in reversed(range(len(process.stages))):
-        after, value = value, np.zeros(len(masses[period]))
+        after = value
+        value = np.zeros(len(masses[period]))
         for action in range(len(process.actions)):
             nodes = (policy.choice[period] == action) & masses[period].any(axis=1)
             if nodes.any():

@@ -137,17 +137,26 @@ def _check_probabilities(probabilities: Sequence[float], place: str) -> None:
 def _move(
     rows: list[list[Outcome]], states: dict[Any, int], observations: dict[Any, int], losses: dict[Any, int]
 ) -> Move:
-    arrivals = _numbered([outcome[1:] for row in rows for outcome in row])
+    def arrival_of(outcome: Outcome) -> Outcome:
+        """Outcomes that differ only in their probability are one arrival."""
+        return outcome._replace(probability=1.0)
+
+    arrivals = _numbered([arrival_of(outcome) for row in rows for outcome in row])
     check_size(len(arrivals) * max(len(states), len(observations), len(losses)), "use fewer states or outcomes")
     transition = np.zeros((len(states), len(arrivals)))
     for state, row in enumerate(rows):
         for outcome in row:
-            transition[state, arrivals[outcome[1:]]] += outcome.probability
+            transition[state, arrivals[arrival_of(outcome)]] += outcome.probability
+    return Move(
+        transition=normalised(transition),
+        observation=_one_hot([arrival.observation for arrival in arrivals], observations),
+        loss=_one_hot([arrival.loss for arrival in arrivals], losses),
+        landing=_one_hot([arrival.next_state for arrival in arrivals], states),
+    )
 
-    def indicator(field: int, numbers: dict[Any, int]) -> np.ndarray:
-        return np.equal.outer([numbers[arrival[field]] for arrival in arrivals], range(len(numbers))).astype(float)
 
-    return Move(normalised(transition), indicator(2, observations), indicator(0, losses), indicator(1, states))
+def _one_hot(labels: list[Any], numbers: dict[Any, int]) -> np.ndarray:
+    return np.equal.outer([numbers[label] for label in labels], range(len(numbers))).astype(float)
 
 
 def _start(start: Hashable | Mapping[Any, float], states: dict[Any, int]) -> np.ndarray:

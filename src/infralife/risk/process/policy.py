@@ -47,7 +47,8 @@ def policy_on(process: DecisionProcess, graph: BeliefGraph, choice: Sequence[np.
 def policy_from(policy: Policy, period: int, node: int) -> Policy:
     """What remains of the policy at that node."""
     nodes = np.array([node])
-    choice, following = [policy.choice[period][nodes]], []
+    choice = [policy.choice[period][nodes]]
+    following = []
     for edges, chosen in zip(policy.following[period:], policy.choice[period + 1 :], strict=True):
         nodes, renumbered = np.unique(edges[nodes], return_inverse=True)
         following.append(renumbered.reshape(-1, edges.shape[1]))
@@ -57,7 +58,8 @@ def policy_from(policy: Policy, period: int, node: int) -> Policy:
 
 def occupancy(process: DecisionProcess, policy: Policy) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """Per period, P(node, state); and per period but the last, P(node, observation)."""
-    masses, seen = [process.start[None]], []
+    masses = [process.start[None]]
+    seen = []
     for period, following in enumerate(policy.following):
         moves = process.stages[period].moves
         joint = np.zeros((*following.shape, moves[0].landing.shape[1]))

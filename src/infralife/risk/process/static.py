@@ -15,7 +15,7 @@ from collections import deque
 import numpy as np
 from scipy.special import logsumexp
 
-from infralife.risk.measures import RiskMeasure, value_at_risk
+from infralife.risk.measures import RiskMeasure, at_most, value_at_risk
 from infralife.risk.process.beliefs import BeliefGraph
 from infralife.risk.process.iterated import first_best
 from infralife.risk.process.model import DecisionProcess, normalised
@@ -27,8 +27,10 @@ def static_policies(process: DecisionProcess, graph: BeliefGraph, measure: RiskM
     """Under VaR, CVaR or EVaR, the best policy that starts with each action; on a merged graph, two candidates."""
     n_actions = len(process.actions)
     shares = [np.full((len(beliefs), n_actions), 1 / n_actions) for beliefs in graph.beliefs]
+    # Each period's table is large, and only a merged graph needs more than the last.
     carried = deque(carry_forward(process, shares, graph.following), maxlen=None if graph.merged else 1)
-    totals, laws = carried[-1].totals, normalised(carried[-1].after.swapaxes(0, 1))
+    totals = carried[-1].totals
+    laws = normalised(carried[-1].after.swapaxes(0, 1))
     choices, best = (_search_tilts if measure.kind == "evar" else _search_thresholds)(graph, totals, laws, measure)
     policies = [
         policy_on(process, graph, [np.array([first]), *(choice[:, z] for choice in choices)])
@@ -47,7 +49,7 @@ def total_loss(process: DecisionProcess, policy: Policy) -> tuple[np.ndarray, np
     n_actions = len(process.actions)
     shares = [np.eye(n_actions)[choice] for choice in policy.choice]
     following = [np.repeat(edges[:, None], n_actions, axis=1) for edges in policy.following]
-    (last,) = deque(carry_forward(process, shares, following), maxlen=1)
+    last = deque(carry_forward(process, shares, following), maxlen=1).pop()
     return last.totals, last.after.sum(axis=(0, 1))
 
 
@@ -76,12 +78,13 @@ def _tilt_grid(totals: np.ndarray, measure: RiskMeasure) -> np.ndarray:
 def _search_thresholds(
     graph: BeliefGraph, totals: np.ndarray, laws: np.ndarray, measure: RiskMeasure
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    share, average = 1 - measure.level, (laws @ totals)[..., None]
+    share = 1 - measure.level
+    average = (laws @ totals)[..., None]
     above = np.zeros_like(laws)
     above[..., :-1] = _sums_from_the_end(laws[..., 1:])
     if measure.kind == "var":
         choices, chance_above = _induct(graph, above, average)
-        return choices, (chance_above <= share * (1 + 1e-11) + 2e-16).argmax(axis=1)
+        return choices, at_most(chance_above, share).argmax(axis=1)
     bound = totals + _sums_from_the_end(above * np.diff(totals, append=totals[-1])) / share
     choices, risk = _induct(graph, bound + measure.mean_weight * (average - bound), average)
     return choices, risk.argmin(axis=1)
@@ -90,7 +93,8 @@ def _search_thresholds(
 def _search_tilts(
     graph: BeliefGraph, totals: np.ndarray, laws: np.ndarray, measure: RiskMeasure
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    radius, average = _radius(measure), (laws @ totals)[..., None]
+    radius = _radius(measure)
+    average = (laws @ totals)[..., None]
     below = np.where(laws > 0, totals, -np.inf)
     largest = below.max(axis=-1)
     below -= largest[..., None]

@@ -41,14 +41,16 @@ def carry_forward(
         else:
             shape = (stage.moves[0].landing.shape[1], len(shares[period + 1]), len(totals))
         check_size(float(np.prod(shape)), _REMEDY)
-        after, present = np.zeros(shape), mass.sum(axis=2).T
+        after = np.zeros(shape)
+        present = mass.sum(axis=2).T
         for action, move in enumerate(stage.moves):
             nodes = np.flatnonzero(share[:, action])
             leaving = mass.take(nodes, axis=1).reshape(len(mass), len(nodes) * mass.shape[2])
             # Which nodes can make each arrival: the others are skipped.
             feeds = (present[nodes] @ move.transition > 0).T
             for arrival in np.flatnonzero(feeds.any(axis=1)):
-                used, fed = nodes[feeds[arrival]], feeds[arrival]
+                used = nodes[feeds[arrival]]
+                fed = feeds[arrival]
                 arriving = (sparse.csr_array(move.transition[None, :, arrival]) @ leaving).reshape(len(nodes), -1)[fed]
                 arrived = arriving * share[used, action, None] @ _spreader(position, move.loss[arrival], len(totals))
                 if last:
@@ -71,8 +73,10 @@ def choose_backward(
     value = np.empty((0, 0, 0))
     for period in range(len(carried) - 1, 0, -1):
         mass, position = carried[period].before, carried[period].position
-        ahead, value = value, np.zeros_like(mass)
-        least, choice = np.full(mass.shape[1], np.inf), np.zeros(mass.shape[1], int)
+        ahead = value
+        value = np.zeros_like(mass)
+        least = np.full(mass.shape[1], np.inf)
+        choice = np.zeros(mass.shape[1], int)
         for action, move in enumerate(process.stages[period].moves):
             if period == len(following):
                 expected = np.broadcast_to((move.transition @ move.loss @ penalty[position].T)[:, None], mass.shape)
@@ -87,7 +91,9 @@ def choose_backward(
                 expected = np.tensordot(move.transition[:, arrivals], by_arrival, 1)
             score = np.einsum("xnc,xnc->n", mass, expected)
             better = score < least
-            least[better], choice[better], value[:, better] = score[better], action, expected[:, better]
+            least[better] = score[better]
+            choice[better] = action
+            value[:, better] = expected[:, better]
         choices.insert(0, choice)
     return choices
 

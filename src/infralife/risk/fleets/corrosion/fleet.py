@@ -66,21 +66,27 @@ class CorrosionFleet:
     warnings: tuple[str, ...] = ()
 
     def __init__(self, corrosion: Corrosion, upkeep: Upkeep) -> None:
-        self.upkeep, self.actions, self.size = upkeep, upkeep.actions, corrosion.slabs
+        self.upkeep = upkeep
+        self.actions = upkeep.actions
+        self.size = corrosion.slabs
         self.reading_names = ("mean reading", f"mean of the worst {percent(1 - corrosion.summary_level, None)}")
-        start, pace = corrosion.chloride.log_start(), _log_moments(1.0, corrosion.growth.cv)
+        growth = corrosion.growth
+        start_mean, start_sd = corrosion.chloride.log_start()
+        pace_mean, pace_sd = _log_moments(1.0, growth.cv)
         self.laws = kernels.Laws(
-            upkeep.period_years,
-            corrosion.oldest_years,
-            *start,
-            compiled.lognormal_quantiles(*start),
-            *pace,
-            compiled.lognormal_quantiles(*pace),
-            corrosion.growth.before_cracking,
-            corrosion.growth.after_cracking,
-            corrosion.growth.cracks_at,
-            corrosion.replace_above,
-            max(round(corrosion.slabs * (1 - corrosion.summary_level), 9), 1.0),
+            years=upkeep.period_years,
+            oldest=corrosion.oldest_years,
+            start_mean=start_mean,
+            start_sd=start_sd,
+            start_quantiles=compiled.lognormal_quantiles(start_mean, start_sd),
+            pace_mean=pace_mean,
+            pace_sd=pace_sd,
+            pace_quantiles=compiled.lognormal_quantiles(pace_mean, pace_sd),
+            slow=growth.before_cracking,
+            fast=growth.after_cracking,
+            cracks_at=growth.cracks_at,
+            replace_above=corrosion.replace_above,
+            tail_count=max(round(corrosion.slabs * (1 - corrosion.summary_level), 9), 1.0),
         )
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -89,10 +95,10 @@ class CorrosionFleet:
         return states
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
-        results = np.empty((len(states), 6))
         seeds = compiled.fleet_seeds(len(states), rng)
-        kernels.step(states, seeds, results, self.laws, *self.upkeep.budget_and_error(action))
-        return Step(states, results[:, 2], self.upkeep.cost(action, results[:, 5]), results[:, :3], results[:, 3:5])
+        features, readings, replaced = kernels.step(states, seeds, self.laws, *self.upkeep.budget_and_error(action))
+        largest_lost = features[:, -1]
+        return Step(states, largest_lost, self.upkeep.cost(action, replaced), features, readings)
 
 
 def _log_moments(mean: float, cv: float) -> tuple[float, float]:

@@ -1,4 +1,8 @@
-"""The compiled start and step of the corrosion fleet. Only the slabs that corrode cost more than an addition."""
+"""The compiled start and step of the corrosion fleet. Only the slabs that corrode cost more than an addition.
+
+Lists are filled without a branch, which could not be predicted: every slab is written to the next place, and only one
+that belongs moves the end on. An unsigned index spares Numba's check for a negative one.
+"""
 
 import math
 from typing import NamedTuple
@@ -71,7 +75,8 @@ def _tail_mean(values: np.ndarray, order: np.ndarray, size: int, count: float) -
     for place in range(size):
         order[place] = place
     move_largest_first(values, order, size, whole)
-    total, least = 0.0, math.inf if size >= whole else 0.0
+    total = 0.0
+    least = math.inf if size >= whole else 0.0
     for place in range(min(whole, size)):
         total += values[order[place]]
         least = min(least, values[order[place]])
@@ -79,17 +84,24 @@ def _tail_mean(values: np.ndarray, order: np.ndarray, size: int, count: float) -
 
 
 @kernel
-def step(states: np.ndarray, seeds: np.ndarray, results: np.ndarray, laws: Laws, budget: int, error: float) -> None:
+def step(
+    states: np.ndarray, seeds: np.ndarray, laws: Laws, budget: int, error: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Corrode, inspect and replace, in place.
 
-    A row of results is the mean, tail mean and maximum of the steel lost, the mean and tail mean of the readings, and
-    the number replaced. New slabs count as 0.
+    Returns for each fleet the mean, tail mean and maximum of the steel lost; the mean and tail mean of the readings;
+    and the number replaced. New slabs count as 0.
     """
-    slabs = states.shape[1]
+    fleets, slabs = states.shape
+    true_summary = np.empty((fleets, 3))
+    read_summary = np.empty((fleets, 2))
+    replaced = np.empty(fleets)
     corroding, order = np.empty(slabs, np.uint32), np.empty(slabs, np.uint32)
-    before, lost, readings = np.empty(slabs, np.float32), np.empty(slabs), np.empty(slabs)
+    before = np.empty(slabs, np.float32)
+    lost = np.empty(slabs)
+    readings = np.empty(slabs)
     years = np.float32(laws.years)
-    for fleet in range(len(states)):
+    for fleet in range(fleets):
         seed, row = seeds[fleet], states[fleet]
         for slab in range(slabs):
             before[slab] = row[slab]
@@ -112,10 +124,13 @@ def step(states: np.ndarray, seeds: np.ndarray, results: np.ndarray, laws: Laws,
             lost[order[rank]] = readings[order[rank]] = 0.0
         total = worst = total_read = 0.0
         for place in range(size):
-            total, worst, total_read = total + lost[place], max(worst, lost[place]), total_read + readings[place]
-        results[fleet, 0] = total / slabs
-        results[fleet, 1] = _tail_mean(lost, order, size, laws.tail_count)
-        results[fleet, 2] = worst
-        results[fleet, 3] = total_read / slabs
-        results[fleet, 4] = _tail_mean(readings, order, size, laws.tail_count)
-        results[fleet, 5] = min(flagged, budget)
+            total = total + lost[place]
+            worst = max(worst, lost[place])
+            total_read = total_read + readings[place]
+        true_summary[fleet, 0] = total / slabs
+        true_summary[fleet, 1] = _tail_mean(lost, order, size, laws.tail_count)
+        true_summary[fleet, 2] = worst
+        read_summary[fleet, 0] = total_read / slabs
+        read_summary[fleet, 1] = _tail_mean(readings, order, size, laws.tail_count)
+        replaced[fleet] = min(flagged, budget)
+    return true_summary, read_summary, replaced

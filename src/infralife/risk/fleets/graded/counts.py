@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import expm
 
 from infralife.deterioration.hidden.chain import reading_matrix
+from infralife.deterioration.transition import transition_matrix
 from infralife.risk.fleets.simulator import Step
 
 if TYPE_CHECKING:
@@ -25,13 +25,16 @@ class CountedFleet:
         self._upkeep = fleet.upkeep
         self._replace_from = fleet.replace_from
         self._membership = fleet.chain.membership.astype(int)
-        generator = wear_generator(fleet.rates[0])
-        self._transition = expm(fleet.upkeep.period_years * generator).clip(0)
+        # An infinite rate times a time of 0 would be NaN.
+        rates = np.minimum(fleet.rates[0], _FASTEST)
+        years = fleet.upkeep.period_years
+        self._transition = transition_matrix(rates, years)
         # The chance of being in the worst grade in two periods, in one, and now. Later losses hang on these.
-        self._due = np.column_stack([np.linalg.matrix_power(self._transition, ahead)[:, -1] for ahead in (2, 1, 0)])
+        self._due = transition_matrix(rates, years * np.array([2, 1, 0]))[:, :, -1].T
         starts, self._counts = np.unique(np.column_stack([fleet.unseen, fleet.belief]), axis=0, return_counts=True)
-        caught_up = starts[:, None, 1:] @ expm(starts[:, 0, None, None] * generator)
-        self._first_chances = caught_up[:, 0].clip(0)
+        unseen = starts[:, 0]
+        beliefs = starts[:, 1:]
+        self._first_chances = np.einsum("ax,axy->ay", beliefs, transition_matrix(rates, unseen))
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
         states = np.zeros((count, len(self._transition)), int)
@@ -48,20 +51,20 @@ class CountedFleet:
         read[:, 0, 0] += replaced
         states = read.sum(axis=2)
         features = (states @ self._due).round(9)
-        readings = summary(read.sum(axis=1))
-        return Step(states, features[:, 2], self._upkeep.cost(action, replaced), features, readings)
+        failed = features[:, -1]
+        return Step(states, failed, self._upkeep.cost(action, replaced), features, summary(read.sum(axis=1)))
 
 
-def wear_generator(rates: np.ndarray) -> np.ndarray:
-    rates = np.minimum(rates, _FASTEST)
-    return np.diag([*-rates, 0]) + np.diag(rates, 1)
+def first_bad_grade(n_grades: int) -> int:
+    """The two worst grades are bad, but never the best one."""
+    return max(n_grades - 2, 1)
 
 
 def summary(counts: np.ndarray) -> np.ndarray:
-    """What an inspection shows: the mean grade, and the count in the two worst grades."""
+    """What an inspection shows: the mean grade, and the count in the bad grades."""
     n_grades = counts.shape[1]
     mean = 1 + counts @ np.arange(n_grades) / counts[0].sum()
-    return np.column_stack([mean, counts[:, max(n_grades - 2, 1) :].sum(axis=1)])
+    return np.column_stack([mean, counts[:, first_bad_grade(n_grades) :].sum(axis=1)])
 
 
 def spread_out(counts: np.ndarray, chances: np.ndarray, rng: np.random.Generator) -> np.ndarray:

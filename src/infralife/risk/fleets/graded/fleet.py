@@ -5,9 +5,9 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import ConfigDict, Field
-from scipy.linalg import expm
 
 from infralife.deterioration.storage.files import SavedModel
+from infralife.deterioration.transition import transition_matrix
 from infralife.errors import InputError
 from infralife.files.documents import Schema
 from infralife.forecasting.cohort import Cohort, stock_cohort, typical_cohort
@@ -16,7 +16,7 @@ from infralife.forecasting.probabilities import operational_time
 from infralife.records.pairs import index_in_model
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.graded import kernels
-from infralife.risk.fleets.graded.counts import CountedFleet, summary, wear_generator
+from infralife.risk.fleets.graded.counts import CountedFleet, first_bad_grade, summary
 from infralife.risk.fleets.simulator import Step
 from infralife.risk.fleets.strategies import MAX_ASSETS, Upkeep
 
@@ -44,9 +44,12 @@ class GradedFleet:
 
     def __init__(self, saved: SavedModel, graded: Graded, upkeep: Upkeep) -> None:
         model = saved.model
-        self.grades, self.upkeep, self.actions = model.grades, upkeep, upkeep.actions
+        self.grades = model.grades
+        self.upkeep = upkeep
+        self.actions = upkeep.actions
         self.loss_name = f"number of assets in grade {model.grades[-1]}"
-        self.reading_names = ("mean grade read (best = 1)", f"assets read as {model.grades[1:][-2:][0]} or worse")
+        first_bad = model.grades[first_bad_grade(len(model.grades))]
+        self.reading_names = ("mean grade read (best = 1)", f"assets read as {first_bad} or worse")
         if np.isnan(model.rates).any():
             grade = model.grades[np.isnan(model.rates).argmax()]
             raise InputError(f"model: the lifetime of grade {grade} is unknown; fit again with a prior or a fixed one")
@@ -63,14 +66,13 @@ class GradedFleet:
         # The plan pays for every repair, so those that a hidden-grade model found are left out.
         self.rates = cohort.rates(model.in_states())
         self.shapes = np.minimum(cohort.shapes(model), _LARGEST_SHAPE)
-        self.first_state = np.array(
-            [self.belief.argmax(axis=1), np.ones(self.size), cohort.age + cohort.lag], np.float32
-        )
         self.unseen = operational_time(cohort.age, cohort.lag, model.exponent).astype(float)
+        self._laws = kernels.Laws(self.rates, self.chain.grade, upkeep.period_years, self.exponent, self.replace_from)
         ages = cohort.age + cohort.lag
+        self._first_state = np.array([self.belief.argmax(axis=1), np.ones(self.size), ages], np.float32)
         ahead = operational_time(ages, np.full(self.size, 2 * upkeep.period_years), model.exponent)
         # By grade, a typical asset's chance of being in the worst one in two periods. Later losses hang on this.
-        self._due = self.chain.spread @ expm(wear_generator((self.rates * ahead[:, None]).mean(axis=0)))[:, -1]
+        self._due = self.chain.spread @ transition_matrix((self.rates * ahead[:, None]).mean(axis=0), 1.0)[:, -1]
         self.warnings = tuple(assumed) + tuple(
             f"The lifetime of grade {grade} is unbounded in the model, so no asset leaves it and the risk is "
             "understated. Fit again with a prior or a fixed lifetime."
@@ -85,37 +87,23 @@ class GradedFleet:
 
     def start(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Each asset draws its true state and frailty, and deteriorates from its last inspection to today."""
-        states = np.repeat(self.first_state[None], count, axis=0)
+        states = np.repeat(self._first_state[None], count, axis=0)
         if (self.belief.max(axis=1) < 1).any():
             draws = rng.random((count, self.size), np.float32)
-            states[:, 0] = sum(draws > reached for reached in self.belief.cumsum(axis=1).T[:-1])
+            states[:, kernels.CHAIN_STATE] = sum(draws > reached for reached in self.belief.cumsum(axis=1).T[:-1])
         if (self.shapes < _LARGEST_SHAPE).any():
-            states[:, 1] = rng.standard_gamma(self.shapes, (count, self.size)) / self.shapes
+            states[:, kernels.FRAILTY] = rng.standard_gamma(self.shapes, (count, self.size)) / self.shapes
         if self.unseen.any():
             kernels.catch_up(states, compiled.fleet_seeds(count, rng), self.rates, self.unseen)
         return states
 
     def step(self, states: np.ndarray, action: int, rng: np.random.Generator) -> Step:
-        true_counts, read_counts = np.zeros((2, len(states), len(self.grades)), int)
-        replaced, pressure = np.zeros((2, len(states)))
-        kernels.step(
-            states,
-            compiled.fleet_seeds(len(states), rng),
-            true_counts,
-            read_counts,
-            replaced,
-            pressure,
-            self.rates,
-            self.chain.grade,
-            self.upkeep.period_years,
-            self.exponent,
-            self.replace_from,
-            *self.upkeep.budget_and_error(action),
-        )
+        seeds = compiled.fleet_seeds(len(states), rng)
+        budget, error = self.upkeep.budget_and_error(action)
+        true_counts, read_counts, replaced, pressure = kernels.step(states, seeds, self._laws, budget, error)
         failed = true_counts[:, -1]
         features = np.column_stack([(true_counts @ self._due).round(9), failed + pressure, failed])
-        readings = summary(read_counts)
-        return Step(states, features[:, 2], self.upkeep.cost(action, replaced), features, readings)
+        return Step(states, failed.astype(float), self.upkeep.cost(action, replaced), features, summary(read_counts))
 
 
 def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
