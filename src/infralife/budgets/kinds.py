@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammainc, gammaincinv
 
 from infralife.budgets.programme import SLACK, Programme
+from infralife.deterioration.gamma import class_means
 from infralife.deterioration.transition import transition_matrix
 from infralife.forecasting.probabilities import operational_time
 
@@ -92,7 +92,7 @@ def pool(programme: Programme) -> Kinds:
     scale = total(programme.scale)
     rates = total(wear.rates() * programme.scale[:, None]) / scale[:, None]
     variance = total(programme.scale / wear.shapes()) / scale
-    rates = rates[:, None] * _frailty_classes(variance, n_speeds)[:, :, None]
+    rates = rates[:, None] * class_means(variance, n_speeds)[:, :, None]
     age = total((wear.cohort.age + wear.cohort.lag) * programme.scale) / scale
 
     layer, state = np.divmod(np.arange(n_states), n_wear)
@@ -176,13 +176,6 @@ def _split(features: np.ndarray, weights: np.ndarray, most: int) -> tuple[np.nda
     for label, (_, rows, _) in enumerate(groups):
         labels[rows] = label
     return labels, groups[-1][0] == 0
-
-
-def _frailty_classes(variance: np.ndarray, count: int) -> np.ndarray:
-    """(kinds, count): the means of equally likely parts of a gamma law of mean 1."""
-    shape = 1 / np.clip(variance, 1e-8, 50)[:, None]
-    edges = gammaincinv(shape, np.linspace(0, 1, count + 1))
-    return count * np.diff(gammainc(shape + 1, edges), axis=1)
 
 
 def _yearly_steps(rates: np.ndarray, age: np.ndarray, exponent: float, n_ages: int, years: int) -> np.ndarray:
