@@ -1,5 +1,7 @@
 """The entry point. It imports only the subcommand that was asked for, to start quickly."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,10 +19,14 @@ from infralife.cli.options.common import with_option_groups
 from infralife.errors import InputError, printable
 
 COMMANDS = tuple(module.name for module in iter_modules(commands.__path__))
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # The libraries' objects live until the end, so searching them for garbage only slows the start and the exit.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A console that lacks a character shows its code.
         sys.stdout.reconfigure(errors="backslashreplace")
