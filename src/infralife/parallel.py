@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
+from functools import cache
 from typing import Any, TypeVar
 
 from infralife import progress
@@ -67,6 +68,8 @@ def map_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> It
         return function(task)
 
     pool = ThreadPoolExecutor(threads)
+    # Each of our threads would otherwise start as many of BLAS's own, which then wait for one another.
+    one_each = _native_pools().limit(limits=1, user_api="blas")
     try:
         # A few tasks run ahead of the reader, and no more, so that results do not pile up in memory.
         ahead: deque[Any] = deque()
@@ -78,6 +81,14 @@ def map_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> It
             yield ahead.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+        one_each.restore_original_limits()
+
+
+@cache
+def _native_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def map_tasks(
