@@ -43,7 +43,7 @@ class ModelSpec:
     fixed: Mapping[str, float] = field(default_factory=dict)
     """Grade -> its lifetime."""
     penalty: float | None = None
-    """Pulls the log lifetimes of neighbouring grades together, and coefficients towards 0."""
+    """Shrinks the differences between the log lifetimes of neighbouring grades, and the coefficients, towards 0."""
 
     def __post_init__(self) -> None:
         shared = _names(self.shared)

@@ -10,6 +10,7 @@ from infralife.deterioration.plain.cells import Cells
 from infralife.deterioration.plain.mle import maximize
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.spec import ModelSpec
+from infralife.percent import percent
 from infralife.records.pairs import Pairs
 from infralife.records.result import Records
 
@@ -61,7 +62,7 @@ def misfit_of_pairs(records: Records, spec: ModelSpec) -> list[str]:
     files = shlex.join(names) if len(names) <= _MOST_PLACES else "FILE..."
     example = f"infralife fit {files} --select" if files else "infralife.fit(records, select=True)"
     return [
-        f"The {spec.name} model does not describe these records: {100 * share:.0f} % of the changes of grade are "
+        f"The {spec.name} model does not describe these records: {percent(share, 0)} of the changes of grade are "
         "improvements with no recorded repair.",
         "It drops those and keeps the misreadings that went the other way, so its lifetimes tend to be too short and "
         "its forecasts too bleak.",

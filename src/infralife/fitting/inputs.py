@@ -1,13 +1,21 @@
 """The records behind a fit: reading them, and naming them in errors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import fields
 from typing import Any
 
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError, located
 from infralife.records.read import read_records
 from infralife.records.result import Records
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[ModelSpec, dict[str, Any]]:
+    """The model that some keywords name, and the others, which are for `read_records`."""
+    named = {field.name for field in fields(ModelSpec)}
+    spec = ModelSpec(**{name: value for name, value in options.items() if name in named})
+    return spec, {name: value for name, value in options.items() if name not in named}
 
 
 def as_records(source: Any, spec: ModelSpec, by: str | None, reading: dict[str, Any]) -> Records:

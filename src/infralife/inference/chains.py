@@ -80,12 +80,12 @@ class _Sampler:
 
     @property
     def _freedom(self) -> int:
+        """Of the proposals. In many dimensions, tails as heavy as `StudentT`'s would rarely be accepted."""
         return 4 + len(self.centre)
 
     def _propose(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.standard_normal((n, len(self.centre))) * np.sqrt(
-            self._freedom / rng.chisquare(self._freedom, (n, 1))
-        )
+        normal = rng.standard_normal((n, len(self.centre)))
+        return normal * np.sqrt(self._freedom / rng.chisquare(self._freedom, (n, 1)))
 
     def _log_proposal(self, z: np.ndarray) -> float:
         return -0.5 * (self._freedom + len(z)) * math.log1p(z @ z / self._freedom)

@@ -11,7 +11,7 @@ LogDensity = Callable[[np.ndarray], np.ndarray]
 Block = tuple[np.ndarray, np.ndarray]
 """Draws (n, parameters) from a proposal, and its normalized log density at each."""
 
-FREEDOM = 7
+_FREEDOM = 7
 _GOOD_EFFICIENCY = 0.7
 _PILOT_BLOCKS = 2
 _MAX_BLOCKS = 64
@@ -25,23 +25,14 @@ class WeightedDraws:
     """Log posterior less log proposal. NaN counts as impossible."""
 
     @cached_property
-    def _scaled(self) -> tuple[np.ndarray, float]:
-        finite = np.isfinite(self.log_weights)
-        largest = self.log_weights[finite].max(initial=-np.inf)
-        scaled = np.zeros(len(finite))
-        scaled[finite] = np.exp(self.log_weights[finite] - largest)
-        return scaled, float(largest)
-
-    @cached_property
     def weights(self) -> np.ndarray:
         """They sum to 1, unless every draw was impossible."""
-        scaled, _ = self._scaled
+        scaled, _ = _scaled(self.log_weights)
         return scaled / max(scaled.sum(), 1.0)
 
     @property
     def effective_draws(self) -> float:
-        """Kish's effective sample size."""
-        return float(1 / (self.weights @ self.weights)) if self.weights.any() else 0.0
+        return float(effective_draws(self.log_weights))
 
     @property
     def efficiency(self) -> float:
@@ -50,8 +41,8 @@ class WeightedDraws:
     @property
     def log_evidence(self) -> float:
         """ln of the log posterior's integral: the marginal likelihood, where the prior is normalized."""
-        scaled, largest = self._scaled
-        return largest + math.log(scaled.mean()) if scaled.any() else -math.inf
+        scaled, largest = _scaled(self.log_weights)
+        return largest.item() + math.log(scaled.mean()) if scaled.any() else -math.inf
 
     @property
     def mean(self) -> np.ndarray:
@@ -78,6 +69,19 @@ class WeightedDraws:
         return self.points[rng.permutation(np.minimum(rows, len(self.points) - 1))]
 
 
+def effective_draws(log_weights: np.ndarray) -> np.ndarray:
+    """Kish's effective sample size, along the last axis; 0 where every draw is impossible."""
+    scaled, _ = _scaled(log_weights)
+    return scaled.sum(axis=-1) ** 2 / np.maximum((scaled * scaled).sum(axis=-1), 1.0)
+
+
+def _scaled(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weights over the largest along the last axis, and the log of that one."""
+    possible = np.where(np.isfinite(log_weights), log_weights, -np.inf)
+    largest = possible.max(axis=-1, keepdims=True, initial=np.finfo(float).min)
+    return np.exp(possible - largest), largest
+
+
 def importance_sample(log_density: LogDensity, blocks: Iterable[Block], wanted: float = math.inf) -> WeightedDraws:
     """Weigh the proposal's blocks until they hold `wanted` effective draws, or end."""
     points, log_weights = [], []
@@ -101,6 +105,14 @@ class StudentT:
     @cached_property
     def root(self) -> np.ndarray:
         return np.linalg.cholesky(self.covariance)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        standard = (points - self.centre) @ np.linalg.inv(self.root).T
+        return _standard_log_density(standard) - np.log(self.root.diagonal()).sum()
+
+    def draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        spread = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (size, 1)))
+        return self.centre + spread * rng.standard_normal((size, len(self.centre))) @ self.root.T
 
     def block(self, index: int, seed: int, size: int = 1024) -> Block:
         """Scrambled Sobol points, so `size` should be a power of 2."""
@@ -136,7 +148,13 @@ def _standard_block(dimensions: int, seed: int, index: int, size: int) -> Block:
     if index:
         sobol.fast_forward(index * size)
     uniform = sobol.random(size).clip(1e-12, 1 - 1e-12)
-    half, power = FREEDOM / 2, (FREEDOM + dimensions) / 2
+    half = _FREEDOM / 2
     points = special.ndtri(uniform[:, :-1]) / np.sqrt(special.gammaincinv(half, uniform[:, -1:]) / half)
-    constant = math.lgamma(power) - math.lgamma(half) - dimensions / 2 * math.log(FREEDOM * math.pi)
-    return points, constant - power * np.log1p((points**2).sum(axis=1) / FREEDOM)
+    return points, _standard_log_density(points)
+
+
+def _standard_log_density(points: np.ndarray) -> np.ndarray:
+    dimensions = points.shape[1]
+    power = (_FREEDOM + dimensions) / 2
+    constant = math.lgamma(power) - math.lgamma(_FREEDOM / 2) - dimensions / 2 * math.log(_FREEDOM * math.pi)
+    return constant - power * np.log1p((points**2).sum(axis=1) / _FREEDOM)

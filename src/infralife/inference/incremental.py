@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from infralife.inference.importance import FREEDOM, LogDensity, StudentT, WeightedDraws
+from infralife.inference.importance import LogDensity, StudentT, WeightedDraws
 
 _SIZE = 1024
 _POOR_EFFICIENCY = 0.1
@@ -24,12 +24,10 @@ def sample_incrementally(
     log_summed = np.empty(0)
     component = first
     for index in range(most_blocks):
-        rng = np.random.default_rng([seed, index])
-        spread = np.sqrt(FREEDOM / rng.chisquare(FREEDOM, (_SIZE, 1)))
-        block = component.centre + spread * rng.standard_normal((_SIZE, points.shape[1])) @ component.root.T
+        block = component.draw(np.random.default_rng([seed, index]), _SIZE)
         components.append(component)
-        of_block = np.logaddexp.reduce([_log_density(one, block) for one in components])
-        log_summed = np.append(np.logaddexp(log_summed, _log_density(component, points)), of_block)
+        of_block = np.logaddexp.reduce([one.log_density(block) for one in components])
+        log_summed = np.append(np.logaddexp(log_summed, component.log_density(points)), of_block)
         points = np.vstack([points, block])
         log_posterior = np.append(log_posterior, log_density(block))
         weighted = WeightedDraws(points, log_posterior - log_summed + math.log(len(components)))
@@ -49,11 +47,3 @@ def _on_heaviest(weighted: WeightedDraws, first: StudentT) -> StudentT:
         return first
     trust = local.effective_draws / (local.effective_draws + len(heaviest))
     return StudentT(local.mean, trust * local.covariance + (1 - trust) * 0.7 * first.covariance)
-
-
-def _log_density(law: StudentT, points: np.ndarray) -> np.ndarray:
-    size = len(law.centre)
-    power = (FREEDOM + size) / 2
-    constant = math.lgamma(power) - math.lgamma(FREEDOM / 2) - size / 2 * math.log(FREEDOM * math.pi)
-    squares = np.square((points - law.centre) @ np.linalg.inv(law.root).T).sum(axis=1)
-    return constant - np.log(law.root.diagonal()).sum() - power * np.log1p(squares / FREEDOM)

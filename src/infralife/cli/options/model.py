@@ -53,7 +53,7 @@ class ModelOptions:
     ] = None
     penalty: Annotated[
         float | None,
-        typer.Option("--penalty", metavar="STRENGTH", help="Pull neighbouring grades' lifetimes together; try 10."),
+        typer.Option("--penalty", metavar="STRENGTH", help="Favour similar lifetimes in adjacent grades; try 10."),
     ] = None
     watch: Annotated[Path | None, output_option("--watch", "With --mixture, write the ranked assets as CSV.")] = None
 
