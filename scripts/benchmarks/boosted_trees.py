@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from infralife.deterioration.hidden.summary import latest_histories
+from infralife.deterioration.hidden.beliefs import latest_histories
 from infralife.forecasting.holdout import Holdout
 from infralife.records.histories import Histories
 

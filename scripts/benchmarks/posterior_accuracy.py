@@ -4,15 +4,16 @@ import numpy as np
 
 import infralife
 from benchmarks.harness import IMAGES, shared_data
+from infralife import progress
 from infralife.deterioration.hidden.fleets import Fleets
 from infralife.deterioration.hidden.likelihood import Likelihood
 from infralife.deterioration.hidden.population import Population
-from infralife.deterioration.hidden.sampling import basic_model
+from infralife.deterioration.hidden.sampling import ExactPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.records.histories import Histories
 from infralife.reports.document import Document, percent
 from infralife.reports.figures import save_figure
-from infralife.surrogates.hidden.assessment import Assessment, lifetime_distances
+from infralife.surrogates.hidden.assessment import Assessment
 from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate, effective_draws
 from infralife.training.hidden.figures import rank_histograms
 
@@ -49,7 +50,7 @@ def run() -> Document:
 
 def _add_simulations(document: Document, surrogate: HiddenSurrogate) -> None:
     found = [surrogate.assess(FLEETS, 1 + index, assets=size) for index, size in enumerate(SIZES)]
-    distances = [lifetime_distances(surrogate, _simulated(surrogate, size)) for size in SIZES]
+    distances = [_distances(surrogate, _simulated(surrogate, size)) for size in SIZES]
     ranks = {kind: np.concatenate([one.ranks[kind] for one in found]) for kind in found[0].ranks}
     pooled = Assessment(ranks, np.concatenate([one.efficiency for one in found]))
     document.heading("Fresh simulations")
@@ -92,9 +93,21 @@ def _on_real(surrogate: HiddenSurrogate, panel: Histories, size: int) -> list[st
     rng = np.random.default_rng(size)
     fleets = [panel.take(rng.choice(len(panel), size, replace=False)) for _ in range(SAMPLED_EXACTLY)]
     likelihoods = [Likelihood.of(fleet, BOTH) for fleet in fleets]
-    _, log_weights = surrogate.weigh(Fleets.of(fleets), basic_model(likelihoods[0]), seed=1)
+    _, log_weights = surrogate.weigh(Fleets.of(fleets), likelihoods[0].layout.basic, seed=1)
     efficiency = np.median(effective_draws(log_weights)) / DRAWS
-    return [*_medians(lifetime_distances(surrogate, likelihoods)), percent(efficiency)]
+    return [*_medians(_distances(surrogate, likelihoods)), percent(efficiency)]
+
+
+def _distances(surrogate: HiddenSurrogate, fleets: list[Likelihood]) -> list[np.ndarray]:
+    """For each fleet and grade: from the surrogate's median ln lifetime to the exact sampler's, in its deviations."""
+    distances = []
+    for seed, likelihood in enumerate(progress.track(fleets, "Sampling exactly")):
+        model = likelihood.layout.basic
+        points, _ = surrogate.predict(Fleets.of([likelihood.gaps.histories]), model, seed)
+        exact = ExactPosterior.of(likelihood, surrogate.prior).sample(seed)
+        gaps = np.abs(np.median(points[0], axis=1) - exact.point) / np.sqrt(exact.covariance.diagonal())
+        distances.append(gaps[model.blocks["rates"]])
+    return distances
 
 
 def _medians(distances: list[np.ndarray]) -> list[str]:

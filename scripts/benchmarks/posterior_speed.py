@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.harness import seconds
 from infralife.deterioration.hidden.fleets import Fleets
 from infralife.deterioration.hidden.likelihood import Likelihood
+from infralife.deterioration.hidden.parameters import BasicModel
 from infralife.deterioration.hidden.population import Population
-from infralife.deterioration.hidden.prior import BasicModel
 from infralife.deterioration.hidden.sampling import WANTED_DRAWS, ExactPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.hidden.posterior import PosteriorFitter

@@ -7,6 +7,7 @@ import pytest
 
 import infralife
 from infralife import parallel
+from infralife.deterioration.hidden import sampling
 from infralife.errors import InputError
 from infralife.fitting.hidden import coverage
 from infralife.reports.fit.document import fit_document
@@ -88,6 +89,13 @@ def test_a_model_that_is_slow_to_sample_is_maximized(path, monkeypatch):
     found = infralife.fit(path, two_phase=True, **BOTH)
     assert found.method == "mle"
     assert "Sampling would be slow" in found.check.explanation
+
+
+def test_a_posterior_from_chains_is_a_whole_fit(path, exact, monkeypatch):
+    monkeypatch.setattr(sampling, "MIN_EFFECTIVE_DRAWS", np.inf)
+    found = infralife.fit(path, method="bayes", **BOTH)
+    assert found.to_dict()["diagnostics"]["r_hat"] < 1.01 and len(found.draws["lifetimes"]) == 4
+    assert_same_posterior(found, exact)
 
 
 def test_a_large_fleet_goes_to_the_exact_sampler():

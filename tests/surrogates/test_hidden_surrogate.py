@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from infralife.deterioration.hidden.fleets import FIRST, Fleets
+from infralife.deterioration.hidden.parameters import BasicModel
 from infralife.deterioration.hidden.population import Population
-from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
+from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.surrogates.hidden.inputs import dense_inputs
 from infralife.surrogates.hidden.surrogate import HiddenSurrogate
 

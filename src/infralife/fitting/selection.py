@@ -10,31 +10,32 @@ from typing import Any
 import numpy as np
 
 from infralife import progress
-from infralife.deterioration.hidden.gaps import UNEXPLAINED
+from infralife.deterioration.hidden.gaps import UNEXPLAINED, long_share
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.files.output import plain
 from infralife.fitting.backtesting.trials import Judge, Step, Trial
+from infralife.percent import percent
 from infralife.records.histories import Histories
 from infralife.records.result import Records
 from infralife.results import Result
 
-MOST_READINGS = 40_000
+_MOST_READINGS = 40_000
 """Larger records are judged by a random sample of their assets."""
 _NEGLIGIBLE_IMPROVEMENTS = 0.01
 _ENOUGH_LONG_HISTORIES = 0.3
 _ENOUGH_AGES = 0.95
-_HIDDEN_ORDER = (
-    "partial_repairs",
-    "mixture",
-    "ageing",
-    "uneven_repairs",
-    "periods",
-    "two_phase",
-    "two_phase_with_mixture",
-)
-"""Two phases make stays more alike and a mixture less so, so each can hide the other."""
-_PLAIN_ORDER = ("mixture", "ageing", "two_phase")
+_PLAIN_TRIALS = [("mixture",), ("ageing",), ("two_phase",)]
+_HIDDEN_TRIALS = [
+    ("partial_repairs",),
+    ("mixture",),
+    ("ageing",),
+    ("uneven_repairs",),
+    ("periods",),
+    ("two_phase",),
+    # Two phases make stays more alike and a mixture less so, so each can hide the other.
+    ("two_phase", "mixture"),
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,26 +78,30 @@ def select(records: Records, base: ModelSpec, seed: int = 0) -> Selection:
 
     best = judge.fit(replace(base, misgrading=True, hidden_repairs=True) if is_hidden else base)
     steps: list[Step] = []
-    for name in progress.track(_HIDDEN_ORDER if is_hidden else _PLAIN_ORDER, "Choosing the model"):
-        parts = name.split("_with_")
-        if getattr(best.spec, parts[-1]):
-            continue
-        try:
-            _check_records(parts[-1], histories, has_ages)
-            richer = judge.fit(_with(best.spec, parts, True), best)
-        except InputError as error:
-            steps.append(Step(name, False, str(error)))
-            continue
-        steps.append(judge.compare(name, richer, best))
-        best = richer if steps[-1].kept else best
+    for parts in progress.track(_HIDDEN_TRIALS if is_hidden else _PLAIN_TRIALS, "Choosing the model"):
+        if not getattr(best.spec, parts[-1]):
+            step, best = _try_with(parts, best, judge, has_ages)
+            steps.append(step)
     for part in ("hidden_repairs", "misgrading") if is_hidden else ():
         step, best = _try_without(part, best, base, judge)
         steps.insert(0, step)
-    return Selection(best.spec, _why(evidence, best.spec, steps, judge.until), tuple(steps), judge.until)
+    until = None if judge.backtest is None else judge.backtest.until
+    return Selection(best.spec, _why(evidence, best.spec, steps, until), tuple(steps), until)
+
+
+def _try_with(parts: tuple[str, ...], best: Trial, judge: Judge, has_ages: bool) -> tuple[Step, Trial]:
+    name = "_with_".join(parts)
+    try:
+        _require_evidence(parts[-1], judge.histories, has_ages)
+        richer = judge.fit(_with(best.spec, parts, True), best)
+    except InputError as error:
+        return Step(name, False, str(error)), best
+    step = judge.compare(name, richer, best)
+    return step, richer if step.kept else best
 
 
 def _try_without(part: str, best: Trial, base: ModelSpec, judge: Judge) -> tuple[Step, Trial]:
-    simpler = _with(best.spec, [part], False)
+    simpler = _with(best.spec, (part,), False)
     if getattr(base, part):
         return Step(part, True, "it was asked for"), best
     if getattr(simpler, part) or not (simpler.misgrading or simpler.hidden_repairs):
@@ -108,31 +113,31 @@ def _try_without(part: str, best: Trial, base: ModelSpec, judge: Judge) -> tuple
     return step, best if step.kept else without
 
 
-def _with(spec: ModelSpec, parts: list[str], present: bool) -> ModelSpec:
+def _with(spec: ModelSpec, parts: tuple[str, ...], present: bool) -> ModelSpec:
     change: dict[str, Any] = dict.fromkeys(parts, present)
     return replace(spec, **change)
 
 
 def _needs_hidden_grades(histories: Histories) -> tuple[bool, str]:
     later = np.flatnonzero(~histories.is_first)
-    weight, change = histories.weights[histories.owner[later]], histories.grade[later] - histories.grade[later - 1]
+    weight = histories.weights[histories.owner[later]]
+    change = histories.grade[later] - histories.grade[later - 1]
     repaired = histories.repaired[later]
     changes = max(weight[(change != 0) | repaired].sum(), 1e-300)
-    improved, repairs = weight[(change < 0) & ~repaired].sum() / changes, weight[repaired].sum() / changes
+    improved = weight[(change < 0) & ~repaired].sum() / changes
+    repairs = weight[repaired].sum() / changes
     if improved > _NEGLIGIBLE_IMPROVEMENTS:
-        return (
-            True,
-            f"{100 * improved:.0f} % of the changes are unexplained improvements, which the plain model rules out.",
-        )
+        share = percent(improved, 0)
+        return True, f"{share} of the changes are unexplained improvements, which the plain model rules out."
     if improved + repairs > _NEGLIGIBLE_IMPROVEMENTS:
-        return True, f"{100 * repairs:.0f} % of the changes are recorded repairs, which the plain model leaves out."
+        return True, f"{percent(repairs, 0)} of the changes are recorded repairs, which the plain model leaves out."
     return False, "Grades hardly ever improve, so the readings are taken as true."
 
 
 def _sampled(histories: Histories, seed: int) -> Histories:
-    if histories.n_readings <= MOST_READINGS:
+    if histories.n_readings <= _MOST_READINGS:
         return histories
-    return histories.take(np.random.default_rng(seed).random(len(histories)) < MOST_READINGS / histories.n_readings)
+    return histories.take(np.random.default_rng(seed).random(len(histories)) < _MOST_READINGS / histories.n_readings)
 
 
 def _with_ages(histories: Histories) -> tuple[Histories, bool]:
@@ -145,13 +150,12 @@ def _with_ages(histories: Histories) -> tuple[Histories, bool]:
     return histories.take(complete), True
 
 
-def _check_records(part: str, histories: Histories, has_ages: bool) -> None:
-    long, followed = (histories.weights[histories.lengths > length].sum() for length in (2, 1))
+def _require_evidence(part: str, histories: Histories, has_ages: bool) -> None:
     if part == "ageing" and not has_ages:
         raise InputError("the records lack ages")
     if part == "partial_repairs" and len(histories.grades) == 2:
         raise InputError("there are only two grades")
-    if part not in ("ageing", "partial_repairs") and long < _ENOUGH_LONG_HISTORIES * followed:
+    if part not in ("ageing", "partial_repairs") and long_share(histories) < _ENOUGH_LONG_HISTORIES:
         raise InputError("too few assets have three inspections")
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infralife.deterioration.hidden.summary import latest_histories
+from infralife.deterioration.hidden.beliefs import latest_histories
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import shares
 from infralife.forecasting.cohort import stock_cohort
@@ -37,7 +37,8 @@ class Holdout:
         """Both must name their assets, by the same codes, and use the same scale."""
         assert past.asset is not None and whole.asset is not None and whole.year is not None
         latest = latest_histories(past)
-        last, codes = past.offsets[latest + 1] - 1, past.asset.codes[latest]
+        last = past.offsets[latest + 1] - 1
+        codes = past.asset.codes[latest]
         stock = Stock(
             assets=tuple(past.asset.names[code] for code in codes.tolist()),
             grade=past.grade[last].astype(int),

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from infralife.deterioration.hidden.advance import advance
+from infralife.compiling import njit
 from infralife.deterioration.hidden.classes import Classes, classes
 from infralife.deterioration.hidden.events import AGE_GROWTH
-from infralife.deterioration.hidden.exponential import exponentials
+from infralife.deterioration.hidden.exponential import fill_matrices
 from infralife.deterioration.model import DeteriorationModel
 from infralife.distinct import distinct_rows
 from infralife.forecasting.cohort import Cohort, typical_cohort
@@ -21,7 +21,6 @@ _NODES = 24
 _NODES_WITH_REPAIR_CLASSES = 16
 _CHUNK_VALUES = 4_000_000
 _MOST_PIECES = 64
-_NO_SCORE = np.empty((0, 0))
 
 
 def typical_chances(
@@ -55,9 +54,8 @@ def mean_state_chances(model: DeteriorationModel, cohort: Cohort, years: np.ndar
     for rows, mover, laws in _started(model, cohort, as_maintained):
         pooled = np.zeros((len(mover.age), *laws.shape[1:]))
         np.add.at(pooled, mover.group, laws * cohort.weight[rows, None, None])
-        total += [
-            moved.sum(axis=(0, 2)) for moved in replace(mover, group=np.arange(len(pooled))).follow(pooled, years)
-        ]
+        by_group = replace(mover, group=np.arange(len(pooled)))
+        total += [moved.sum(axis=(0, 2)) for moved in by_group.follow(pooled, years)]
     return total / cohort.weight.sum()
 
 
@@ -75,28 +73,33 @@ class _Mover:
     """(groups, grades - 1)"""
 
     def follow(self, laws: np.ndarray, years: np.ndarray) -> Iterator[np.ndarray]:
-        now, last_length, matrices = 0.0, np.nan, []
+        now = 0.0
+        last_length = np.nan
+        matrices = []
         for year in years.tolist():
             length = year - now
             if self.model.exponent is not None or not np.isclose(length, last_length, rtol=1e-12, atol=0):
                 matrices = list(self.matrices(self.age + now, np.full(len(self.age), length)))
             for matrix in matrices:
-                laws = advance(laws, matrix, self.group)
-            now, last_length = year, length
+                laws = _advance(laws, matrix, self.group)
+            now = year
+            last_length = length
             yield laws
 
     def matrices(self, age: np.ndarray, length: np.ndarray) -> Iterator[np.ndarray]:
         """The factors of each group's matrix over its own span."""
-        chain, nodes, worn = self.model.chain, self.nodes, self.model.chain.n_states - 1
+        chain = self.model.chain
+        nodes = self.nodes
+        worn = self.model.chain.n_states - 1
         unrecorded, recorded = self._repairs()
         moves = chain.moves(unrecorded + recorded > 0)
-        ends = chain.grade[moves.source[worn:]], chain.grade[moves.target[worn:]]
+        ends = chain.repaired_grades(moves)
         repairs = np.outer(unrecorded[ends], nodes.repair_frailty) + recorded[ends][:, None]
         rates = np.vstack([np.tile(chain.phases * nodes.frailty, (worn, 1)), repairs])
         for start, span in self._pieces(age, length, float(repairs.max(initial=0))):
             exposure = np.column_stack([self.wear * operational_time(start, span, self.model.exponent)[:, None], span])
             matrices = np.empty((len(age), chain.n_states, chain.n_states, len(nodes.weight)))
-            exponentials(np.ascontiguousarray(exposure), rates, *moves, matrices, _NO_SCORE, _NO_SCORE)
+            fill_matrices(np.ascontiguousarray(exposure), rates, moves, matrices)
             yield matrices
 
     def _repairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -130,13 +133,13 @@ def _started(
     assert model.hidden is not None
     is_certain = cohort.frailty_shape == np.inf
     shape = np.inf if model.shape is None or is_certain.all() else model.shape
-    repair_shape = model.hidden.repair_shape if as_maintained else None
-    repair_variance = None if repair_shape in (None, np.inf) else 1 / float(repair_shape or 1)
+    repair_shape = (model.hidden.repair_shape if as_maintained else None) or np.inf
+    repair_variance = None if repair_shape == np.inf else 1 / repair_shape
     n_nodes = _NODES if repair_variance is None else _NODES_WITH_REPAIR_CLASSES
     nodes = classes(None if shape == np.inf else 1 / shape, repair_variance, n_nodes)
     wear = rates_at(model.rates, model.coefficients, cohort.design) * np.where(is_certain, cohort.frailty, 1.0)[:, None]
     age = cohort.age if model.exponent is not None else np.zeros(len(wear))
-    aged = cohort.lag if model.exponent is not None else 0.0
+    age_at_start = age if model.exponent is None else age + cohort.lag
 
     # Sorted, so that a chunk's rows share their matrices.
     order = np.lexsort((cohort.lag, age, wear[:, 0]))
@@ -148,8 +151,8 @@ def _started(
         first, group = _groups(age[rows], part.lag, wear[rows])
         mover = _Mover(model, nodes, as_maintained, group, age[rows][first], wear[rows][first])
         for matrix in mover.matrices(mover.age, part.lag[first]):
-            laws = advance(laws, matrix, group)
-        now = (age + aged)[rows]
+            laws = _advance(laws, matrix, group)
+        now = age_at_start[rows]
         first, group = _groups(now, wear[rows])
         yield rows, replace(mover, group=group, age=now[first], wear=wear[rows][first]), laws
 
@@ -170,3 +173,17 @@ def _class_weights(cohort: Cohort, nodes: Classes, shape: float, by_repairs: boo
 def _groups(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each set of equal rows, and each row's set."""
     return distinct_rows(np.round(np.column_stack(columns), 12))
+
+
+@njit(nogil=True, fastmath={"contract"})
+def _advance(laws: np.ndarray, matrices: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Laws (rows, states, classes), each through its own one of the matrices (steps, states, states, classes)."""
+    n_rows, n_states, n_classes = laws.shape
+    moved = np.zeros_like(laws)
+    for row in range(n_rows):
+        u = step[row]
+        for i in range(n_states):
+            for j in range(n_states):
+                for c in range(n_classes):
+                    moved[row, j, c] += laws[row, i, c] * matrices[u, i, j, c]
+    return moved

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from infralife.deterioration.hidden import sampling
 from infralife.deterioration.hidden.fleets import Fleets
 from infralife.deterioration.hidden.likelihood import Likelihood
+from infralife.deterioration.hidden.parameters import BasicModel
 from infralife.deterioration.hidden.population import Population
-from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
+from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.deterioration.hidden.sampling import ExactPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
@@ -59,14 +61,15 @@ def test_the_prior_is_a_normalized_density_with_the_stated_ranges():
         HiddenPrior(lifetimes=(5, 1))
 
 
-@pytest.mark.parametrize("fixed", [{}, {"1": 4.0}])
-def test_the_exact_sampler_matches_a_grid(fixed):
-    """Two grades and repairs alone have closed forms, and the first grade's part is separate from the rates'."""
+def two_grades(fixed):
+    """Their posterior, and its evidence and mean log rates on a grid.
+
+    With repairs alone they have closed forms, and the first grade's part is separate from the rates'.
+    """
     counts = np.array([[14.0, 5.0], [2.0, 6.0]])
     grades = np.array([0, 0, 0, 1, 1, 0, 1, 1], np.int8)
     histories = Histories(("1", "2"), 2 * np.arange(5), grades, np.tile([0.0, 1.0], 4), weight=counts.ravel())
     model = BasicModel(2, misgrading=False)
-    found = ExactPosterior.of(likelihood_of(histories, model, fixed=fixed), PRIOR).sample(seed=3, wanted=4000)
 
     mean, sd = PRIOR.moments(model)
     z = np.linspace(-6, 6, 241)
@@ -78,8 +81,28 @@ def test_the_exact_sampler_matches_a_grid(fixed):
     joint = np.outer(mass, mass) * (1 - q * moved) ** 14 * (q * moved) ** 5 * (r * moved) ** 2 * (1 - r * moved) ** 6
     first = special.expit(mean[2] + sd[2] * z)
     evidence = joint.sum() * (mass @ (first**19 * (1 - first) ** 8))
+    means = np.array([joint.sum(axis=1) @ log_q, joint.sum(axis=0) @ log_r]) / joint.sum()
+    return ExactPosterior.of(likelihood_of(histories, model, fixed=fixed), PRIOR), evidence, means
 
+
+def assert_means(found, means, expected):
+    errors = np.sqrt(found.covariance.diagonal()[:2] / found.diagnostics.effective_draws)
+    assert (np.abs(means[:2] - expected) <= 5 * errors + 1e-9).all()
+
+
+@pytest.mark.parametrize("fixed", [{}, {"1": 4.0}])
+def test_the_exact_sampler_matches_a_grid(fixed):
+    posterior, evidence, means = two_grades(fixed)
+    found = posterior.sample(seed=3, wanted=4000)
     error = 5 / np.sqrt(found.diagnostics.effective_draws)
     assert found.diagnostics.log_evidence == pytest.approx(np.log(evidence), abs=error)
-    expected = np.array([joint.sum(axis=1) @ log_q, joint.sum(axis=0) @ log_r]) / joint.sum()
-    assert (np.abs(found.weighted.mean[:2] - expected) <= error * np.sqrt(found.covariance.diagonal()[:2]) + 1e-9).all()
+    assert_means(found, found.weighted.mean, means)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"1": 4.0}])
+def test_chains_take_over_where_the_weights_fail(fixed, monkeypatch):
+    monkeypatch.setattr(sampling, "MIN_EFFECTIVE_DRAWS", np.inf)
+    posterior, _, means = two_grades(fixed)
+    found = posterior.sample(seed=3)
+    assert found.weighted is None and found.diagnostics.converged
+    assert_means(found, found.draws.mean(axis=(0, 1)), means)

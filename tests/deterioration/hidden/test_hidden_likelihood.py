@@ -39,7 +39,7 @@ def fleet(n_grades, n_assets=6, longest=4, seed=0, repairs=False, **truth):
 
 
 def near_start(likelihood, seed=1):
-    start = Posterior.of(likelihood, likelihood.spec).start()
+    start = Posterior.of(likelihood).start()
     return start + np.random.default_rng(seed).normal(0, 0.3, len(start))
 
 
@@ -220,7 +220,7 @@ def test_the_deviance_of_real_panels_at_independent_estimates(shared, panel):
     expected = json.loads((shared / "panels/expected.json").read_text())[panel]["fit"]
     likelihood = Likelihood.of(read_records(shared / f"panels/{panel}.csv").histories, ModelSpec(**BOTH))
     errors = np.array(list(expected["misgrading"].values()))
-    rates = np.append(1 / np.array(expected["lifetimes"]), expected["repair_rates"]) * likelihood.unit
+    rates = np.append(1 / np.array(expected["lifetimes"]), expected["repair_rates"]) * likelihood.gaps.unit
     point = np.concatenate(
         [np.log(rates), np.log(errors / (1 - errors.sum())), stick_logits(np.array(expected["first_grade"]))]
     )

@@ -63,6 +63,11 @@ class Chain:
             clock=np.concatenate([self.grade[worn], np.full(len(repaired), self.n_grades - 1)]),
         )
 
+    def repaired_grades(self, moves: Moves) -> tuple[np.ndarray, np.ndarray]:
+        """For each of the moves that is a repair, the grade before it and the grade after."""
+        repairs = slice(self.n_states - 1, None)
+        return self.grade[moves.source[repairs]], self.grade[moves.target[repairs]]
+
 
 def reading_matrix(n_grades: int, too_good: float, too_bad: float) -> np.ndarray:
     """(true grade, reading)"""

@@ -16,6 +16,7 @@ from infralife.distinct import distinct_rows
 
 AGE_GROWTH = 1.2
 _YOUNGEST = 0.5
+"""Added to an age, in typical intervals, or a new asset would need endless pieces."""
 _BATCH_READINGS = 100_000
 _COARSE_RATIO = 0.1
 _DECIMALS = 10
@@ -64,7 +65,7 @@ def batches(gaps: Gaps, entry: np.ndarray, spec: ModelSpec, most_steps: int, coa
     return list(split(0, len(offsets) - 1, int(offsets[-1]) // _BATCH_READINGS + 1))
 
 
-def ageing_cuts(age: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ageing_cuts(age: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which span each cut lies in, and at what share of it."""
     start = age + _YOUNGEST
     growth = np.log1p(length / start)
@@ -110,9 +111,10 @@ def _events(gaps: Gaps, readings: np.ndarray, spec: ModelSpec) -> tuple[np.ndarr
             start = histories.year[crossing - 1]
             cuts.append((crossing, (edge - start) / (histories.year[crossing] - start)))
     if spec.ageing and spec.hidden_repairs:
-        span, share = ageing_cuts(_age(gaps, later, np.zeros(len(later))), gaps.length[later])
+        span, share = _ageing_cuts(_age(gaps, later, np.zeros(len(later))), gaps.length[later])
         cuts.append((later[span], share))
 
+    # A repair is a second event at its cut, after the wear that leads up to it.
     cuts += [cuts[0], (readings, np.ones(len(readings)))]
     ends_at, share = (np.concatenate(column) for column in zip(*cuts, strict=True))
     n_unread = len(ends_at) - len(readings)

@@ -13,6 +13,7 @@ import math
 import numpy as np
 
 from infralife.compiling import njit
+from infralife.deterioration.hidden.chain import Moves
 
 _MOST_LANES = 128
 _LARGEST_AMOUNT = 1e5
@@ -21,11 +22,26 @@ _LARGEST_SCALED = 0.5
 _TRUNCATION = 1e-12
 _MOST_EXTRA_TERMS = 12
 
-kernel = njit(nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"}, error_model="numpy")
+_kernel = njit(nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"}, error_model="numpy")
 
 
-@kernel
-def exponentials(
+def fill_matrices(exposure: np.ndarray, rates: np.ndarray, moves: Moves, matrices: np.ndarray) -> None:
+    """`matrices` is (steps, states, states, classes)."""
+    no_score = np.empty((0, 0))
+    _exponentials(exposure, rates, *moves, matrices, no_score, no_score)
+
+
+def matrix_scores(
+    exposure: np.ndarray, rates: np.ndarray, moves: Moves, by_matrix: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A score with respect to the matrices, as scores with respect to the logs of `exposure` and of `rates`."""
+    scores = np.zeros(exposure.shape), np.zeros(rates.shape)
+    _exponentials(exposure, rates, *moves, by_matrix, *scores)
+    return scores
+
+
+@_kernel
+def _exponentials(
     exposure: np.ndarray,
     rates: np.ndarray,
     source: np.ndarray,
@@ -35,11 +51,7 @@ def exponentials(
     by_log_exposure: np.ndarray,
     by_log_rate: np.ndarray,
 ) -> None:
-    """Fill `matrices` (steps, states, states, classes).
-
-    Where `by_log_exposure` has rows, `matrices` holds a score with respect to them instead, and it is added to the
-    two last arguments as one with respect to the logs of `exposure` and `rates`.
-    """
+    """Serves both functions above, since the adjoint needs the forward pass. Scores with no rows are not wanted."""
     n_steps, n_states, _, n_classes = matrices.shape
     lanes = max(min(_MOST_LANES, n_steps * n_classes), 1)
     series = np.empty((n_states + _MOST_EXTRA_TERMS, n_states, n_states, lanes))
@@ -82,7 +94,7 @@ def exponentials(
                 by_log_rate[e, c] += by_log_amount
 
 
-@kernel
+@_kernel
 def _uniformize(amounts: np.ndarray, source: np.ndarray, stays: np.ndarray) -> tuple[int, int, float]:
     """Scale `amounts` by h, and fill the diagonal of h (A + L I). Gives the terms and squarings needed, and e^(-hL)."""
     lanes = stays.shape[1]
@@ -115,7 +127,7 @@ def _uniformize(amounts: np.ndarray, source: np.ndarray, stays: np.ndarray) -> t
     return len(stays) - 1 + extra, n_squarings, math.exp(-largest)
 
 
-@kernel
+@_kernel
 def _series(
     amounts: np.ndarray, stays: np.ndarray, source: np.ndarray, target: np.ndarray, n_terms: int, series: np.ndarray
 ) -> None:
@@ -137,7 +149,7 @@ def _series(
                     series[n - 1, i, k, w] += share * series[n, i, j, w] * amounts[e, w]
 
 
-@kernel
+@_kernel
 def _square(summed: np.ndarray, decay: float, n_squarings: int, squares: np.ndarray) -> None:
     n_states, _, lanes = summed.shape
     for i in range(n_states):
@@ -153,7 +165,7 @@ def _square(summed: np.ndarray, decay: float, n_squarings: int, squares: np.ndar
                         squares[n + 1, i, k, w] += squares[n, i, j, w] * squares[n, j, k, w]
 
 
-@kernel
+@_kernel
 def _square_adjoint(squares: np.ndarray, decay: float, n_squarings: int, score: np.ndarray) -> None:
     n_states, _, lanes = score.shape
     earlier = np.empty_like(score)
@@ -171,7 +183,7 @@ def _square_adjoint(squares: np.ndarray, decay: float, n_squarings: int, score: 
     score *= decay
 
 
-@kernel
+@_kernel
 def _series_adjoint(
     amounts: np.ndarray,
     stays: np.ndarray,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from infralife.deterioration.hidden.prior import BasicModel
+from infralife.deterioration.hidden.parameters import BasicModel
 from infralife.deterioration.hidden.sweep import sweep
 from infralife.records.histories import Histories
 

@@ -11,7 +11,7 @@ from infralife.records.histories import Histories
 from infralife.records.pairs import Labels, Pairs
 
 UNEXPLAINED = "unexplained improvement"
-MAX_KINDS = 12
+_MOST_KINDS = 12
 _MOST_PERIODS = 4
 
 
@@ -38,7 +38,7 @@ class Gaps:
 
     @classmethod
     def of(cls, histories: Histories, spec: ModelSpec) -> "Gaps":
-        histories, warnings = _complete(histories, spec)
+        histories, warnings = complete_histories(histories, spec)
         _refuse_unsuitable(histories, spec)
         later = ~histories.is_first
         length = np.where(later, np.diff(histories.time, prepend=0.0), 0.0)
@@ -56,24 +56,32 @@ class Gaps:
         return cls(histories, unit, length / unit, kinds, kind, share, design, covariates, edges, warnings)
 
 
-def _complete(histories: Histories, spec: ModelSpec) -> tuple[Histories, list[str]]:
-    """Without the histories that lack a value which the model needs."""
-    needed = {name: column for name, column in histories.covariates.items() if name in spec.covariates}
+def complete_histories(histories: Histories, spec: ModelSpec) -> tuple[Histories, list[str]]:
+    """Without those that lack a value which the model needs, and the warnings that count them."""
+    missing = {
+        name: column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
+        for name, column in histories.covariates.items()
+        if name in spec.covariates
+    }
     if spec.ageing:
         if histories.age is None:
             raise InputError("ageing needs each asset's age; name its column with --age or --built")
-        needed["age"] = np.where(histories.age >= 0, histories.age, np.nan)
+        missing["age"] = ~(histories.age >= 0)
+    kept = np.ones(len(histories), bool)
     warnings = []
-    for name in needed:
-        column = needed[name]
-        missing = column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
-        missing[histories.offsets[1:] - 1] = False  # Nothing follows a last reading.
-        if missing.any():
-            lacking = np.bincount(histories.owner[missing], minlength=len(histories)) > 0
+    for name, mask in missing.items():
+        mask[histories.offsets[1:] - 1] = False  # Nothing follows a last reading.
+        lacking = kept & (np.bincount(histories.owner[mask], minlength=len(histories)) > 0)
+        if lacking.any():
             warnings.append(f"{histories.weights[lacking].sum():,.0f} histories lack {name}, so they are left out.")
-            needed = {other: values[~lacking[histories.owner]] for other, values in needed.items()}
-            histories = histories.take(~lacking)
-    return histories, warnings
+            kept &= ~lacking
+    return histories.take(kept) if warnings else histories, warnings
+
+
+def long_share(histories: Histories) -> float:
+    """Of the assets that were inspected twice, the share that were inspected again."""
+    followed = histories.weights[histories.lengths > 1].sum()
+    return float(histories.weights[histories.lengths > 2].sum() / followed) if followed else 0.0
 
 
 def _refuse_unsuitable(histories: Histories, spec: ModelSpec) -> None:
@@ -91,15 +99,16 @@ def _refuse_unsuitable(histories: Histories, spec: ModelSpec) -> None:
 def _repairs(
     histories: Histories, length: np.ndarray, spec: ModelSpec
 ) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+    """The fields `kinds`, `repair_kind` and `repair_share`. A repair with no date is in the middle of its gap."""
     kind = np.full(histories.n_readings, -1, np.int8)
     share = np.full(histories.n_readings, 0.5)
     kinds: tuple[str, ...] = ()
     if (repairs := histories.repairs) is not None and len(repairs.reading):
         used, codes = np.unique(repairs.kind.codes, return_inverse=True)
         kinds = tuple(repairs.kind.names[code] for code in used)
-        if len(kinds) > MAX_KINDS:
-            common = np.sort(np.argsort(-np.bincount(codes), kind="stable")[: MAX_KINDS - 1])
-            codes = np.where(np.isin(codes, common), np.searchsorted(common, codes), MAX_KINDS - 1)
+        if len(kinds) > _MOST_KINDS:
+            common = np.sort(np.argsort(-np.bincount(codes), kind="stable")[: _MOST_KINDS - 1])
+            codes = np.where(np.isin(codes, common), np.searchsorted(common, codes), _MOST_KINDS - 1)
             kinds = (*(kinds[index] for index in common), "all rarer kinds")
         kind[repairs.reading] = codes
         elapsed = (repairs.time - histories.time[repairs.reading - 1]) / length[repairs.reading]

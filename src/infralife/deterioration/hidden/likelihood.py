@@ -13,19 +13,20 @@ from functools import cached_property
 import numpy as np
 
 from infralife.deterioration.hidden.chain import Chain
-from infralife.deterioration.hidden.classes import Classes, classes
 from infralife.deterioration.hidden.events import Batch, batches
-from infralife.deterioration.hidden.exponential import exponentials
+from infralife.deterioration.hidden.exponential import fill_matrices, matrix_scores
 from infralife.deterioration.hidden.gaps import Gaps
 from infralife.deterioration.hidden.parameters import Layout
 from infralife.deterioration.hidden.recursion import recursion
 from infralife.deterioration.hidden.tables import Tables, Tabulator
+from infralife.deterioration.hidden.tally import Tally
 from infralife.deterioration.spec import ModelSpec
 from infralife.records.histories import Histories
 
 _TABLE_VALUES = 1_500_000
 _ENTRY_AGE_RATIO = 0.1
-_NO_ROWS = {ndim: np.empty((0,) * ndim) for ndim in (2, 3, 4)}
+# The recursion fills only the outputs that have rows.
+_NO_MATRIX, _NO_LAWS, _NO_TABLE = (np.empty((0,) * ndim) for ndim in (2, 3, 4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,29 +39,23 @@ class Likelihood:
 
     @classmethod
     def of(cls, histories: Histories, spec: ModelSpec, *, to_compare: bool = False) -> "Likelihood":
-        """`to_compare` models, times are rounded and the nodes are fewer, which is much quicker. The first grade then
-        depends on a known age in every model, so that none gains by that alone."""
+        """With `to_compare`, it is a rough one for trials of many models: times are rounded and the nodes are fewer.
+
+        The first grade then depends on a known age in every model, so that none gains by that alone.
+        """
         gaps = Gaps.of(histories, spec)
         entry_ages, entry = _entry_classes(gaps, by_age=to_compare or (spec.ageing and _allows_for_late_entry(spec)))
         layout = _layout(gaps, spec, aged_entry=len(entry_ages) > 1)
         # A longer history pins its frailty down more narrowly.
         n_nodes = 8 if to_compare else 16 * int(np.clip(np.ceil(gaps.histories.lengths.max() / 30), 1, 4))
-        n_classes = len(classes(1.0 if spec.mixture else None, 1.0 if spec.uneven_repairs else None, n_nodes).weight)
-        most_steps = _TABLE_VALUES // (layout.chain.n_states**2 * n_classes)
         shares = np.bincount(entry, gaps.histories.weights) / gaps.histories.weights.sum()
         tabulator = Tabulator(layout, entry_ages, shares, n_nodes)
+        most_steps = _TABLE_VALUES // (layout.chain.n_states**2 * tabulator.n_classes)
         return cls(spec, gaps, layout, batches(gaps, entry, spec, most_steps, to_compare), tabulator)
 
-    @property
-    def unit(self) -> float:
-        return self.gaps.unit
-
-    @property
-    def warnings(self) -> list[str]:
-        return self.gaps.warnings
-
-    def classes(self, point: np.ndarray) -> Classes:
-        return self.tabulator.classes(point)
+    @cached_property
+    def tally(self) -> Tally:
+        return Tally.of(self.gaps)
 
     def log_likelihood(self, points: np.ndarray) -> np.ndarray:
         """(n,), for points of shape (n, size)."""
@@ -70,52 +65,66 @@ class Likelihood:
         """The log likelihood and its gradient."""
         tables = self.tabulator.tables(point)
         by = Tables(*(np.zeros(table.shape) for table in vars(tables).values()))
-        value, score, n_kinds = 0.0, np.zeros(len(point)), len(tables.repairs)
+        value = 0.0
+        score = np.zeros(len(point))
+        n_kinds = len(tables.repairs)
         for batch in self.batches:
             exposure = self.tabulator.exposure(point, batch.steps)
             matrices = self._matrices(tables, exposure)
-            by_matrix, by_log_exposure = np.zeros(matrices.shape), np.zeros(exposure.shape)
-            value += self._recursion(batch, tables, matrices, _NO_ROWS[3], by.first, by_matrix, by.readings)
+            by_matrix = np.zeros(matrices.shape)
+            value += self._recursion(batch, tables, matrices, scores=(by.first, by_matrix, by.readings))
+            by_exposure, by_rate = matrix_scores(exposure, tables.rates, self.tabulator.moves, by_matrix[n_kinds:])
             by.repairs[:] += by_matrix[:n_kinds].sum(axis=-1)
-            exponentials(exposure, tables.rates, *self.tabulator.moves, by_matrix[n_kinds:], by_log_exposure, by.rates)
-            self.tabulator.add_exposure_score(point, batch.steps, by_log_exposure, score)
+            by.rates[:] += by_rate
+            self.tabulator.add_exposure_score(point, batch.steps, by_exposure, score)
         self.tabulator.add_table_score(point, tables, by, score)
         return value, score
 
     def beliefs(self, point: np.ndarray, by_class: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Given each history: the law of its last state, and the mean of each column of `by_class` (classes, n)."""
         tables = self.tabulator.tables(point)
-        states, means = [], []
+        states = []
+        means = []
         for batch in self.batches:
             ends = np.zeros((len(batch.weight), *tables.first.shape[1:]))
             matrices = self._matrices(tables, self.tabulator.exposure(point, batch.steps))
-            self._recursion(batch, tables, matrices, ends, _NO_ROWS[3], _NO_ROWS[4], _NO_ROWS[2])
+            self._recursion(batch, tables, matrices, ends=ends)
             states.append(ends.sum(axis=2)[batch.merged])
             means.append((ends.sum(axis=1) @ by_class)[batch.merged])
         return np.concatenate(states), np.concatenate(means)
 
     @cached_property
     def _bands(self) -> np.ndarray:
-        chain, error = self.layout.chain, int(self.spec.misgrading)
+        """(grades + 1, 2): the range of states that each reading leaves possible, and all for no reading."""
+        chain = self.layout.chain
+        error = 1 if self.spec.misgrading else 0
         ends = np.searchsorted(chain.grade, np.arange(chain.n_grades)[:, None] + [-error, error + 1])
         return np.vstack([ends, [0, chain.n_states]])
 
     def _value(self, point: np.ndarray) -> float:
-        tables, value = self.tabulator.tables(point), 0.0
+        tables = self.tabulator.tables(point)
+        value = 0.0
         for batch in self.batches:
             matrices = self._matrices(tables, self.tabulator.exposure(point, batch.steps))
-            value += self._recursion(batch, tables, matrices, _NO_ROWS[3], _NO_ROWS[3], _NO_ROWS[4], _NO_ROWS[2])
+            value += self._recursion(batch, tables, matrices)
         return value
 
-    def _recursion(self, batch: Batch, tables: Tables, matrices: np.ndarray, *outputs: np.ndarray) -> float:
+    def _recursion(
+        self,
+        batch: Batch,
+        tables: Tables,
+        matrices: np.ndarray,
+        ends: np.ndarray = _NO_LAWS,
+        scores: tuple[np.ndarray, ...] = (_NO_LAWS, _NO_TABLE, _NO_MATRIX),
+    ) -> float:
         events = batch.offsets, batch.step, batch.reading, batch.weight
-        return recursion(*events, tables.first, matrices, tables.readings, self._bands, *outputs)
+        return recursion(*events, tables.first, matrices, tables.readings, self._bands, ends, *scores)
 
     def _matrices(self, tables: Tables, exposure: np.ndarray) -> np.ndarray:
         n_kinds, n_states, _ = tables.repairs.shape
         matrices = np.empty((n_kinds + len(exposure), n_states, n_states, tables.rates.shape[1]))
         matrices[:n_kinds] = tables.repairs[..., None]
-        exponentials(exposure, tables.rates, *self.tabulator.moves, matrices[n_kinds:], _NO_ROWS[2], _NO_ROWS[2])
+        fill_matrices(exposure, tables.rates, self.tabulator.moves, matrices[n_kinds:])
         return matrices
 
 

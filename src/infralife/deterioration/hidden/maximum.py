@@ -19,6 +19,7 @@ _ON_BOUNDARY = 0.05
 """In standard errors."""
 _TINY = 1e-9
 _FLAT = 10.0
+"""A standard error in u that says nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,27 +38,28 @@ class Roots:
 
     def in_blocks(self, *names: str) -> np.ndarray:
         """A mask of the free parameters."""
-        sizes = self.posterior.likelihood.layout.sizes
-        return np.repeat([name in names for name in sizes], list(sizes.values()))[self.posterior.is_free]
+        return self.posterior.likelihood.layout.mask(*names)[self.posterior.is_free]
 
-    def of(self, free: np.ndarray) -> np.ndarray:
+    def to_roots(self, free: np.ndarray) -> np.ndarray:
         root = np.exp(np.minimum(free, 100) / 2)
         return np.select([self.is_positive, self.is_chance], [np.arcsinh(root), np.arctan(root)], free)
 
-    def free(self, u: np.ndarray) -> np.ndarray:
+    def to_free(self, u: np.ndarray) -> np.ndarray:
         root = np.where(self.is_positive, np.sinh(np.clip(u, -30, 30)), np.tan(u))
         return np.where(self.is_positive | self.is_chance, 2 * np.log(np.abs(root) + _TINY), u)
 
     def slope(self, u: np.ndarray) -> np.ndarray:
+        """Of `to_free`."""
         u = np.where(np.abs(u) < _TINY, _TINY, u)
         return np.select([self.is_positive, self.is_chance], [2 / np.tanh(u), 4 / np.sin(2 * u)], 1.0)
 
     def evaluate(self, point: np.ndarray, derivatives: int = 2) -> Evaluation:
-        found, slope = self.posterior.evaluate(self.free(point), derivatives), self.slope(point)
+        found = self.posterior.evaluate(self.to_free(point), derivatives)
+        slope = self.slope(point)
         return Evaluation(found.value, found.score * slope, found.information * np.outer(slope, slope))
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return self.posterior.log_density(self.free(points))
+        return self.posterior.log_density(self.to_free(points))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,43 +70,37 @@ class Maximum:
 
     @property
     def point(self) -> np.ndarray:
-        return self.roots.posterior.points(self.roots.free(self.mode.point))
+        return self.roots.posterior.points(self.roots.to_free(self.mode.point))
 
     @property
     def on_boundary(self) -> np.ndarray:
         """A mask of the whole point: the positive quantities that are 0."""
-        return self._whole(self._is_zero)
+        near = np.minimum(_ON_BOUNDARY * self.mode.standard_errors, 0.01)
+        mask = np.zeros(len(self.roots.posterior.held), bool)
+        mask[self.roots.posterior.is_free] = self.roots.is_positive & (np.abs(self.mode.point) < near)
+        return mask
 
     @property
-    def is_flat(self) -> np.ndarray:
-        """A mask of the whole point: what the records do not determine."""
-        return self._whole(self.mode.standard_errors > _FLAT)
+    def is_flat(self) -> bool:
+        """Whether the records leave some parameter undetermined."""
+        return bool((self.mode.standard_errors > _FLAT).any())
 
     def draws(self, normals: np.ndarray) -> np.ndarray:
         """Whole points from the normal law about the mode, for standard normals (n, free)."""
-        u, errors = self.mode.point, self.mode.standard_errors
+        u = self.mode.point
+        errors = self.mode.standard_errors
         values, axes = np.linalg.eigh(self.mode.covariance / np.outer(errors, errors))
         moves = normals @ ((axes * np.sqrt(np.maximum(values, 0))) @ axes.T) * np.minimum(errors, _FLAT)
         # Lifetimes and shapes get the usual intervals, even on the log scale.
         on_logs = self.roots.in_blocks("rates", "frailty", "repair_frailty") & (np.abs(u) > errors)
-        free = np.where(on_logs, self.roots.free(u) + moves * self.roots.slope(u), self.roots.free(u + moves))
+        free = np.where(on_logs, self.roots.to_free(u) + moves * self.roots.slope(u), self.roots.to_free(u + moves))
         return self.roots.posterior.points(free)
-
-    @property
-    def _is_zero(self) -> np.ndarray:
-        size = np.abs(self.mode.point)
-        return self.roots.is_positive & (size < np.minimum(_ON_BOUNDARY * self.mode.standard_errors, 0.01))
-
-    def _whole(self, free: np.ndarray) -> np.ndarray:
-        mask = np.zeros(len(self.roots.posterior.held), bool)
-        mask[self.roots.posterior.is_free] = free
-        return mask
 
 
 def find_maximum(posterior: Posterior, start: np.ndarray | None = None, *, roughly: bool = False) -> Maximum:
     """`roughly` is enough to compare models: within a small part of a standard error, and with no true covariance."""
     roots = Roots(posterior)
-    begin = roots.of(posterior.start() if start is None else start)
+    begin = roots.to_roots(posterior.start() if start is None else start)
     tolerance = 0.02 if roughly else 1e-6
     return Maximum(roots, maximize(roots, begin, exact=False, tolerance=tolerance, rough_covariance=roughly))
 
@@ -114,5 +110,5 @@ def find_mode(posterior: Posterior) -> Mode:
     found = find_maximum(posterior)
     slope = found.roots.slope(found.mode.point)
     return found.mode._replace(
-        point=found.roots.free(found.mode.point), covariance=found.mode.covariance * np.outer(slope, slope)
+        point=found.roots.to_free(found.mode.point), covariance=found.mode.covariance * np.outer(slope, slope)
     )

@@ -19,14 +19,57 @@ Times are in units of the typical interval, so a point has no unit. The blocks, 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from infralife.deterioration.hidden.chain import Chain
 
-BASIC_BLOCKS = ("rates", "repair_rates", "misgrading", "first_grade")
 _LARGEST_LOG = 60.0
 _LARGEST_LOG_EXPONENT = 2.5
+
+
+class Parameters(NamedTuple):
+    """In natural units, with rates per typical interval. Each is (fleets, size, points)."""
+
+    rates: np.ndarray
+    repair_rates: np.ndarray
+    misgrading: np.ndarray
+    first_grade: np.ndarray
+
+
+@dataclass(frozen=True)
+class BasicModel:
+    """The model with only the first four blocks. Its points lie along the last axis, where `sweep` wants them."""
+
+    n_grades: int
+    misgrading: bool = True
+    hidden_repairs: bool = True
+
+    @property
+    def blocks(self) -> dict[str, slice]:
+        """Where each kind of parameter stands in a point. A part that the model lacks has an empty slice."""
+        moves = self.n_grades - 1
+        sizes = [moves, moves if self.hidden_repairs else 0, 2 if self.misgrading else 0, moves]
+        return _slices(dict(zip(Parameters._fields, sizes, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return self.blocks["first_grade"].stop
+
+    def parameters(self, points: np.ndarray) -> Parameters:
+        """Of points (fleets, size, points). A part that the model lacks is zero."""
+        powers = np.exp(np.clip(points, -30, 30))
+        rates, repair_rates, odds, first_odds = (powers[:, block] for block in self.blocks.values())
+        if not self.hidden_repairs:
+            repair_rates = np.zeros_like(rates)
+        if not self.misgrading:
+            odds = np.zeros_like(powers[:, :2])
+        whole = np.ones_like(powers[:, :1])
+        at_least = np.concatenate([whole, np.cumprod(1 / (1 + first_odds), axis=1)], axis=1)
+        first_grade = at_least * np.concatenate([first_odds / (1 + first_odds), whole], axis=1)
+        misgrading = odds / (1 + odds.sum(axis=1, keepdims=True))
+        return Parameters(*map(np.ascontiguousarray, (rates, repair_rates, misgrading, first_grade)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +84,25 @@ class Layout:
 
     @cached_property
     def blocks(self) -> dict[str, slice]:
-        ends = np.cumsum(list(self.sizes.values())).tolist()
-        return {
-            name: slice(end - size, end) for (name, size), end in zip(self.sizes.items(), ends, strict=True) if size
-        }
+        """Of those that the model has."""
+        return {name: block for name, block in _slices(self.sizes).items() if self.sizes[name]}
 
     @property
     def size(self) -> int:
         return sum(self.sizes.values())
 
     @property
+    def basic(self) -> BasicModel:
+        """What the leading parameters describe."""
+        return BasicModel(self.chain.n_grades, "misgrading" in self.blocks, "repair_rates" in self.blocks)
+
+    @property
     def is_basic(self) -> bool:
-        return all(name in BASIC_BLOCKS for name in self.blocks)
+        return self.size == self.basic.size and self.chain.phases == 1
+
+    def mask(self, *names: str) -> np.ndarray:
+        """The parameters in these blocks."""
+        return np.repeat([name in names for name in self.sizes], list(self.sizes.values()))
 
     def block(self, points: np.ndarray, name: str) -> np.ndarray:
         """Empty where the model lacks it."""
@@ -108,17 +158,22 @@ class Layout:
         return self.block(points, "outcomes").reshape(*points.shape[:-1], self.sizes["outcomes"] // steps, steps)
 
 
+def _slices(sizes: dict[str, int]) -> dict[str, slice]:
+    ends = np.cumsum(list(sizes.values())).tolist()
+    return {name: slice(end - size, end) for (name, size), end in zip(sizes.items(), ends, strict=True)}
+
+
 def sticks(logits: np.ndarray) -> np.ndarray:
     """The chances of n + 1 outcomes, from the n logits of stopping at each once it is reached."""
     ones = np.ones((*logits.shape[:-1], 1))
-    reached = np.concatenate([ones, np.cumprod(logistic(-logits), axis=-1)], axis=-1)
-    return reached * np.concatenate([logistic(logits), ones], axis=-1)
+    reached = np.concatenate([ones, np.cumprod(_logistic(-logits), axis=-1)], axis=-1)
+    return reached * np.concatenate([_logistic(logits), ones], axis=-1)
 
 
 def sticks_score(logits: np.ndarray, by_log_chance: np.ndarray) -> np.ndarray:
     """A score with respect to the logs of `sticks(logits)`, as one with respect to the logits."""
     reached = np.cumsum(by_log_chance[..., ::-1], axis=-1)[..., ::-1]
-    return by_log_chance[..., :-1] - logistic(logits) * reached[..., :-1]
+    return by_log_chance[..., :-1] - _logistic(logits) * reached[..., :-1]
 
 
 def stick_logits(chances: np.ndarray) -> np.ndarray:
@@ -127,5 +182,5 @@ def stick_logits(chances: np.ndarray) -> np.ndarray:
     return np.log(chances[..., :-1] / reached[..., 1:])
 
 
-def logistic(logits: np.ndarray) -> np.ndarray:
+def _logistic(logits: np.ndarray) -> np.ndarray:
     return np.exp(-np.logaddexp(0, -logits))

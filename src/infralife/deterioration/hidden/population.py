@@ -8,7 +8,8 @@ import numpy as np
 
 from infralife.compiling import njit
 from infralife.deterioration.hidden.fleets import FIRST, Fleets
-from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
+from infralife.deterioration.hidden.parameters import BasicModel
+from infralife.deterioration.hidden.prior import HiddenPrior
 
 _TICKS = 48
 """Simulated gaps are whole multiples of 1 / _TICKS."""

@@ -28,7 +28,8 @@ def simulate_histories(
     history's at its first reading; with `from_new`, the first grade is that at age 0. `landing` (grades, grades) is
     where a repair from each grade leads, by default to the best.
     """
-    n, lengths = len(offsets) - 1, np.diff(offsets)
+    n = len(offsets) - 1
+    lengths = np.diff(offsets)
     n_grades = np.shape(rates)[-1] + 1
     wear = phases * np.column_stack([np.broadcast_to(rates, (n, n_grades - 1)), np.zeros(n)])
     repair = np.column_stack(
@@ -46,11 +47,11 @@ def simulate_histories(
     for visit in range(lengths.max()):
         seen = moving = np.flatnonzero(lengths > visit)
         while len(moving):
-            grade, until = state[moving] // phases, ages[offsets[moving] + visit]
+            grade = state[moving] // phases
+            until = ages[offsets[moving] + visit]
             with np.errstate(divide="ignore"):
-                worn = (now[moving] ** exponent + rng.exponential(size=len(moving)) / wear[moving, grade]) ** (
-                    1 / exponent
-                )
+                stay = rng.exponential(size=len(moving)) / wear[moving, grade]
+                worn = (now[moving] ** exponent + stay) ** (1 / exponent)
                 repaired = now[moving] + rng.exponential(size=len(moving)) / repair[moving, grade]
             now[moving] = np.minimum(np.minimum(worn, repaired), until)
             state[moving[worn == now[moving]]] += 1

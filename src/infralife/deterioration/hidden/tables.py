@@ -6,7 +6,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from infralife.deterioration.hidden.chain import Moves, reading_matrix
-from infralife.deterioration.hidden.classes import Classes, classes, elasticity, frailty_nodes, repair_classes
+from infralife.deterioration.hidden.classes import (
+    REPAIR_CLASSES,
+    Classes,
+    classes,
+    elasticity,
+    frailty_nodes,
+    repair_classes,
+)
 from infralife.deterioration.hidden.events import Steps
 from infralife.deterioration.hidden.parameters import Layout, sticks, sticks_score
 
@@ -33,6 +40,10 @@ class Tabulator:
     entry_shares: np.ndarray
     n_nodes: int
 
+    @property
+    def n_classes(self) -> int:
+        return len(self.classes(np.zeros(self.layout.size)).weight)
+
     def classes(self, point: np.ndarray) -> Classes:
         variance = partial(self.layout.variance, point)
         return classes(variance("frailty"), variance("repair_frailty"), self.n_nodes)
@@ -49,12 +60,12 @@ class Tabulator:
         return self.layout.chain.moves(is_possible & ("repair_rates" in self.layout.blocks))
 
     def tables(self, point: np.ndarray) -> Tables:
-        layout, chain, nodes = self.layout, self.layout.chain, self.classes(point)
-        source, target = chain.grade[self.moves.source], chain.grade[self.moves.target]
-        worn = chain.n_states - 1
-        wear = np.exp(layout.log_phase_rates(point))[source[:worn]]
-        repair = np.exp(layout.block(point, "repair_rates"))[source[worn:] - 1]
-        repair = repair * layout.landing(point)[source[worn:], target[worn:]]
+        layout = self.layout
+        chain = self.layout.chain
+        nodes = self.classes(point)
+        wear = np.exp(layout.log_phase_rates(point))[chain.grade[:-1]]
+        source, target = chain.repaired_grades(self.moves)
+        repair = np.exp(layout.block(point, "repair_rates"))[source - 1] * layout.landing(point)[source, target]
         first = sticks(self._first_logits(point, nodes)) @ chain.spread * nodes.weight[:, None]
         read = reading_matrix(chain.n_grades, *layout.misgrading(point))
         return Tables(
@@ -85,7 +96,8 @@ class Tabulator:
         return exposure
 
     def add_exposure_score(self, point: np.ndarray, steps: Steps, by_log: np.ndarray, score: np.ndarray) -> None:
-        layout, blocks = self.layout, self.layout.blocks
+        layout = self.layout
+        blocks = self.layout.blocks
         if "exponent" in layout.blocks:
             from scipy.special import xlogy
 
@@ -98,57 +110,62 @@ class Tabulator:
             score[blocks["periods"]] += np.bincount(steps.period, by_log[:, -1], layout.sizes["periods"] + 1)[:-1]
 
     def add_table_score(self, point: np.ndarray, tables: Tables, by: Tables, score: np.ndarray) -> None:
-        layout, chain, nodes = self.layout, self.layout.chain, self.classes(point)
-        worn = chain.n_states - 1
-        by_grades = np.zeros((chain.n_grades, chain.n_grades))
-        ends = chain.grade[self.moves.source[worn:]], chain.grade[self.moves.target[worn:]]
-        np.add.at(by_grades, ends, by.rates[worn:].sum(axis=1))
-        by_wear = by.rates[:worn].sum(axis=1) @ chain.membership[:worn, :-1]
-        by_first = sticks_score(
-            self._first_logits(point, nodes), (by.first * tables.first).swapaxes(1, 2) @ chain.membership
-        )
-        by_entry = -by_first.sum(axis=2)
+        layout = self.layout
+        chain = layout.chain
+        by_wear, by_repair = np.split(by.rates, [chain.n_states - 1])
+        by_log_first = (by.first * tables.first).swapaxes(1, 2) @ chain.membership
+        scores = self._rate_scores(point, by_wear) | self._entry_scores(point, by_log_first, by_wear)
+        if "repair_rates" in layout.blocks:
+            scores |= self._repair_scores(point, by_repair)
+        if "misgrading" in layout.blocks:
+            scores["misgrading"] = _misgrading_score(layout.misgrading(point), (by.readings[:-1] @ chain.membership).T)
+        if "outcomes" in layout.blocks:
+            logits = layout.outcome_logits(point)
+            by_restored = np.einsum("nij,kij->nk", by.repairs, chain.restorations)
+            scores["outcomes"] = sticks_score(logits, sticks(logits) * by_restored).ravel()
+        for name in scores.keys() & layout.blocks:
+            score[layout.blocks[name]] += scores[name]
 
-        def exponent() -> float:
+    def _rate_scores(self, point: np.ndarray, by_wear: np.ndarray) -> dict[str, np.ndarray]:
+        layout = self.layout
+        by_grade = by_wear.sum(axis=1) @ layout.chain.membership[:-1, :-1]
+        exponent = layout.exponent(point)
+        scores = {"rates": by_grade * exponent}
+        if "exponent" in layout.blocks:
             from scipy.special import digamma
 
-            return by_wear @ (layout.log_phase_rates(point) - digamma(chain.phases + 1 / layout.exponent(point)))
+            slopes = layout.log_phase_rates(point) - digamma(layout.chain.phases + 1 / exponent)
+            scores["exponent"] = by_grade @ slopes
+        return scores
 
-        def frailty() -> float:
-            by_node = by.rates[:worn].sum(axis=0) + layout.block(point, "entry").sum() * by_entry.sum(axis=0)
-            slopes = elasticity(partial(frailty_nodes, n_nodes=self.n_nodes), np.exp(layout.block(point, "frailty")[0]))
-            return slopes @ by_node.reshape(self.n_nodes, -1).sum(axis=1)
-
-        def repair_frailty() -> float:
-            slopes = elasticity(repair_classes, np.exp(layout.block(point, "repair_frailty")[0]))
-            return by.rates[worn:].sum(axis=0).reshape(-1, len(slopes)).sum(axis=0) @ slopes
-
-        def landing() -> np.ndarray:
-            by_stop = sticks_score(layout.landing_logits(point), by_grades[:, ::-1])[:, ::-1]
-            return np.append(by_stop.sum(axis=0)[:-1], np.trace(by_stop, offset=-2))
-
-        def outcomes() -> np.ndarray:
-            logits = layout.outcome_logits(point)
-            return sticks_score(
-                logits, sticks(logits) * np.einsum("nij,kij->nk", by.repairs, chain.restorations)
-            ).ravel()
-
-        by_block = {
-            "rates": lambda: by_wear * layout.exponent(point),
-            "repair_rates": lambda: by_grades[1:].sum(axis=1),
-            "misgrading": lambda: _misgrading_score(layout.misgrading(point), (by.readings[:-1] @ chain.membership).T),
-            "first_grade": lambda: by_first.sum(axis=(0, 1)),
-            "frailty": frailty,
-            "entry": lambda: by_entry.sum(axis=0) @ np.log(nodes.frailty),
-            "entry_age": lambda: by_entry.sum(axis=1) @ self.entry_ages,
-            "exponent": exponent,
-            "repair_frailty": repair_frailty,
-            "landing": landing,
-            "outcomes": outcomes,
+    def _entry_scores(self, point: np.ndarray, by_log_first: np.ndarray, by_wear: np.ndarray) -> dict[str, np.ndarray]:
+        """Of the first grade's parameters, and of the frailty, which acts on that grade and on the wear."""
+        nodes = self.classes(point)
+        by_logit = sticks_score(self._first_logits(point, nodes), by_log_first)
+        by_entry = -by_logit.sum(axis=2)
+        scores = {
+            "first_grade": by_logit.sum(axis=(0, 1)),
+            "entry": by_entry.sum(axis=0) @ np.log(nodes.frailty),
+            "entry_age": by_entry.sum(axis=1) @ self.entry_ages,
         }
-        for name, block in layout.blocks.items():
-            if name in by_block:
-                score[block] += by_block[name]()
+        if (variance := self.layout.variance(point, "frailty")) is not None:
+            by_class = by_wear.sum(axis=0) + self.layout.block(point, "entry").sum() * by_entry.sum(axis=0)
+            slopes = elasticity(partial(frailty_nodes, n_nodes=self.n_nodes), variance)
+            scores["frailty"] = slopes @ by_class.reshape(self.n_nodes, -1).sum(axis=1)
+        return scores
+
+    def _repair_scores(self, point: np.ndarray, by_repair: np.ndarray) -> dict[str, np.ndarray]:
+        layout = self.layout
+        by_grades = np.zeros((layout.chain.n_grades,) * 2)
+        np.add.at(by_grades, layout.chain.repaired_grades(self.moves), by_repair.sum(axis=1))
+        scores = {"repair_rates": by_grades[1:].sum(axis=1)}
+        if (variance := layout.variance(point, "repair_frailty")) is not None:
+            by_class = by_repair.sum(axis=0).reshape(-1, REPAIR_CLASSES).sum(axis=0)
+            scores["repair_frailty"] = by_class @ elasticity(repair_classes, variance)
+        if "landing" in layout.blocks:
+            by_stop = sticks_score(layout.landing_logits(point), by_grades[:, ::-1])[:, ::-1]
+            scores["landing"] = np.append(by_stop.sum(axis=0)[:-1], np.trace(by_stop, offset=-2))
+        return scores
 
 
 def _misgrading_score(chances: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -106,7 +106,9 @@ def _lay_out(value: Any, indent: str = "") -> str:
 
 
 def _store(group: object, saved: SavedModel) -> dict[str, Any]:
-    model, effects, stock = saved.model, saved.model.effects, saved.stock
+    model = saved.model
+    effects = saved.model.effects
+    stock = saved.stock
     return {
         "group": None if group is None else str(group),
         "method": saved.method,
@@ -180,7 +182,8 @@ def _column(column: np.ndarray | Labels | None) -> Any:
 
 
 def _restore(stored: StoredModel) -> SavedModel:
-    effects, steps = stored.effects, len(stored.rates)
+    effects = stored.effects
+    steps = len(stored.rates)
     model = DeteriorationModel(
         grades=tuple(stored.grades),
         rates=np.array(stored.rates, float),

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from infralife.deterioration.hidden.gaps import long_share
 from infralife.deterioration.hidden.likelihood import Likelihood
-from infralife.deterioration.hidden.parameters import Layout
 from infralife.fitting.result import Quantity
+from infralife.records.histories import Histories
 
 _LOOSE_RATIO = 30.0
 _FEW_LONG_HISTORIES = 0.1
@@ -15,48 +16,41 @@ _AT_ZERO = {
     "frailty": "There is no evidence that assets differ in speed: the shape is on its boundary.",
     "repair_frailty": "There is no evidence that assets differ in how often they are repaired.",
 }
+_ON_PRIOR = {
+    "rates": "The lifetime of grade {} rests more on the prior than on the records.",
+    "repair_rates": "The repair rate of grade {} rests more on the prior than on the records.",
+    "misgrading": "The chance of a reading that is {} rests more on the prior than on the records.",
+}
 
 
-def on_boundary(layout: Layout, is_zero: np.ndarray, grades: tuple[str, ...]) -> list[str]:
-    """Such as "repair_rates[2]", by the grade's label."""
-    keys = {"frailty": "shape", "repair_frailty": "repair_shape"}
+def on_boundary(likelihood: Likelihood, is_zero: np.ndarray) -> tuple[list[str], list[str]]:
+    """The marked parameters as JSON names, such as "repair_rates[2]" by the grade's label, and as warnings."""
+    shapes = {"frailty": "shape", "repair_frailty": "repair_shape"}
+    marked = [(block, label) for block, labels in _labels(likelihood, is_zero).items() for label in labels]
+    names = [shapes.get(block) or _name(block, label) for block, label in marked]
+    return names, [_AT_ZERO[block].format(label) for block, label in marked]
+
+
+def on_prior(likelihood: Likelihood, rests: np.ndarray) -> tuple[list[str], list[str]]:
+    """The same, for the marked parameters of the basic model."""
+    names = []
+    warnings = []
+    for block, labels in _labels(likelihood, rests).items():
+        names += [_name("lifetimes" if block == "rates" else block, label) for label in labels]
+        warnings += map(_ON_PRIOR[block].format, labels if block == "misgrading" else [", ".join(labels)])
+    return names, warnings
+
+
+def loose_lifetimes(grades: tuple[str, ...], lifetimes: Quantity) -> list[str]:
     return [
-        keys.get(block) or f"{block}[{name.replace(' ', '_') if block == 'misgrading' else name}]"
-        for block, name in _marked(layout, is_zero, grades)
+        f"The records barely determine the lifetime of grade {grade}. Give it a --prior, or --fix it."
+        for grade, lifetime, (low, high) in zip(grades, lifetimes.value, lifetimes.interval, strict=False)
+        if np.isfinite(lifetime) and high > _LOOSE_RATIO * low
     ]
 
 
-def cautions(
-    likelihood: Likelihood, method: str, found: dict[str, Quantity], is_zero: np.ndarray, is_flat: np.ndarray
-) -> list[str]:
-    layout, grades = likelihood.layout, likelihood.gaps.histories.grades
-    said = _short_histories(likelihood, method)
-    said += [_AT_ZERO[block].format(name) for block, name in _marked(layout, is_zero, grades)]
-    lifetimes = found.get("typical_lifetimes", found["lifetimes"])
-    for grade, lifetime, (low, high) in zip(grades, lifetimes.value, lifetimes.interval, strict=False):
-        if np.isfinite(lifetime) and high > _LOOSE_RATIO * low:
-            said.append(f"The records barely determine the lifetime of grade {grade}. Give it a --prior, or --fix it.")
-    if is_flat.any():
-        said.append(
-            "The records cannot tell some of this model's parameters apart, so other values fit them as well. "
-            "Leave out a part, or use --method bayes."
-        )
-    return said
-
-
-def _marked(layout: Layout, mask: np.ndarray, grades: tuple[str, ...]) -> list[tuple[str, str]]:
-    names = {"rates": grades, "repair_rates": grades[1:], "misgrading": ("too good", "too bad")}
-    return [
-        (block, names.get(block, ("",))[index])
-        for block, places in layout.blocks.items()
-        for index in np.flatnonzero(mask[places]).tolist()
-    ]
-
-
-def _short_histories(likelihood: Likelihood, method: str) -> list[str]:
-    histories = likelihood.gaps.histories
-    long, followed = (histories.weights[histories.lengths > length].sum() for length in (2, 1))
-    if long >= _FEW_LONG_HISTORIES * followed:
+def short_histories(histories: Histories, method: str) -> list[str]:
+    if long_share(histories) >= _FEW_LONG_HISTORIES:
         return []
     cause = (
         "The pairs name no asset, so each is a history of two inspections; --asset would join them."
@@ -69,3 +63,18 @@ def _short_histories(likelihood: Likelihood, method: str) -> list[str]:
         else "The misgrading, the repair rates and, through them, the lifetimes rest partly on the prior."
     )
     return [f"{cause} Two inspections barely tell a misread grade from a repair or from deterioration. {effect}"]
+
+
+def _labels(likelihood: Likelihood, mask: np.ndarray) -> dict[str, list[str]]:
+    """Of the marked parameters, by block."""
+    grades = likelihood.gaps.histories.grades
+    labels = {"rates": grades, "repair_rates": grades[1:], "misgrading": ("too good", "too bad")}
+    return {
+        block: [labels.get(block, ("",))[index] for index in np.flatnonzero(mask[places]).tolist()]
+        for block, places in likelihood.layout.blocks.items()
+        if mask[places].any()
+    }
+
+
+def _name(block: str, label: str) -> str:
+    return f"{block}[{label.replace(' ', '_') if block == 'misgrading' else label}]"

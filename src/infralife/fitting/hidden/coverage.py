@@ -1,10 +1,7 @@
 """Which method can serve which hidden-grade fit."""
 
-import numpy as np
-
 from infralife.deterioration.hidden.gaps import UNEXPLAINED
 from infralife.deterioration.hidden.likelihood import Likelihood
-from infralife.deterioration.hidden.sampling import is_basic
 from infralife.surrogates.hidden.surrogate import HiddenSurrogate
 
 _MOST_WORK = 60_000
@@ -14,10 +11,11 @@ _MOST_GAPS = 10_000
 
 def beyond_surrogate(surrogate: HiddenSurrogate, likelihood: Likelihood, *, large_too: bool) -> str | None:
     """What the surrogate does not cover in this fit, if anything. A large fleet counts only with `large_too`."""
-    spec, gaps = likelihood.spec, likelihood.gaps
+    spec = likelihood.spec
+    gaps = likelihood.gaps
     if gaps.kinds:
         return "improvements that misreading cannot explain" if gaps.kinds == (UNEXPLAINED,) else "recorded repairs"
-    if not is_basic(likelihood):
+    if not likelihood.layout.is_basic:
         return "this model's further parts"
     if spec.has_remedy:
         return "priors, fixed lifetimes or a penalty"
@@ -31,11 +29,8 @@ def beyond_surrogate(surrogate: HiddenSurrogate, likelihood: Likelihood, *, larg
 
 def is_slow_to_sample(likelihood: Likelihood) -> bool:
     """The basic model has a vectorized likelihood, which is slow only where very many gaps differ."""
-    if is_basic(likelihood):
+    if likelihood.layout.is_basic:
         return max(len(batch.steps.length) for batch in likelihood.batches) > _MOST_GAPS
-    n_classes = len(likelihood.classes(np.zeros(likelihood.layout.size)).weight)
     per_step = likelihood.layout.chain.n_states**2
-    return (
-        n_classes * sum(len(batch.step) + per_step * len(batch.steps.length) for batch in likelihood.batches)
-        > _MOST_WORK
-    )
+    per_class = sum(len(batch.step) + per_step * len(batch.steps.length) for batch in likelihood.batches)
+    return likelihood.tabulator.n_classes * per_class > _MOST_WORK

@@ -7,40 +7,25 @@ import numpy as np
 from infralife import progress
 from infralife.deterioration.hidden.likelihood import Likelihood
 from infralife.deterioration.hidden.maximum import Maximum, find_maximum
-from infralife.deterioration.hidden.posterior import STEADYING_SD, Posterior, unseen_grades
+from infralife.deterioration.hidden.posterior import Posterior, unseen_grades
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.hidden.result import hidden_fit
 from infralife.fitting.result import Fit
 from infralife.records.histories import Histories
 
 _DRAWS = 4000
-_STEADIED = {
-    "entry": "the link between frailty and first grade",
-    "entry_age": "the link between age and first grade",
-    "landing": "where repairs lead",
-    "periods": "the change between periods",
-    "outcomes": "what recorded repairs achieve",
-}
 
 
-def fit_mle(histories: Histories, spec: ModelSpec, *, with_beliefs: bool = True) -> Fit:
+def fit_mle(histories: Histories, spec: ModelSpec) -> Fit:
     likelihood = Likelihood.of(histories, spec)
-    posterior = Posterior.of(likelihood, spec)
+    posterior = Posterior.of(likelihood)
     with progress.doing(f"Fitting {spec.name}"):
         maximum = find_maximum(posterior)
-    return hidden_fit(
-        likelihood,
-        spec,
-        "mle",
-        maximum.point,
-        maximum.draws(_normals(len(maximum.mode.point))),
-        with_beliefs=with_beliefs,
-        is_zero=maximum.on_boundary,
-        is_flat=maximum.is_flat,
-        minus2loglik=-2 * float(maximum.mode.value - posterior.prior.log_density(maximum.point)),
-        prior=describe_remedies(likelihood, spec),
-        warnings=_warnings(maximum, spec),
-    )
+    draws = maximum.draws(_normals(len(maximum.mode.point)))
+    fit = hidden_fit(likelihood, "mle", maximum.point, draws, maximum.on_boundary)
+    fit.minus2loglik = -2 * float(maximum.mode.value - posterior.prior.log_density(maximum.point))
+    fit.warnings += _warnings(likelihood, maximum)
+    return fit
 
 
 @cache
@@ -51,27 +36,17 @@ def _normals(size: int) -> np.ndarray:
     return np.vstack([half, -half])
 
 
-def describe_remedies(likelihood: Likelihood, spec: ModelSpec) -> str | None:
-    parts = [f"grade {grade} lasts {low:g} to {high:g} (95 %)" for grade, (low, high) in spec.priors.items()]
-    parts += [f"grade {grade} is fixed at {lifetime:g}" for grade, lifetime in spec.fixed.items()]
-    if spec.penalty is not None:
-        parts.append(f"a penalty of {spec.penalty:g}")
-    parts += [
-        f"a weak normal prior on {_STEADIED[name]}"
-        for name in (*STEADYING_SD, "periods")
-        if name in likelihood.layout.blocks
-    ]
-    return "; ".join(parts) or None
-
-
-def _warnings(maximum: Maximum, spec: ModelSpec) -> list[str]:
-    posterior = maximum.roots.posterior
-    grades = posterior.likelihood.gaps.histories.grades
+def _warnings(likelihood: Likelihood, maximum: Maximum) -> list[str]:
     warnings = [
-        f"No asset was followed in grade {grades[grade]}, so its lifetime rests on a weak prior. "
-        "Give your own with --prior or --fix."
-        for grade in unseen_grades(posterior.tally, spec, grades)
+        f"No asset was followed in grade {likelihood.gaps.histories.grades[grade]}, so its lifetime rests on a weak "
+        "prior. Give your own with --prior or --fix."
+        for grade in unseen_grades(likelihood)
     ]
+    if maximum.is_flat:
+        warnings.append(
+            "The records cannot tell some of this model's parameters apart, so other values fit them as well. "
+            "Leave out a part, or use --method bayes."
+        )
     if not maximum.mode.converged:
         warnings.append("The search for the maximum did not settle, so the records may not determine this model.")
     return warnings

@@ -9,12 +9,12 @@ from infralife import progress
 from infralife.deterioration.hidden.fleets import Fleets
 from infralife.deterioration.hidden.likelihood import Likelihood
 from infralife.deterioration.hidden.prior import HiddenPrior
-from infralife.deterioration.hidden.sampling import WANTED_DRAWS, ExactPosterior, basic_model
+from infralife.deterioration.hidden.sampling import WANTED_DRAWS, ExactPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.hidden.coverage import beyond_surrogate, is_slow_to_sample
 from infralife.fitting.hidden.mle import fit_mle
-from infralife.fitting.hidden.posterior_result import posterior_fit
+from infralife.fitting.hidden.result import posterior_fit
 from infralife.fitting.result import Check, Fit
 from infralife.inference.diagnostics import MIN_EFFECTIVE_DRAWS
 from infralife.inference.estimate import Estimate
@@ -85,7 +85,7 @@ class PosteriorFitter:
 
     def _unchecked(self, likelihoods: list[Likelihood]) -> list[Fit | str]:
         fleets = Fleets.of([likelihood.gaps.histories for likelihood in likelihoods])
-        points, _ = self.surrogate.predict(fleets, basic_model(likelihoods[0]), self.seed)
+        points, _ = self.surrogate.predict(fleets, likelihoods[0].layout.basic, self.seed)
         outside = self.surrogate.outside_range(fleets)
         results: list[Fit | str] = []
         for index, likelihood in enumerate(likelihoods):
@@ -104,7 +104,7 @@ class PosteriorFitter:
 
     def _reweighted(self, likelihoods: list[Likelihood]) -> list[Fit | str]:
         fleets = Fleets.of([likelihood.gaps.histories for likelihood in likelihoods])
-        samples = self.surrogate.reweigh(fleets, basic_model(likelihoods[0]), self.seed, WANTED_DRAWS)
+        samples = self.surrogate.reweigh(fleets, likelihoods[0].layout.basic, self.seed, WANTED_DRAWS)
         results: list[Fit | str] = []
         for likelihood, weighted in zip(likelihoods, samples, strict=True):
             worth = (

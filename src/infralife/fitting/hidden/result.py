@@ -5,95 +5,118 @@ from typing import Any
 import numpy as np
 
 from infralife.deterioration.hidden.likelihood import Likelihood
-from infralife.deterioration.hidden.posterior import Tally
-from infralife.deterioration.hidden.summary import fitted_model, quantities, repair_counts
-from infralife.deterioration.model import DeteriorationModel
-from infralife.deterioration.spec import ModelSpec
-from infralife.fitting.hidden.cautions import cautions, on_boundary
-from infralife.fitting.result import Fit, Quantity
+from infralife.deterioration.hidden.posterior import WEAK_PRIORS
+from infralife.deterioration.hidden.prior import HiddenPrior
+from infralife.deterioration.hidden.summary import estimates, fitted_model, quantities, repair_counts, with_covariance
+from infralife.deterioration.priors import describe_remedies
+from infralife.fitting.hidden import cautions
+from infralife.fitting.result import Check, Fit, Quantity
+from infralife.inference.estimate import Estimate
+
+_MOSTLY_PRIOR = 0.5
+"""Of the prior's variance that the posterior keeps: beyond it, the prior tells more than the records do."""
+_ALWAYS_WITH_A_PRIOR = {
+    "entry": "the link between frailty and first grade",
+    "entry_age": "the link between age and first grade",
+    "landing": "where repairs lead",
+    "outcomes": "what recorded repairs achieve",
+    "periods": "the change between periods",
+}
 
 
 def hidden_fit(
-    likelihood: Likelihood,
-    spec: ModelSpec,
-    method: str,
-    centre: np.ndarray,
-    points: np.ndarray,
-    *,
-    with_beliefs: bool = True,
-    is_zero: np.ndarray | None = None,
-    is_flat: np.ndarray | None = None,
-    **fields: Any,
+    likelihood: Likelihood, method: str, point: np.ndarray, draws: np.ndarray, is_zero: np.ndarray | None = None
 ) -> Fit:
-    """`points` are equally weighted draws, (n, size) or (chains, n, size). Further `fields` go to the `Fit`.
-
-    A maximum likelihood marks the parameters whose quantity `is_zero`, and those in which it `is_flat`.
-    """
-    layout, gaps = likelihood.layout, likelihood.gaps
-    is_zero, is_flat = (np.zeros(layout.size, bool) if mask is None else mask for mask in (is_zero, is_flat))
-    flat_points = points.reshape(-1, layout.size)
-    model = fitted_model(likelihood, centre, flat_points, is_zero, with_beliefs=with_beliefs)
-    drawn = quantities(likelihood, flat_points)
-    found = _with_intervals(likelihood, model, centre, drawn, is_zero)
-    tally = Tally.of(likelihood)
-
-    details = {
-        "n_readings": gaps.histories.weights @ gaps.histories.lengths,
-        "on_boundary": on_boundary(layout, is_zero, model.grades),
-    }
+    """`draws` (n, size) give the intervals. `is_zero` marks the parameters whose quantity is on its boundary."""
+    gaps = likelihood.gaps
+    histories = gaps.histories
+    found = _with_intervals(likelihood, point, draws, is_zero)
+    at_zero, boundary_warnings = ([], []) if is_zero is None else cautions.on_boundary(likelihood, is_zero)
+    details: dict[str, Any] = {"n_readings": histories.weights @ histories.lengths, "on_boundary": at_zero}
     if gaps.kinds:
         details["recorded_repairs"] = dict(zip(gaps.kinds, repair_counts(likelihood).sum(axis=1), strict=True))
     if len(gaps.period_edges):
         details["latest_period"] = gaps.period_edges[-1]
-    if method != "mle":
-        chains = (1, len(points)) if points.ndim == 2 else points.shape[:2]
-        fields["draws"] = {key: values.reshape(*chains, *values.shape[1:]) for key, values in drawn.items()}
-    fields["details"] = details | fields.get("details", {})
-    fields["warnings"] = [
-        *cautions(likelihood, method, found, is_zero, is_flat),
-        *likelihood.warnings,
-        *fields.get("warnings", []),
-    ]
-    n_pairs = round(float(gaps.histories.weights @ (gaps.histories.lengths - 1)))
-    return Fit(method, model, spec, found, n_pairs, tally.worsened, layout.size - len(spec.fixed), **fields)
+    return Fit(
+        method=method,
+        model=with_covariance(fitted_model(likelihood, point, is_zero), likelihood, draws),
+        spec=likelihood.spec,
+        quantities=found,
+        n_pairs=round(float(histories.weights @ (histories.lengths - 1))),
+        exits=likelihood.tally.worsened,
+        n_parameters=likelihood.layout.size - len(likelihood.spec.fixed),
+        prior=_describe_priors(likelihood, None),
+        details=details,
+        warnings=[
+            *cautions.short_histories(histories, method),
+            *boundary_warnings,
+            *cautions.loose_lifetimes(histories.grades, found.get("typical_lifetimes", found["lifetimes"])),
+            *gaps.warnings,
+        ],
+    )
+
+
+def posterior_fit(
+    likelihood: Likelihood, prior: HiddenPrior, method: str, estimate: Estimate, check: Check | None = None
+) -> Fit:
+    """The figures are the posterior's medians."""
+    assert estimate.draws is not None
+    fit = hidden_fit(likelihood, method, estimate.point, np.concatenate(estimate.draws))
+    fit.draws = quantities(likelihood, estimate.draws)
+    fit.prior = _describe_priors(likelihood, prior)
+    fit.check = check
+    fit.diagnostics = estimate.diagnostics
+    if method != "surrogate":
+        fit.minus2loglik = -2 * float(likelihood.log_likelihood(estimate.point[None])[0])
+    fit.details["rests_on_prior"], warnings = cautions.on_prior(likelihood, _rests_on(prior, likelihood, estimate))
+    fit.warnings += warnings
+    if estimate.diagnostics is not None and estimate.diagnostics.warning:
+        fit.warnings.append(estimate.diagnostics.warning)
+    return fit
+
+
+def _rests_on(prior: HiddenPrior, likelihood: Likelihood, estimate: Estimate) -> np.ndarray:
+    """A mask of the parameters. A lifetime that the user gave a prior is meant to rest on that, and is left out."""
+    layout = likelihood.layout
+    _, sd = prior.moments(layout.basic)
+    rests = layout.mask("rates", "repair_rates", "misgrading")
+    rests[: len(sd)] &= estimate.covariance.diagonal()[: len(sd)] > _MOSTLY_PRIOR * sd**2
+    rests[[likelihood.gaps.histories.grades.index(grade) for grade in likelihood.spec.priors]] = False
+    return rests
+
+
+def _describe_priors(likelihood: Likelihood, prior: HiddenPrior | None) -> str | None:
+    layout = likelihood.layout
+    parts = describe_remedies(likelihood.spec)
+    parts += [f"a weak normal prior on {what}" for name, what in _ALWAYS_WITH_A_PRIOR.items() if name in layout.blocks]
+    if prior is not None:
+        parts.insert(0, prior.describe(layout.basic, likelihood.gaps.unit))
+        if WEAK_PRIORS.keys() & layout.blocks:
+            parts.append("weak priors on the further parts")
+    return "; ".join(parts) or None
 
 
 def _with_intervals(
-    likelihood: Likelihood,
-    model: DeteriorationModel,
-    centre: np.ndarray,
-    drawn: dict[str, np.ndarray],
-    is_zero: np.ndarray,
+    likelihood: Likelihood, point: np.ndarray, draws: np.ndarray, is_zero: np.ndarray | None
 ) -> dict[str, Quantity]:
-    layout, gaps = likelihood.layout, likelihood.gaps
+    gaps = likelihood.gaps
     edges = [f"{year:g}" for year in gaps.period_edges]
     names = {
         "misgrading": ("too_good", "too_bad"),
-        "coefficients": tuple(term.name for term in model.terms),
-        "repair_landing": model.grades[1:],
+        "coefficients": tuple(term.name for term in gaps.design.terms),
+        "repair_landing": gaps.histories.grades[1:],
         "period_factors": tuple(
             f"{start} to {end}" if start else f"before {end}" for start, end in zip(["", *edges], edges, strict=False)
         ),
         "repair_outcomes": gaps.kinds,
         "grades_gained": gaps.kinds,
     }
-    limits = {
-        "rates": ("rates", 0.0),
-        "lifetimes": ("rates", np.inf),
-        "typical_lifetimes": ("rates", np.inf),
-        "misgrading": ("misgrading", 0.0),
-        "repair_rates": ("repair_rates", 0.0),
-        "shape": ("frailty", np.inf),
-        "repair_shape": ("repair_frailty", np.inf),
-    }
+    drawn = quantities(likelihood, draws)
     found = {}
-    for key, value in quantities(likelihood, centre).items():
+    for key, value in estimates(likelihood, point, is_zero).items():
         low, high = np.quantile(drawn[key], [0.025, 0.975], axis=0, method="nearest")
-        if key in limits:
-            block, limit = limits[key]
-            value = np.where(is_zero[layout.blocks[block]].reshape(np.shape(value)), limit, value)
         interval = np.stack([np.minimum(low, value), np.maximum(high, value)], axis=-1)
         found[key] = Quantity(value if np.ndim(value) else float(value), interval, names.get(key))
     if "first_grade" not in found:
-        found["first_grade"] = Quantity(likelihood.tabulator.first_grade(centre))
+        found["first_grade"] = Quantity(likelihood.tabulator.first_grade(point))
     return found

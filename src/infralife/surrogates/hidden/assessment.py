@@ -1,17 +1,13 @@
 """How good the surrogate's own draws are: calibration against the truth, and closeness to the exact posterior."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from infralife import progress
-from infralife.deterioration.hidden.fleets import Fleets
-from infralife.deterioration.hidden.likelihood import Likelihood
+from infralife.deterioration.hidden.parameters import Parameters
 from infralife.deterioration.hidden.population import Population
-from infralife.deterioration.hidden.prior import Parameters
-from infralife.deterioration.hidden.sampling import ExactPosterior, basic_model
 from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate, effective_draws
 
 _BLOCKS = 2
@@ -54,15 +50,3 @@ def assess(surrogate: HiddenSurrogate, n_fleets: int, seed: int, **changes: Any)
             ranks[kind].extend(below[:, places].ravel())
         efficiency.extend(effective_draws(log_weights) / (_BLOCKS * DRAWS))
     return Assessment({kind: np.array(values) for kind, values in ranks.items()}, np.array(efficiency))
-
-
-def lifetime_distances(surrogate: HiddenSurrogate, fleets: Sequence[Likelihood], seed: int = 0) -> list[np.ndarray]:
-    """For each fleet and grade: from the surrogate's median ln lifetime to the exact sampler's, in its deviations."""
-    distances = []
-    for index, likelihood in enumerate(progress.track(fleets, "Sampling exactly")):
-        model = basic_model(likelihood)
-        points, _ = surrogate.predict(Fleets.of([likelihood.gaps.histories]), model, seed + index)
-        exact = ExactPosterior.of(likelihood, surrogate.prior).sample(seed + index)
-        gaps = np.abs(np.median(points[0], axis=1) - exact.point) / np.sqrt(exact.covariance.diagonal())
-        distances.append(gaps[model.blocks["rates"]])
-    return distances

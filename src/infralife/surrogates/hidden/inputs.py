@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infralife.deterioration.hidden.fleets import Fleets
-from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
+from infralife.deterioration.hidden.parameters import BasicModel
+from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.surrogates.hidden.windows import count_windows
 
 MAX_GRADES = 12

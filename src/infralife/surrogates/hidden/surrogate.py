@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from infralife.deterioration.hidden.fleets import FIRST, Fleets
-from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
+from infralife.deterioration.hidden.parameters import BasicModel
+from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.inference.diagnostics import MIN_EFFECTIVE_DRAWS
 from infralife.inference.importance import WeightedDraws
 from infralife.surrogates.base import Surrogate

@@ -16,7 +16,10 @@ KNOTS = np.array([0, 0.25, 0.5, 0.75, 1, 1.4, 2, 3, 5, 8, 16])
 """In typical intervals."""
 
 # The classes of the second reading before, the one before, the next, and the second next. Class 0 is "none".
-_EARLIER, _BEFORE, _NEXT, _LATER = 4, 7, 11, 6
+_EARLIER = 4
+_BEFORE = 7
+_NEXT = 11
+_LATER = 6
 _SHAPE = (_EARLIER, _BEFORE, _NEXT, _LATER, len(KNOTS))
 _N_WINDOWS = math.prod(_SHAPE)
 N_FEATURES = sum(_SHAPE) + 1

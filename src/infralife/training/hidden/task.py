@@ -10,8 +10,9 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
+from infralife.deterioration.hidden.parameters import BasicModel
 from infralife.deterioration.hidden.population import Population, Simulated
-from infralife.deterioration.hidden.prior import BasicModel, HiddenPrior
+from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.surrogates.checkpoint import Checkpoint
 from infralife.surrogates.hidden.assessment import Assessment
 from infralife.surrogates.hidden.inputs import Inputs, dense_inputs, sparse_inputs

@@ -26,7 +26,8 @@ _LEARNING_RATE = 0.01
 _WEIGHT_DECAY = 0.1
 _PAIRS_PER_BATCH = 128
 _PASSES = 18
-_FEWEST_STEPS, _MOST_STEPS = 100, 1500
+_FEWEST_STEPS = 100
+_MOST_STEPS = 1500
 _LEVEL_WEIGHT = 0.1
 _SPARSITY = 5e-5
 _BEND = 0.05
@@ -62,7 +63,8 @@ class LossTask(SurrogateTask):
 
     def _fit_cheap_losses(self, labels: np.ndarray) -> np.ndarray:
         """Set the module's linear part by least squares, and return what it leaves: (members, states)."""
-        overall, excess = self.inputs.overall[0], labels - labels[0]
+        overall = self.inputs.overall[0]
+        excess = labels - labels[0]
         self.module.intact[0] = labels[0]
         targets = []
         for member, pairs in enumerate(self.pairs):
@@ -88,7 +90,8 @@ class LossTask(SurrogateTask):
         inputs, targets = batch
         errors = self.module.correction(inputs) - targets
         before, after = errors.chunk(2, dim=1)
-        steps, levels = _absolute(before - after), _absolute(errors)
+        steps = _absolute(before - after)
+        levels = _absolute(errors)
         # Few items matter to any one bottleneck.
         size = self.module.embed.weight[..., 1:].abs().sum() / len(self.pairs)
         return {"total": steps + _LEVEL_WEIGHT * levels + _SPARSITY * size, "steps": steps, "levels": levels}

@@ -42,13 +42,15 @@ def labelled_scenarios(
 def _label(
     network: Network, valid_range: ScenarioRange, labelling: Labelling, task: tuple[np.random.SeedSequence, int]
 ) -> dict[str, np.ndarray]:
-    rng, count = np.random.default_rng(task[0]), task[1]
+    rng = np.random.default_rng(task[0])
+    count = task[1]
     scenarios = valid_range.draw(rng, count, len(network.ids))
     base = Sampler(network)
     _, estimate = choose_estimator(base)
     # Joining with a uniform probability makes every size of coalition equally likely.
     chosen = rng.random((count, labelling.coalitions, len(base.nodes))) < rng.random((count, labelling.coalitions, 1))
-    samples, rows = 1 << (labelling.samples.bit_length() - 1), []
+    samples = 1 << (labelling.samples.bit_length() - 1)
+    rows = []
     for coalitions, *fragility in zip(chosen, *scenarios.fragilities(network, base.nodes[base.shaken]), strict=True):
         sampler = base.under(*fragility)
         asked = np.concatenate([base.none_and_all, coalitions])

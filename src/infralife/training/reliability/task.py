@@ -114,7 +114,8 @@ class ReliabilityTask(SurrogateTask):
     def losses(self, batch: list[Tensor]) -> dict[str, Tensor]:
         features, p_label, shapley_label = batch
         p_sys, raw, shapley = self.module(features)
-        p_sys, p_label = p_sys[..., None], p_label[..., None]
+        p_sys = p_sys[..., None]
+        p_label = p_label[..., None]
         # Near 1 it is the chance of survival that must be right, as the Shapley values share out its change.
         size = _size(p_sys * (1.1 - p_sys), p_label * (1.1 - p_label).clamp(min=0.1))
         risk = self.loss(p_sys, p_label, size).mean()

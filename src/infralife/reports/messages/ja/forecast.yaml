@@ -134,7 +134,6 @@
 "{#n} histories lack {name}, so they are left out.": "{n}件の点検履歴は {name} がないため除外しました。"
 "unexplained improvement": "説明できない改善"
 "all rarer kinds": "その他のまれな種類"
-"a penalty of {#strength}": "強さ {strength} の罰則"
 "a weak normal prior on {>what}": "{what}に対する弱い正規事前分布"
 "the link between frailty and first grade": "劣化速度と初回の健全度の関係"
 "the link between age and first grade": "経過年数と初回の健全度の関係"
