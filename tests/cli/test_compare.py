@@ -65,6 +65,33 @@ def test_hidden_grade_models_are_ranked_only_where_they_explain_the_same_reading
     assert found["models"][found["best"]]["minus2loglik"] == pytest.approx(alone.minus2loglik)
 
 
+@pytest.mark.parametrize(("gappy", "part"), [("area", {"shared": ["area"]}), ("built", {"ageing": True})])
+def test_a_part_does_not_win_by_the_histories_that_it_leaves_out(root, gappy, part):
+    with (root / "examples" / "simulated_panel.csv").open() as file:
+        rows = [row | {"built": 1980} for row in csv.DictReader(file)][:1000]
+    complete = [row for row in rows if int(row["asset"][1:]) % 4]
+    table, alone = (
+        {name: [row[name] if name != gappy or row in complete else None for row in some] for name in rows[0]}
+        for some in (rows, complete)
+    )
+    found, expected = (compare(one, misgrading=True, hidden_repairs=True, **part) for one in (table, alone))
+    assert {name: model.aic for name, model in found.models.items()} == pytest.approx(
+        {name: model.aic for name, model in expected.models.items()}
+    )
+    assert sum("histories lack" in warning for warning in found.warnings) == 1
+    assert "improved_grade" not in found.dropped
+
+
+def test_pairs_that_lack_an_asset_or_an_age_count_alike_in_every_model(example):
+    with example.open() as file:
+        rows = list(csv.DictReader(file))[:300]
+    for gappy in ("asset", "age"):
+        table = {name: [row[name] for row in rows] for name in rows[0]}
+        table[gappy][:20] = [None] * 20
+        for options in ({}, {"mixture": True, "ageing": True}):
+            assert len({model.fit.n_pairs for model in compare(table, **options).models.values()}) == 1
+
+
 def test_models_that_the_records_do_not_allow_are_named():
     pairs = {"from": [1] * 40, "to": [1, 2] * 20, "dt": [5] * 40, "asset": list(range(40))}
     found = compare(pairs)

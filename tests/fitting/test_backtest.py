@@ -81,6 +81,12 @@ def test_no_later_reading_reaches_the_fit_or_the_choice():
     assert first.models["selected"].rps < second.models["selected"].rps
 
 
+def test_histories_that_a_fit_leaves_out_are_counted():
+    columns = table(60, **HIDDEN)
+    columns["span"] = np.where(columns["asset"] < 7, np.nan, columns["asset"] % 3)
+    assert backtest(columns, until=2010, shared=["span"]).warnings == ["7 histories lack span, so they are left out."]
+
+
 def test_the_csv_gives_the_score(cli, root, tmp_path):
     source = root / "examples/simulated_panel.csv"
     found = cli("backtest", source, "--until", 2012, "--mixture", "--csv", tmp_path / "out.csv", "--json").json

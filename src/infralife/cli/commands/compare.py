@@ -54,10 +54,10 @@ def command(
     from infralife.reports.fit.effects import write_watch_list
 
     spec = model.spec(tries_mixture=not model.ageing)
+    if inspect_every is None:
+        inspect_every = min(RepairRule.inspect_every, longest_interval or math.inf)
     rule = RepairRule(
-        inspect_every=min(RepairRule.inspect_every, longest_interval or math.inf)
-        if inspect_every is None
-        else inspect_every,
+        inspect_every=inspect_every,
         longest_interval=longest_interval,
         grade_costs=number_list(grade_costs, "--grade-costs"),
         repair_at=repair_at,

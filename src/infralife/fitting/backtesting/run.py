@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from infralife import parallel
+from infralife.deterioration.hidden.gaps import complete_histories
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
@@ -47,19 +48,20 @@ def backtest_records(records: Records, until: float, spec: ModelSpec, seed: int 
     specs = {"plain": ModelSpec(), "hidden": ModelSpec(misgrading=True, hidden_repairs=True)}
     specs |= ({} if spec.is_plain else {"requested": spec}) | {"selected": selection.spec}
 
-    distinct = list({repr(one): one for one in specs.values()}.values())
-    fitted = dict(zip(map(repr, distinct), parallel.map_tasks(partial(_fit, past), distinct, "Fitting"), strict=True))
-    chances, warnings = {"no_change": holdout.no_change()}, _warnings(records, past, holdout)
-    for name, one in specs.items():
-        if isinstance(model := fitted[repr(one)], DeteriorationModel):
+    chances = {"no_change": holdout.no_change()}
+    warnings = _warnings(records, past, holdout)
+    for name, model in _fit_each(past, specs).items():
+        if isinstance(model, DeteriorationModel):
             chances[name] = holdout.chances(model)
+            warnings += complete_histories(past.histories, specs[name])[1] if specs[name].is_hidden else []
         elif name in ("requested", "selected"):
             raise InputError(f"the {name} model cannot be fitted to the readings up to {until:g}: {model}")
         else:
             warnings.append(f"The {name} model is left out, as it cannot be fitted: {model}.")
 
     horizon = _horizon_classes(holdout.horizon)
-    counts, selected = np.bincount(horizon, holdout.weight), holdout.scores(chances["selected"])
+    counts = np.bincount(horizon, holdout.weight)
+    selected = holdout.scores(chances["selected"])
     return Backtest(
         until=int(until) if float(until).is_integer() else until,
         models={
@@ -73,7 +75,7 @@ def backtest_records(records: Records, until: float, spec: ModelSpec, seed: int 
         readings_by_horizon=counts,
         n_earlier_readings=round(float(past.histories.weights @ past.histories.lengths)),
         time_unit=records.time_unit,
-        warnings=warnings,
+        warnings=list(dict.fromkeys(warnings)),
     )
 
 
@@ -98,6 +100,14 @@ def _split(records: Records, until: float) -> tuple[Records, Holdout]:
     if not (past.histories.lengths > 1).any():
         raise InputError(f"no asset had two inspections by the end of {until:g}, so there is nothing to fit; {span}")
     return past.on_seen_grades(), holdout
+
+
+def _fit_each(past: Records, specs: dict[str, ModelSpec]) -> dict[str, DeteriorationModel | str]:
+    """Each model, or the reason why there is none. One that has two names is fitted once."""
+    every = list(specs.values())
+    distinct = [spec for index, spec in enumerate(every) if spec not in every[:index]]
+    models = list(parallel.map_tasks(partial(_fit, past), distinct, "Fitting"))
+    return {name: models[distinct.index(spec)] for name, spec in specs.items()}
 
 
 def _fit(past: Records, spec: ModelSpec) -> DeteriorationModel | str:

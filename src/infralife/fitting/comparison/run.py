@@ -1,10 +1,10 @@
 """`infralife.compare`: which model the records support, and what the choice costs."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,20 +13,24 @@ from infralife import parallel
 from infralife.deterioration.frailty.design import standardize
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
+from infralife.fitting.cautions import warnings_of_records, wild_values
 from infralife.fitting.comparison.result import Candidate, Comparison, CostedRule, Costs, RatioTest
+from infralife.fitting.comparison.specs import hidden_specs, name_of, nested_specs
 from infralife.fitting.inputs import as_records, naming
 from infralife.fitting.result import Fit
-from infralife.fitting.run import fit_records
+from infralife.fitting.run import fit_records, left_out
 from infralife.fitting.settings import Settings
 from infralife.forecasting.covariates import design_matrix
 from infralife.forecasting.life_cycle_cost import RepairRule, cost_table
+from infralife.records.histories import Histories
 from infralife.records.pairs import Pairs
 from infralife.records.result import Records
 
-_REMOVALS: dict[str, dict[str, Any]] = {
-    "mixture": {"mixture": False, "late_entry": None},
-    "covariates": {"covariates": (), "shared": ()},
-}
+
+class _Costed(NamedTuple):
+    fit: Fit
+    table: np.ndarray | None
+    """From `cost_table`; None where a lifetime is unknown."""
 
 
 def compare(
@@ -79,31 +83,43 @@ def compare_records(records: Records, spec: ModelSpec, rule: RepairRule) -> Comp
 
 
 def _compare(records: Records, spec: ModelSpec, rule: RepairRule) -> Comparison:
-    pairs, rule = records.pairs, rule.completed(records.pairs.grades)
+    rule = rule.completed(records.pairs.grades)
     # A bad covariate is the user's to mend, not a model to pass over.
-    standardize(pairs, tuple(spec.covariates))
+    standardize(records.pairs, tuple(spec.covariates))
     not_compared = {}
-    if not (spec.mixture or spec.ageing or spec.is_hidden):
-        not_compared = _lacking(pairs)
-        spec = replace(spec, mixture="mixture" not in not_compared, ageing="ageing" not in not_compared)
-    specs = _hidden_specs(spec) if spec.is_hidden else _nested_specs(spec)
-    fits, tables = {}, {}
-    results = parallel.map_tasks(partial(_fit_and_cost, records, rule), list(specs.values()), "Fitting")
-    for name, result in zip(specs, results, strict=True):
-        if not isinstance(result, str) and spec.is_hidden and _explains_less(result[0], spec):
-            not_compared[name] = "it cannot explain some of the improvements, so it would be fitted to fewer readings"
-        elif not isinstance(result, str):
-            fits[name], tables[name] = result
-        elif name == "plain" or (spec.is_hidden and name == _name(spec)):
-            raise InputError(result)
-        else:
-            not_compared[name] = result
+    warnings = []
+    if spec.is_hidden:
+        from infralife.deterioration.hidden.gaps import complete_histories
 
-    models = {name: _candidate(fit, rule, tables[name], tables["plain"]) for name, fit in fits.items()}
+        # The simpler models could use more histories than the richest, but AIC compares fits to the same readings.
+        histories, left_out_warnings = complete_histories(records.histories, spec)
+        wild = [text for _, text in wild_values(records, spec, by_group=False)]
+        warnings = [*warnings_of_records(records, spec), *wild, *left_out_warnings]
+        specs = hidden_specs(spec)
+    else:
+        histories = None
+        if not (spec.mixture or spec.ageing):
+            not_compared = _lacking(records.pairs)
+            spec = replace(spec, mixture="mixture" not in not_compared, ageing="ageing" not in not_compared)
+        specs = nested_specs(spec)
+
+    found = {}
+    results = parallel.map_tasks(partial(_fit_and_cost, records, histories, rule), list(specs.values()), "Fitting")
+    for name, result in zip(specs, results, strict=True):
+        if isinstance(result, str):
+            if name == "plain" or (spec.is_hidden and name == name_of(spec)):
+                raise InputError(result)
+            not_compared[name] = result
+        elif spec.is_hidden and _explains_less(result.fit, spec):
+            not_compared[name] = "it cannot explain some of the improvements, so it would be fitted to fewer readings"
+        else:
+            found[name] = result
+
+    models = {name: _candidate(one.fit, rule, one.table, found["plain"].table) for name, one in found.items()}
     if spec.is_hidden:
         models["plain"] = replace(models["plain"], ranked=False)
-    warnings = _warnings(models, spec, rule)
-    return Comparison(models, list(_ratio_tests(models)), rule, not_compared, records.dropped, warnings)
+    warnings += _warnings(models, spec, rule)
+    return Comparison(models, list(_ratio_tests(models)), rule, not_compared, left_out(records.dropped, spec), warnings)
 
 
 def _lacking(pairs: Pairs) -> dict[str, str]:
@@ -120,47 +136,30 @@ def _lacking(pairs: Pairs) -> dict[str, str]:
     return reasons
 
 
-def _parts(spec: ModelSpec) -> list[str]:
-    """Late entry is a way to fit the mixture, and not a model of its own."""
-    return [part for part in spec.parts if part != "late_entry"]
-
-
-def _name(spec: ModelSpec) -> str:
-    return replace(spec, late_entry=None).name
-
-
-def _without(spec: ModelSpec, parts: Iterable[str]) -> ModelSpec:
-    changes: dict[str, Any] = {}
-    for part in parts:
-        changes |= _REMOVALS.get(part, {part: False})
-    return replace(spec, **changes)
-
-
-def _nested_specs(richest: ModelSpec) -> dict[str, ModelSpec]:
-    """Every combination of the parts, the plain model first."""
-    parts = _parts(richest)
-    kept = (set(chosen) for size in range(len(parts) + 1) for chosen in combinations(parts, size))
-    return {_name(spec): spec for spec in (_without(richest, set(parts) - chosen) for chosen in kept)}
-
-
-def _hidden_specs(richest: ModelSpec) -> dict[str, ModelSpec]:
-    """The plain model, the richest without each part in turn, and the richest. All combinations would take too long."""
-    parts = _parts(richest)
-    simpler = [spec for spec in (_without(richest, [part]) for part in parts) if spec.is_hidden]
-    return {_name(spec): spec for spec in (_without(richest, parts), *simpler, richest)}
-
-
-def _fit_and_cost(records: Records, rule: RepairRule, spec: ModelSpec) -> tuple[Fit, np.ndarray | None] | str:
-    """The fit and its table of costs, or the reason why there is no fit."""
+def _fit_and_cost(records: Records, histories: Histories | None, rule: RepairRule, spec: ModelSpec) -> _Costed | str:
+    """Or the reason why there is no fit."""
     try:
-        fit = fit_records(records, spec, Settings("mle"))
+        fit = _fit(records, histories, spec)
     except InputError as error:
-        # The caller names the files.
-        return str(error).split(": ", 1)[-1] if records.sources else str(error)
+        return str(error)
     if np.isnan(fit.rates).any():
-        return fit, None
+        return _Costed(fit, None)
     design = design_matrix(fit.model, records.pairs.covariates, len(records.pairs.start))
-    return fit, cost_table(fit.model, rule, design, records.pairs.weights)
+    return _Costed(fit, cost_table(fit.model, rule, design, records.pairs.weights))
+
+
+def _fit(records: Records, histories: Histories | None, spec: ModelSpec) -> Fit:
+    if histories is not None and spec.is_hidden:
+        from infralife.fitting.hidden.mle import fit_mle
+
+        return replace(fit_mle(histories, spec), time_unit=records.time_unit)
+    try:
+        return fit_records(records, spec, Settings("mle"))
+    except InputError as error:
+        if not records.sources:
+            raise
+        # The whole comparison names the files, once.
+        raise InputError(str(error).removeprefix(records.sources[0]).partition(": ")[2]) from None
 
 
 def _explains_less(fit: Fit, richest: ModelSpec) -> bool:

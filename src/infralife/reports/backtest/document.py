@@ -2,53 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-from infralife.fitting.backtesting.result import Backtest
+from infralife.fitting.backtesting.result import Backtest, Scores
+from infralife.fitting.backtesting.trials import CLEARLY
 from infralife.reports.document import Document, percent
 from infralife.reports.selection import add_selection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CLEARLY = 2.0
-
 
 def backtest_document(result: Backtest, source: str, sources: tuple[str, ...], notes: list[str]) -> Document:
     document = Document(f"Backtest of {source} after {result.until:g}", list(result.warnings), sources=sources)
     document.keep([*result.grades, *result.readings.stock.assets])
     document.answer(*_answer(result))
-    names = [name.replace("_", " ") for name in result.models]
-    models = list(result.models.values())
-
-    document.heading("Scores")
-    document.text("The error is the ranked probability score: 0 is perfect, and lower is better.")
-    best = result.models["selected"].rps
-    rows = [
-        [
-            name,
-            f"{one.rps:.4f}",
-            "-" if name == "selected" else f"{one.rps - best:+.4f} ± {one.difference_error:.4f}",
-            percent(one.worst_share),
-        ]
-        for name, one in zip(names, models, strict=True)
-    ]
-    rows.append(["what was found", "-", "-", percent(result.observed_worst_share)])
-    document.table(["model", "error", "against selected", f"share in grade {result.grades[-1]}"], rows)
-
-    document.heading("Error by horizon")
-    document.figure(
-        lambda: _figure("error_by_horizon", result), "Each model's error, by how far ahead it had to look.", lead=True
-    )
-    document.text("Readings about as far ahead are pooled, at their mean.")
-    ahead = f"{result.time_unit or 'years'} ahead"
-    by_horizon = {ahead: result.horizons, "readings": result.readings_by_horizon}
-    by_horizon |= {name: one.rps_by_horizon for name, one in zip(names, models, strict=True)}
-    document.table(
-        list(by_horizon),
-        [
-            [f"{time:.1f}", f"{count:,.0f}", *(f"{score:.3f}" for score in scores)]
-            for time, count, *scores in zip(*by_horizon.values(), strict=True)
-        ],
-    )
+    _add_scores(document, result)
+    _add_horizons(document, result)
     document.details(lambda page: _add_calibration(page, result))
     add_selection(document, result.selection.to_dict())
 
@@ -61,25 +29,17 @@ def backtest_document(result: Backtest, source: str, sources: tuple[str, ...], n
     document.heading("What was read", folded=True)
     for note in notes:
         document.text(note)
-    document.sheet(
-        "Scores",
-        lambda: {"model": names, "error": [one.rps for one in models], "share": [one.worst_share for one in models]},
-        {"share": "0.0%"},
-    )
-    document.sheet("Error by horizon", lambda: by_horizon)
     return document
 
 
 def _answer(result: Backtest) -> list[str]:
-    selected, unchanged = result.models["selected"], result.models["no_change"]
+    selected = result.models["selected"]
+    unchanged = result.models["no_change"]
     gap = selected.rps - unchanged.rps
-    verdict = (
-        "about as well as"
-        if abs(gap) <= _CLEARLY * unchanged.difference_error
-        else "better than"
-        if gap < 0
-        else "worse than"
-    )
+    if abs(gap) <= CLEARLY * unchanged.difference_error:
+        verdict = "about as well as"
+    else:
+        verdict = "better than" if gap < 0 else "worse than"
     said = [
         f"Fitted on the readings up to {result.until:g}, the selected model forecast the {result.n_readings:,} "
         f"later ones {verdict} assuming no change: an error of {selected.rps:.3f} against {unchanged.rps:.3f}.",
@@ -89,6 +49,45 @@ def _answer(result: Backtest) -> list[str]:
     if selected.parts and (plain := result.models.get("plain")) is not None:
         said.append(f"The plain model put {percent(plain.worst_share)} there, with an error of {plain.rps:.3f}.")
     return said
+
+
+def _add_scores(document: Document, result: Backtest) -> None:
+    document.heading("Scores")
+    document.text("The error is the ranked probability score: 0 is perfect, and lower is better.")
+    selected = result.models["selected"]
+    models = _by_words(result)
+    rows = []
+    for name, one in models.items():
+        against = "-" if one is selected else f"{one.rps - selected.rps:+.4f} ± {one.difference_error:.4f}"
+        rows.append([name, f"{one.rps:.4f}", against, percent(one.worst_share)])
+    rows.append(["what was found", "-", "-", percent(result.observed_worst_share)])
+    document.table(["model", "error", "against selected", f"share in grade {result.grades[-1]}"], rows)
+    sheet = {
+        "model": list(models),
+        "error": [one.rps for one in models.values()],
+        "share": [one.worst_share for one in models.values()],
+    }
+    document.sheet("Scores", lambda: sheet, {"share": "0.0%"})
+
+
+def _add_horizons(document: Document, result: Backtest) -> None:
+    document.heading("Error by horizon")
+    document.figure(
+        lambda: _figure("error_by_horizon", result), "Each model's error, by how far ahead it had to look.", lead=True
+    )
+    document.text("Readings about as far ahead are pooled, at their mean.")
+    columns = {f"{result.time_unit or 'years'} ahead": result.horizons, "readings": result.readings_by_horizon}
+    columns |= {name: one.rps_by_horizon for name, one in _by_words(result).items()}
+    rows = [
+        [f"{time:.1f}", f"{count:,.0f}", *(f"{score:.3f}" for score in scores)]
+        for time, count, *scores in zip(*columns.values(), strict=True)
+    ]
+    document.table(list(columns), rows)
+    document.sheet("Error by horizon", lambda: columns)
+
+
+def _by_words(result: Backtest) -> dict[str, Scores]:
+    return {name.replace("_", " "): scores for name, scores in result.models.items()}
 
 
 def _add_calibration(document: Document, result: Backtest) -> None:

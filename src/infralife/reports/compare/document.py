@@ -25,7 +25,7 @@ def comparison_document(comparison: Comparison, records: Records) -> Document:
     _add_costs(document, comparison, records.time_unit)
     _add_models(document, comparison)
     _add_tests(document, comparison)
-    add_reading(document, records)
+    add_reading(document, records, [comparison.models[comparison.best].fit])
     return document
 
 
@@ -63,7 +63,8 @@ def _add_costs(document: Document, comparison: Comparison, unit: str | None) -> 
     costs = {name: model.costs for name, model in comparison.models.items() if model.costs is not None}
     if not costs:
         return
-    rule, grades = comparison.rule, comparison.models["plain"].fit.grades
+    rule = comparison.rule
+    grades = comparison.models["plain"].fit.grades
     document.heading("Discounted life-cycle cost of a new asset")
     columns = {"if true": list(costs), "given rule": [money(cost.given_rule) for cost in costs.values()]}
     if rule.prices_bad_grades:
@@ -83,7 +84,7 @@ def _add_costs(document: Document, comparison: Comparison, unit: str | None) -> 
     period = "unit of time" if unit is None else unit.removesuffix("s")
     document.text(
         f"A repair makes an asset new, and costs {by_grade(tuple(rule.repair_costs))}. An inspection costs "
-        f"{money(rule.inspection_cost)}, and the discount is {100 * rule.discount:g} % a {period}."
+        f"{money(rule.inspection_cost)}, and the discount is {percent(rule.discount, None)} a {period}."
         + (f" A {period} costs {by_grade(tuple(rule.grade_costs))}." if rule.prices_bad_grades else "")
     )
 
