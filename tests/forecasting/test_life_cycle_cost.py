@@ -20,6 +20,14 @@ def test_two_grades_have_a_closed_form():
     assert cost_table(model, rule, np.empty((1, 0)), np.ones(1))[GIVEN, 0] == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize("shape", [0.5, 2.0])
+def test_a_mixture_averages_that_form_by_its_laplace_transform(shape):
+    model = DeteriorationModel(("ok", "bad"), np.array([0.1]), np.zeros((2, 2)), shape)
+    rule = RepairRule(inspect_every=4, repair_costs=[3], inspection_cost=0, discount=0.05)
+    expected = 3 * (1 - (1 + 0.4 / shape) ** -shape) / (1.05**4 - 1)
+    assert cost_table(model, rule, np.empty((1, 0)), np.ones(1))[GIVEN, 0] == pytest.approx(expected, rel=5e-5)
+
+
 @pytest.mark.parametrize("repair_at", [1, 2, 3])
 def test_cost_equals_a_simulated_fleet(repair_at):
     rng, n_assets, visits = np.random.default_rng(0), 20_000, 30

@@ -1,12 +1,12 @@
 """The fitted records, forecast by the model and set beside what was seen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import shares
-from infralife.forecasting.cohort import Cohort, own_frailty
+from infralife.forecasting.cohort import own_frailty, typical_cohort
 from infralife.forecasting.covariates import design_matrix
 from infralife.records.pairs import Pairs
 
@@ -39,17 +39,17 @@ class Agreement:
 
 def agreement(model: DeteriorationModel, pairs: Pairs) -> Agreement:
     """Each pair's expectation uses its own interval, age, covariates and frailty."""
-    size, n_grades, weight = len(pairs.start), len(model.grades), pairs.weights
+    size = len(pairs.start)
+    n_grades = len(model.grades)
+    weight = pairs.weights
     start, end = pairs.start.astype(int), pairs.end.astype(int)
-    # An asset's later starts reveal its frailty, so averaging over the whole mixture would bias the expected counts.
-    labelled = pairs.asset is not None or pairs.group is not None
-    frailty, frailty_shape = (
-        own_frailty(model, pairs.asset, pairs.group) if labelled else (np.ones(size), np.full(size, np.nan))
-    )
-    age = np.zeros(size) if pairs.age is None or model.exponent is None else pairs.age
-    cohort = Cohort(
-        start, weight, pairs.interval, age, frailty, frailty_shape, design_matrix(model, pairs.covariates, size)
-    )
+    age = 0.0 if pairs.age is None or model.exponent is None else pairs.age
+    design = design_matrix(model, pairs.covariates, size)
+    cohort = replace(typical_cohort(start, age, np.empty(0)), weight=weight, lag=pairs.interval, design=design)
+    if pairs.asset is not None or pairs.group is not None:
+        # Later starts reveal an asset's frailty, so averaging over the whole mixture would bias the expected counts.
+        frailty, frailty_shape = own_frailty(model, pairs.asset, pairs.group)
+        cohort = replace(cohort, frailty=frailty, frailty_shape=frailty_shape)
     chance = shares(cohort.survival(model, np.zeros(1))[:, 0])
     # Grades from an unknown lifetime on cannot be told apart, and no pair ended there.
     chance = np.nan_to_num(chance)

@@ -14,7 +14,7 @@ from infralife.forecasting.covariates import design_matrix, design_row
 from infralife.forecasting.probabilities import operational_time, rates_at
 from infralife.records.pairs import Labels, Stock
 
-STALE_YEARS = 10
+_STALE_YEARS = 10
 _MISSED_ROUNDS = 2.5
 
 
@@ -73,8 +73,27 @@ class Cohort:
 
 def typical_cohort(grades: Sequence[int] | np.ndarray, age: float | np.ndarray, design: np.ndarray) -> Cohort:
     """An asset in each of these grades, whose frailty is not known."""
-    ones = np.ones(len(grades))
-    return Cohort(np.asarray(grades), ones, 0 * ones, age * ones, ones, np.nan * ones, ones[:, None] * design)
+    size = len(grades)
+    return Cohort(
+        grade=np.asarray(grades),
+        weight=np.ones(size),
+        lag=np.zeros(size),
+        age=np.full(size, age, float),
+        frailty=np.ones(size),
+        frailty_shape=np.full(size, np.nan),
+        design=np.tile(design, (size, 1)),
+    )
+
+
+def counts(stock: Stock) -> np.ndarray:
+    return np.ones(len(stock.assets)) if stock.count is None else stock.count.astype(float)
+
+
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    """What `np.median` gives when each value is repeated by its weight."""
+    lower = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
+    upper = -np.quantile(-values, 0.5, weights=weights, method="inverted_cdf")
+    return float((lower + upper) / 2)
 
 
 def start_year(stock: Stock) -> int | None:
@@ -84,20 +103,20 @@ def start_year(stock: Stock) -> int | None:
     return math.ceil(np.nanmax(stock.year) - 1e-9)
 
 
-def stale_after(inspection_interval: float | None) -> int:
+def _stale_after(inspection_interval: float | None) -> int:
     """The years without an inspection after which an asset may no longer exist."""
     if inspection_interval is None:
-        return STALE_YEARS
-    return min(
-        math.ceil(_MISSED_ROUNDS * inspection_interval - 1e-9), max(STALE_YEARS, math.ceil(1.5 * inspection_interval))
-    )
+        return _STALE_YEARS
+    several_rounds = math.ceil(_MISSED_ROUNDS * inspection_interval - 1e-9)
+    long_overdue = max(_STALE_YEARS, math.ceil(1.5 * inspection_interval))
+    return min(several_rounds, long_overdue)
 
 
 def vanished(stock: Stock, inspection_interval: float | None) -> np.ndarray:
     """A mask of the assets that have missed several rounds of inspection."""
     if stock.year is None or (year := start_year(stock)) is None:
         return np.zeros(len(stock.assets), bool)
-    return year - stock.year > stale_after(inspection_interval)
+    return year - stock.year > _stale_after(inspection_interval)
 
 
 def recently_seen(stock: Stock, year: float) -> Stock:
@@ -115,21 +134,23 @@ def stock_cohort(
     inspection_interval: float | None = None,
 ) -> tuple[Cohort, dict[str, np.ndarray]]:
     """The stock at a common date, and for each thing that had to be assumed, a mask of the assets concerned."""
-    size, assumed = len(stock.assets), {}
-    lag, ages = np.zeros(size), np.zeros(size)
+    size = len(stock.assets)
+    weight = counts(stock)
+    assumed = {}
+    lag = np.zeros(size)
     if stock.year is not None and (year := start_year(stock)) is not None:
-        assumed[f"no date, so taken as seen in {year}"] = np.isnan(stock.year)
         lag = np.fmax(year - stock.year, 0)
-        stale = stale_after(inspection_interval)
-        assumed[f"not seen for over {stale:g} years, so perhaps gone (see --seen-since)"] = vanished(
-            stock, inspection_interval
-        )
+        stale = f"not seen for over {_stale_after(inspection_interval)} years, so perhaps gone (see --seen-since)"
+        assumed[f"no date, so taken as seen in {year}"] = np.isnan(stock.year)
+        assumed[stale] = vanished(stock, inspection_interval)
+
+    ages = np.zeros(size)
     if model.exponent is not None:
         ages = np.full(size, np.nan) if stock.age is None else stock.age
         missing = ~(ages >= 0)
-        if age is None and missing.all():
+        if age is None and not weight[~missing].any():
             raise InputError("the model has ageing, but the stock has no ages; give one for all assets with --age")
-        stand_in = float(np.median(ages[~missing])) if age is None else age
+        stand_in = weighted_median(ages[~missing], weight[~missing]) if age is None else age
         assumed[f"no age, so taken as {stand_in:.4g}"] = missing
         ages = np.where(missing, stand_in, ages)
 
@@ -143,7 +164,6 @@ def stock_cohort(
             assumed[f"no usable value of {term.covariate}, so taken as average"] = missing
 
     frailty, frailty_shape = own_frailty(model, Labels(np.arange(size), stock.assets), stock.group)
-    weight = np.ones(size) if stock.count is None else stock.count.astype(float)
     cohort = Cohort(stock.grade.astype(int), weight, lag, ages, frailty, frailty_shape, design, *_beliefs(model, stock))
     return cohort, {what: mask for what, mask in assumed.items() if mask.any()}
 
@@ -151,7 +171,8 @@ def stock_cohort(
 def _beliefs(model: DeteriorationModel, stock: Stock) -> tuple[np.ndarray | None, np.ndarray | None]:
     if model.hidden is None:
         return None, None
-    states, beliefs = model.belief_by_reading[stock.grade], model.hidden.beliefs
+    states = model.belief_by_reading[stock.grade]
+    beliefs = model.hidden.beliefs
     if beliefs is None:
         return states, None
     position = {name: index for index, name in enumerate(beliefs.assets)}

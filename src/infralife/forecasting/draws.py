@@ -55,7 +55,8 @@ class Draws:
 
 def draw_models(model: DeteriorationModel, seed: int) -> Draws | None:
     """None where no parameter has a variance. Parameters without one stay at their estimate."""
-    centre, variance = model.parameters, np.diag(model.covariance)
+    centre = model.parameters
+    variance = np.diag(model.covariance)
     free = np.flatnonzero(np.isfinite(centre) & np.isfinite(variance) & (variance > 0))
     if not len(free):
         return None

@@ -34,9 +34,11 @@ class RemainingLife:
 def remaining_life(model: DeteriorationModel, draws: Draws | None, asset: Cohort, target: int) -> RemainingLife:
     """For a cohort of one row, which has just entered its grade and is never repaired."""
     if model.hidden is not None:
-        phases, in_states = model.hidden.phases, draws and draws.in_states(model)
+        phases = model.hidden.phases
+        in_states = draws and draws.in_states(model)
         return remaining_life(model.in_states(), in_states, replace(asset, grade=phases * asset.grade), phases * target)
-    grade, age = model.grades[asset.grade[0]], None if model.exponent is None else float(asset.age[0])
+    grade = model.grades[asset.grade[0]]
+    age = None if model.exponent is None else float(asset.age[0])
     early, median, late = (float(life_quantile(model, asset, target, share)[0]) for share in (0.1, 0.5, 0.9))
     if not np.isfinite(median):
         return RemainingLife(grade, age, "unknown" if np.isnan(median) else "unbounded")
@@ -85,14 +87,17 @@ def _operational_quantile(
         stays = np.where(np.arange(target) >= start[:, None], 1 / rates[:, :target], 0)
     time = np.where(np.isinf(stays).any(axis=1), np.inf, stays.sum(axis=1))
     rows = np.isfinite(time) & (time > 0)
-    rates, start, shape = rates[rows, :target], start[rows], shape[rows]
+    rates = rates[rows, :target]
+    start = start[rows]
+    shape = shape[rows]
 
     def excess(log_time: np.ndarray, row: np.ndarray) -> np.ndarray:
         return survival(rates[row], start[row], np.exp(log_time)[:, None], shape[row])[:, 0, -1] - (1 - share)
 
     # A wide mixture can put a quantile very far above the mean stay at frailty 1.
     logs = np.log(time[rows])
-    bracket, each = (logs - 8, logs + 120), np.arange(len(logs))
+    bracket = (logs - 8, logs + 120)
+    each = np.arange(len(logs))
     found = find_root(excess, bracket, args=(each,), tolerances={"xatol": 1e-8, "xrtol": 0})
     time[rows] = np.exp(np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, bracket[1], bracket[0])))
     return time

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
-from scipy.special import gammaincinv
 
+from infralife.deterioration import gamma
 from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.survival import shares, survival
 from infralife.errors import InputError
-from infralife.forecasting.probabilities import operational_time
+from infralife.forecasting.probabilities import operational_time, rates_at
 from infralife.records.pairs import spelled_as_in
 
 INTERVAL_FACTORS = (0.2, 0.4, 0.6, 1.0, 1.4, 2.0, 3.0, 4.0)
@@ -105,29 +105,25 @@ def cost_table(model: DeteriorationModel, rule: RepairRule, design: np.ndarray, 
     """
     rule = rule.completed(model.grades)
     rates, probabilities = _kinds_of_asset(model.in_states(), design, weights)
-    rates = rates.reshape(probabilities.size, -1)
-    return np.array([probabilities.ravel() @ _costs(rates, model, rule, interval) for interval in rule.intervals])
+    return np.array([probabilities @ _costs(rates, model, rule, interval) for interval in rule.intervals])
 
 
 def _kinds_of_asset(
     model: DeteriorationModel, design: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rates of shape (kinds by covariates, frailty nodes, grades - 1), and their probabilities."""
+    """Rates (kinds, grades - 1) by covariates and frailty, and their probabilities."""
     rows, position = np.unique(design, axis=0, return_inverse=True)
-    slopes = np.nan_to_num(model.coefficients).reshape(len(model.terms), len(model.rates))
-    with np.errstate(divide="ignore"):
-        rates = np.exp(np.log(model.rates) + rows @ slopes)
+    rates = rates_at(model.rates, model.coefficients, rows)
     mass = np.bincount(position.ravel(), weights) / weights.sum()
     if len(rows) > _KINDS_OF_ASSET:
         order = np.argsort(np.log(rates[:, model.rates > 0]).sum(axis=1))
         middles = (np.arange(_KINDS_OF_ASSET) + 0.5) / _KINDS_OF_ASSET
         rates = rates[order[np.searchsorted(mass[order].cumsum(), middles)]]
         mass = np.full(_KINDS_OF_ASSET, 1 / _KINDS_OF_ASSET)
-    frailty, frailty_mass = np.ones(1), np.ones(1)
-    if model.shape is not None and model.shape < math.inf:
-        nodes, node_weights = np.polynomial.legendre.leggauss(_FRAILTY_NODES)
-        frailty, frailty_mass = gammaincinv(model.shape, (nodes + 1) / 2) / model.shape, node_weights / 2
-    return rates[:, None] * frailty[:, None], np.outer(mass, frailty_mass)
+    if model.shape is None or model.shape == math.inf:
+        return rates, mass
+    frailty = gamma.quadrature_nodes(1 / model.shape, _FRAILTY_NODES)
+    return np.kron(rates, frailty[:, None]), np.kron(mass, gamma.quadrature_weights(_FRAILTY_NODES))
 
 
 def _inspections(interval: float, discount: float) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from infralife.deterioration.model import DeteriorationModel
+from infralife.forecasting.probabilities import misreads
 
 
 def model_warnings(model: DeteriorationModel, bands_failed: bool) -> list[str]:
@@ -40,17 +41,16 @@ def model_warnings(model: DeteriorationModel, bands_failed: bool) -> list[str]:
 def assumptions(
     model: DeteriorationModel, covariates: Mapping[str, float | str], from_stock: bool, as_maintained: bool
 ) -> list[str]:
-    hidden, said = model.hidden, ["Nothing is repaired or replaced."]
-    if hidden is not None:
-        if as_maintained:
-            said = ["Repairs go on at the rates seen in the records."]
-        if as_maintained and hidden.latest_period is not None:
-            said = [
-                f"Repairs go on at rates halfway between those since {hidden.latest_period:g} and the long-run ones."
-            ]
-        if hidden.misgrading.any():
-            said.append("Grades are the true ones, which an inspection may miss by one.")
-        if from_stock and hidden.misgrading.any():
+    hidden = model.hidden
+    if hidden is None or not as_maintained:
+        said = ["Nothing is repaired or replaced."]
+    elif hidden.latest_period is None:
+        said = ["Repairs go on at the rates seen in the records."]
+    else:
+        said = [f"Repairs go on at rates halfway between those since {hidden.latest_period:g} and the long-run ones."]
+    if misreads(model):
+        said.append("Grades are the true ones, which an inspection may miss by one.")
+        if from_stock:
             said.append("Each asset starts from what its whole history says about its true grade.")
     has_mixture = model.shape is not None and np.isfinite(model.shape)
     if from_stock:

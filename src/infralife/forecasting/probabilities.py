@@ -60,6 +60,10 @@ def grade_probabilities(
     return shares(still).reshape(*start.shape, len(model.grades))
 
 
+def misreads(model: DeteriorationModel) -> bool:
+    return model.hidden is not None and bool(model.hidden.misgrading.any())
+
+
 def require_repairs(model: DeteriorationModel) -> None:
     if model.hidden is None:
         raise InputError(
@@ -77,7 +81,7 @@ def operational_time(age: np.ndarray, years: np.ndarray, exponent: float | np.nd
 
 
 def rates_at(rates: np.ndarray, coefficients: np.ndarray, design: np.ndarray) -> np.ndarray:
-    """(rows, steps), at eps = 1."""
+    """(rows, steps), at a frailty of 1."""
     with np.errstate(divide="ignore"):
         return shifted_rates(np.log(rates), coefficients, design)
 

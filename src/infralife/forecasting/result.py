@@ -100,14 +100,7 @@ class Forecast(Result):
         return stacked_shares(self)
 
     def _columns(self) -> dict[str, Any]:
-        bands = np.full((*self.shares.shape, 2), np.nan) if self.share_intervals is None else self.share_intervals
-        return {
-            "year": np.repeat(self.years, len(self.share_grades)),
-            "grade": list(self.share_grades) * len(self.years),
-            "share": self.shares.ravel(),
-            "low": bands[..., 0].ravel(),
-            "high": bands[..., 1].ravel(),
-        }
+        return share_table(self)
 
     def _headline(self) -> dict[str, Any]:
         return {
@@ -116,3 +109,15 @@ class Forecast(Result):
             "year": self.years[-1],
             "shares": self.shares[-1],
         }
+
+
+def share_table(result: Forecast) -> dict[str, Any]:
+    """By column, with a row for each year and grade."""
+    bands = np.full((*result.shares.shape, 2), np.nan) if result.share_intervals is None else result.share_intervals
+    return {
+        "year": np.repeat(result.years, len(result.share_grades)),
+        "grade": list(result.share_grades) * len(result.years),
+        "share": result.shares.ravel(),
+        "low": bands[..., 0].ravel(),
+        "high": bands[..., 1].ravel(),
+    }

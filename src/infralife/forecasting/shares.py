@@ -66,8 +66,9 @@ def _sample(model: DeteriorationModel, cohort: Cohort, size: int) -> Cohort:
         return cohort
     grades = np.unique(cohort.grade[cohort.weight > 0])
     each = size // len(grades)
-    rates = np.column_stack([cohort.rates(model), cohort.lag])
-    chosen, weights = [], []
+    rates = np.pad(cohort.rates(model), [(0, 0), (0, 1)])  # Nothing leaves the worst grade.
+    chosen = []
+    weights = []
     for grade in grades:
         rows = np.flatnonzero(cohort.grade == grade)
         rows = rows[np.lexsort((cohort.lag[rows], cohort.age[rows], rates[rows, grade]))]

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from infralife.forecasting.life import RemainingLife
-from infralife.forecasting.result import Forecast
+from infralife.forecasting.result import AssetForecasts, Forecast
 from infralife.reports.document import Document, duration, number, percent
-from infralife.reports.forecast.tables import asset_columns, life_columns, share_columns
+from infralife.reports.forecast.tables import asset_columns, life_columns, preposition, share_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LISTED_ASSETS = 10
+_LISTED_ASSETS = 10
 
 
 def forecast_document(result: Forecast, source: str) -> Document:
@@ -119,10 +119,11 @@ def add_remaining_life(document: Document, result: Forecast) -> None:
         "For a typical asset that is never repaired. "
         "The interval shows how well the median is known; single assets vary far more."
     )
-    has_age = result.remaining_life[0].age is not None
+    lives = result.remaining_life
+    ages = [] if lives[0].age is None else ["at age"]
     document.table(
-        ["now in grade", *["at age"] * has_age, "median", "95 % interval", "mean", "10 % within", "90 % within"],
-        [[life.grade, *[number(life.age, 3)] * has_age, *_life_cells(life)] for life in result.remaining_life],
+        ["now in grade", *ages, "median", "95 % interval", "mean", "10 % within", "90 % within"],
+        [[life.grade, *([number(life.age, 3)] if ages else []), *_life_cells(life)] for life in lives],
     )
 
 
@@ -137,14 +138,11 @@ def add_first_assets(document: Document, result: Forecast) -> None:
     if not len(waiting):
         return
     column = min(1, len(assets.years) - 1) if assets.years[0] == (result.start_year or 0) else 0
-    first = waiting[np.lexsort((assets.median_life[waiting], -assets.chance[waiting, column]))][:LISTED_ASSETS]
+    first = waiting[np.lexsort((assets.median_life[waiting], -assets.chance[waiting, column]))][:_LISTED_ASSETS]
     year = assets.years[column]
-    if result.as_maintained:
-        when = f"after {_span(result, year)}" if result.start_year is None else f"in {year:g}"
-        document.heading(f"Assets most likely to be in grade {result.reach} or worse {when}")
-    else:
-        when = f"within {_span(result, year)}" if result.start_year is None else f"by {year:g}"
-        document.heading(f"Assets most likely to reach grade {result.reach} {when}")
+    when = f"{preposition(result)} {_span(result, year) if result.start_year is None else format(year, 'g')}"
+    event = f"be in grade {result.reach} or worse" if result.as_maintained else f"reach grade {result.reach}"
+    document.heading(f"Assets most likely to {event} {when}")
     weight = np.ones(len(there)) if assets.count is None else assets.count
     reasons = {"last seen there or worse": there, "not seen for several rounds": stale}
     unlisted = ", ".join(f"{weight[mask].sum():,.0f} {reason}" for reason, mask in reasons.items() if mask.any())
@@ -155,19 +153,28 @@ def add_first_assets(document: Document, result: Forecast) -> None:
         + (f"Another {tied:,} have the same chance as the last one here. " if tied else "")
         + "The --csv option of `infralife forecast` writes every asset."
     )
-    columns = {
-        "asset": [assets.assets[row] for row in first],
-        "last grade": [result.grades[grade] for grade in assets.grade[first]],
-    }
-    extras = {"count": assets.count, "last seen": assets.last_seen, "age then": assets.age, "speed": assets.eps}
-    for (name, values), style in zip(extras.items(), (",.0f", ".1f", ".1f", ".2f"), strict=True):
-        if values is not None:
-            columns[name] = ["-" if np.isnan(value) else format(value, style) for value in values[first]]
-    if all(cell == "-" or cell.endswith(".0") for cell in columns.get("last seen", [""])):
-        columns["last seen"] = [cell.removesuffix(".0") for cell in columns["last seen"]]
-    columns["chance, %"] = [f"{100 * chance:.1f}" for chance in assets.chance[first, column]]
-    columns["median years left"] = [number(life, 3) for life in assets.median_life[first]]
+    columns = _listed_columns(result, assets, first, column)
     document.table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _listed_columns(result: Forecast, assets: AssetForecasts, rows: np.ndarray, column: int) -> dict[str, list[str]]:
+    columns = {
+        "asset": [assets.assets[row] for row in rows],
+        "last grade": [result.grades[grade] for grade in assets.grade[rows]],
+    }
+    has_months = assets.last_seen is not None and (assets.last_seen[rows].round(1) % 1 > 0).any()
+    optional = {
+        "count": (assets.count, ",.0f"),
+        "last seen": (assets.last_seen, ".1f" if has_months else ".0f"),
+        "age then": (assets.age, ".1f"),
+        "speed": (assets.eps, ".2f"),
+    }
+    for name, (values, style) in optional.items():
+        if values is not None:
+            columns[name] = ["-" if np.isnan(value) else format(value, style) for value in values[rows]]
+    columns["chance, %"] = [f"{100 * chance:.1f}" for chance in assets.chance[rows, column]]
+    columns["median years left"] = [number(life, 3) for life in assets.median_life[rows]]
+    return columns
 
 
 def add_transition_matrix(document: Document, result: Forecast) -> None:

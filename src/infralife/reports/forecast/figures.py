@@ -18,7 +18,8 @@ def stacked_shares(result: Forecast, exact: Forecast | None = None) -> Figure:
     names = [label(grade) for grade in result.share_grades[::-1]]
     if exact is not None:
         lines = axes.plot(exact.years, exact.shares.cumsum(axis=1)[:, :-1], "--", color=INK, linewidth=1.2, gid="exact")
-        handles, names = [*handles, lines[0]], [*names, "exact fit"]
+        handles = [*handles, lines[0]]
+        names = [*names, "exact fit"]
     axes.margins(x=0)
     axes.set(
         ylim=(0, 1),

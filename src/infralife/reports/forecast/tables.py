@@ -5,18 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from infralife.forecasting.result import AssetForecasts, Forecast
+from infralife.forecasting.result import AssetForecasts, Forecast, share_table
+
+_OPTIONAL_COLUMNS = {"count": "count", "size": "size", "last_seen": "last seen", "age": "age", "eps": "speed"}
 
 
 def share_columns(result: Forecast) -> dict[str, Any]:
-    bands = np.full((*result.shares.shape, 2), np.nan) if result.share_intervals is None else result.share_intervals
-    years = [int(year) if year.is_integer() else year for year in result.years.tolist()]
-    values = {"share": result.shares, "low": bands[..., 0], "high": bands[..., 1]}
-    return {
-        "year": [year for year in years for _ in result.share_grades],
-        "grade": list(result.share_grades) * len(years),
-        **{name: column.round(8).ravel().tolist() for name, column in values.items()},
-    }
+    columns = share_table(result)
+    years = [int(year) if year.is_integer() else year for year in columns["year"].tolist()]
+    return columns | {"year": years} | {name: columns[name].round(8).tolist() for name in ("share", "low", "high")}
 
 
 def life_columns(result: Forecast) -> dict[str, Any]:
@@ -34,26 +31,25 @@ def life_columns(result: Forecast) -> dict[str, Any]:
 def asset_columns(result: Forecast, assets: AssetForecasts, *, in_words: bool = False) -> dict[str, Any]:
     """Headers are for programs, or `in_words` for a reader."""
     columns: dict[str, Any] = {"asset": assets.assets, "grade": [result.grades[k] for k in assets.grade.tolist()]}
-    for name in ("count", "size", "last_seen", "age", "eps"):
+    for name, words in _OPTIONAL_COLUMNS.items():
         if (values := getattr(assets, name)) is not None:
-            columns[{"last_seen": "last seen", "eps": "speed"}.get(name, name) if in_words else name] = values.round(
-                4
-            ).tolist()
+            columns[words if in_words else name] = values.round(4).tolist()
     if assets.belief is not None:
-        for grade, chances in zip(result.grades, assets.belief.T, strict=True):
-            columns[f"chance that the true grade was {grade}" if in_words else f"belief_{grade}"] = chances.round(
-                6
-            ).tolist()
-    words = ("after", "in") if result.as_maintained else ("within", "by")
-    word = words[0] if result.start_year is None else words[1]
-    for year, chances in zip(assets.years, assets.chance.T, strict=True):
-        name = (
-            f"chance of grade {result.reach} {word} {year:g}" if in_words else f"chance_{result.reach}_{word}_{year:g}"
-        )
-        columns[name] = _in_words(chances.round(6))
+        for grade, chances in zip(result.grades, assets.belief.round(6).T, strict=True):
+            columns[f"chance that the true grade was {grade}" if in_words else f"belief_{grade}"] = chances.tolist()
+    for year, chances in zip(assets.years, assets.chance.round(6).T, strict=True):
+        parts = (result.reach, preposition(result), f"{year:g}")
+        columns[f"chance of grade {' '.join(parts)}" if in_words else f"chance_{'_'.join(parts)}"] = _in_words(chances)
     columns["median years left" if in_words else "median_years_left"] = _in_words(assets.median_life.round(3))
     columns["note"] = assets.notes
     return columns
+
+
+def preposition(result: Forecast) -> str:
+    """Before the time of an asset's chance. Only without repairs is being in a grade the same as having reached it."""
+    if result.start_year is None:
+        return "after" if result.as_maintained else "within"
+    return "in" if result.as_maintained else "by"
 
 
 def _in_words(values: np.ndarray) -> list[float | str]:

@@ -99,3 +99,17 @@ def test_what_is_missing_is_named_with_the_remedy():
         forecast(SavedModel(PLAIN, "mle", replace(STOCK, size=None)), by_size=True)
     gappy = forecast(SavedModel(PLAIN, "mle", replace(STOCK, size=np.array([1, np.nan, 3]))), by_size=True)
     assert "1 of the assets: no size, so taken as the median, 2." in gappy.warnings
+
+
+def test_a_row_with_a_count_is_that_many_assets():
+    columns = {"year": [2010, 2020, 2020, 2020, 2020], "age": [9, 3, 20, 40, np.nan], "size": [1, 2, 5, np.nan, 30]}
+    rows = Stock(tuple("vwxyz"), np.zeros(5, int), **{name: np.array(one, float) for name, one in columns.items()})
+    count = np.array([3, 7, 1, 2, 1])
+    model = replace(PLAIN, exponent=1.4, covariance=np.eye(3))
+    counted, repeated = (
+        forecast(SavedModel(model, "mle", stock), by_size=True, seen_since=2015, horizon=5, bands=False)
+        for stock in (replace(rows, count=count), rows.take(np.repeat(np.arange(5), count)))
+    )
+    assert counted.warnings == repeated.warnings
+    assert counted.remaining_life == repeated.remaining_life and counted.remaining_life[0].age == 3
+    np.testing.assert_allclose(counted.shares, repeated.shares)
