@@ -197,7 +197,8 @@ def test_only_a_few_cells_may_be_skipped(read):
 def test_the_stock_keeps_sizes_and_undated_assets(read):
     records = read("id,year,grade,area\na,2010,1,120\na,2015,2,\nb,,3,7.5\nc,2015,1,\n", size="area")
     stock = records.stock
-    assert (stock.assets, stock.size_name, records.stock_histories.tolist()) == (("a", "b", "c"), "area", [0, -1, 1])
+    assert (stock.assets, stock.size_name) == (("a", "b", "c"), "area")
+    assert records.histories.asset.tolist() == ["a", "c"]
     assert stock.size.tolist() == pytest.approx([120, 7.5, float("nan")], nan_ok=True)
     with pytest.raises(InputError, match=r"line 2.*negative size"):
         read("id,year,grade,area\na,2010,1,-1\na,2015,2,3\n", size="area")

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import question
 from infralife.files.tables.table import Table
 from infralife.records.columns import Schema
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.units import PER_YEAR, ratio_of_units, unit_in
-from infralife.records.rows import Rows, gather
+from infralife.records.rows import Rows, gather, neighbours
 
 MOST_YEARS = 200
-_SAMPLE_ROWS = 20_000
+_SAMPLE_ASSETS = 20_000
 
 
 def read_ages(schemas: Sequence[Schema], options: ReadOptions, *, needed: bool) -> np.ndarray | None:
@@ -50,14 +50,16 @@ def ratio_to_years(
 ) -> float | None:
     """From histories: an asset's age grows with the date."""
     earlier, later = _neighbours(rows, years)
-    growth, spans = ages[later] - ages[earlier], years[later] - years[earlier]
+    growth = ages[later] - ages[earlier]
+    spans = years[later] - years[earlier]
     frozen = (growth == 0)[spans >= 1]
     if options.need_age and options.age is None and 2 * frozen.sum() > len(frozen) > 2 and schema.columns["age"]:
         name = schema.table.names[schema.columns["age"][0]]
-        evidence = f"{schema.table.source}: {name!r} does not grow from one inspection to the next"
-        rival = "If it is today's age, name the year of construction with --built."
-        confirm = f"To use it as it is, give --age {name!r}."
-        schema.table.account.weigh(Guess("frozen ages", Support.WEAK, evidence, "", rival, confirm))
+        raise question(
+            f"{schema.table.source}: {name!r} does not grow from one inspection to the next",
+            "If it is today's age, name the year of construction with --built.",
+            f"To use it as it is, give --age {name!r}.",
+        )
     return ratio_of_units(growth, spans)
 
 
@@ -80,25 +82,20 @@ def _factor(schema: Schema, ages: np.ndarray, unit: str | None, ratio: float | N
     if ratio is not None:
         return ratio
     too_old = 10 * np.count_nonzero(ages > MOST_YEARS) > len(ages)
-    in_doubt = own not in (None, "years") or (too_old if unit == "years" else unit is not None and not too_old)
-    if in_doubt and options.need_age and (column := schema.one("age")) is not None:
-        schema.table.account.weigh(
-            Guess(
-                "unit of ages",
-                Support.WEAK,
-                f"{schema.table.source}: the ages in {schema.table.names[column]!r} and the intervals may be in"
-                " different units",
-                "They were taken to share one.",
-                "Give --age-unit and --time-unit, each as years, months, weeks or days.",
-            )
+    # At most one of the two has a unit, and ages that are too great for years are taken to be in a shorter one.
+    seem_unlike = too_old if unit == "years" else unit is not None and not too_old
+    if (own not in (None, "years") or seem_unlike) and options.need_age and (column := schema.one("age")) is not None:
+        raise question(
+            f"{schema.table.source}: the ages in {schema.table.names[column]!r} and the intervals may be in"
+            " different units",
+            "Give --age-unit and --time-unit, each as years, months, weeks or days.",
         )
     return 1.0
 
 
 def _neighbours(rows: Rows, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of one asset that follow each other, among the first assets."""
+    """Among the first assets only, which are enough to show a unit."""
     codes = np.full(len(rows), -1) if rows.asset is None else rows.asset.codes
-    some = np.flatnonzero((codes >= 0) & (codes < _SAMPLE_ROWS))[: _SAMPLE_ROWS * 10]
-    some = some[np.lexsort([clock[some], codes[some]])]
-    follows = np.diff(codes[some]) == 0
-    return some[:-1][follows], some[1:][follows]
+    some = np.flatnonzero((codes >= 0) & (codes < _SAMPLE_ASSETS))[: _SAMPLE_ASSETS * 10]
+    earlier, later = neighbours(codes[some], clock[some])
+    return some[earlier], some[later]

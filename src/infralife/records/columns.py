@@ -65,6 +65,8 @@ class Schema:
 
 
 class Chooser:
+    """Hands out a table's columns, each to one role."""
+
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self.table = table
         self.given: dict[str, list[int]] = {}
@@ -104,10 +106,10 @@ class Chooser:
             if not needed:
                 return []
             choices = " or ".join(f"{self.table.names[at]!r} (column {at + 1})" for at in found[:6])
-            rounds = ", or if these are rounds of inspection give --grade A,B --date X,Y" * (role in ("grade", "date"))
-            raise InputError(
-                f"{self.table.source}: the {ROLES[role]} may be {choices}; choose with {flag(role)}{rounds}"
-            )
+            remedy = f"choose with {flag(role)}"
+            if role in ("grade", "date"):
+                remedy += ", or if these are rounds of inspection give --grade A,B --date X,Y"
+            raise InputError(f"{self.table.source}: the {ROLES[role]} may be {choices}; {remedy}")
         self._taken.update(found)
         return found
 

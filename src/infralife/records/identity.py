@@ -1,19 +1,20 @@
 """Signs that rows do or do not belong to one asset, whatever their ids say."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import Guess, Support, question
 from infralife.records.candidates import Inspections
 from infralife.records.columns import Schema
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Labels
 from infralife.records.parsing.labels import combine, is_nested, join_labels, read_ids
-from infralife.records.rows import Rows
+from infralife.records.rows import Rows, neighbours
 
 # Ids stand near the left edge, and reading more of a large table for a hint would be slow.
-_SEARCHED_COLUMNS, _SEARCHED_ROWS = 8, 300_000
+_SEARCHED_COLUMNS = 8
+_SEARCHED_ROWS = 300_000
 _NEARLY_ALL = 0.95
 _FEWEST_CHANGES = 10
 
@@ -37,14 +38,11 @@ def likely_id(schemas: Sequence[Schema], times: np.ndarray, built: np.ndarray | 
     if len(times) > _SEARCHED_ROWS:
         return None
     for name in _unused_names(schemas):
-        codes = _as_ids(schemas, name).codes
-        rows = np.flatnonzero((codes >= 0) & ~np.isnan(times))
-        rows = rows[np.lexsort([times[rows], codes[rows]])]
-        again = np.diff(codes[rows]) == 0
-        consistent = np.diff(times[rows]) > 0
+        earlier, later = neighbours(_as_ids(schemas, name).codes, times)
+        consistent = times[later] > times[earlier]
         if built is not None:
-            consistent &= ~(np.abs(np.diff(built[rows])) > 0)
-        if again.sum() > max(1, len(times) / 4) and consistent[again].mean() >= _NEARLY_ALL:
+            consistent &= ~(np.abs(built[later] - built[earlier]) > 0)
+        if len(later) > max(1, len(times) / 4) and consistent.mean() >= _NEARLY_ALL:
             return name
     return None
 
@@ -54,20 +52,7 @@ def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, opt
     first = schemas[0]
     if rows.asset is None or options.asset is None or options.follow is not None:
         return rows
-    # Only a model of speeds has a use for a group, so only then is a wider search worth its time.
-    n_searched = 0 if len(rows) > _SEARCHED_ROWS else _SEARCHED_COLUMNS if options.need_asset else 1
-    leftmost = [at for at in range(min(n_searched, len(first.table.names))) if at not in first.used]
-    for at in dict.fromkeys([*first.other_ids, *leftmost]):
-        name = first.table.names[at]
-        if not all(name in schema.table.names for schema in schemas):
-            continue
-        parts = _as_ids(schemas, name)
-        if not is_nested(parts, rows.asset):
-            if at not in first.other_ids:
-                continue
-            parts = combine(rows.asset, parts)  # Each group numbers its own assets.
-        if len(parts.names) <= len(rows.asset.names):
-            continue
+    for at, parts in _finer_ids(schemas, rows.asset, options):
         order = np.flatnonzero((parts.codes >= 0) & (rows.asset.codes >= 0) & ~np.isnan(times))
         order = order[np.lexsort([parts.codes[order], times[order], rows.asset.codes[order]])]
         switches = (np.diff(rows.asset.codes[order]) == 0) & (np.diff(parts.codes[order]) != 0)
@@ -78,6 +63,7 @@ def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, opt
         together = np.mean(np.diff(times[order])[switches] == 0) >= _NEARLY_ALL
         if together and not options.need_asset:
             return rows  # These are parts of one asset, and the worst of them stands.
+        name = first.table.names[at]
         given = first.table.names[first.columns["asset"][0]]
         first.table.account.weigh(
             Guess(
@@ -91,6 +77,25 @@ def with_finer_ids(schemas: Sequence[Schema], rows: Rows, times: np.ndarray, opt
         )
         return rows.following(parts)
     return rows
+
+
+def _finer_ids(schemas: Sequence[Schema], asset: Labels, options: ReadOptions) -> Iterator[tuple[int, Labels]]:
+    """The columns that divide the assets further, each with the ids that it gives."""
+    first = schemas[0]
+    # Only a model of speeds has a use for a group, so only then is a wider search worth its time.
+    n_searched = 0 if len(asset.codes) > _SEARCHED_ROWS else _SEARCHED_COLUMNS if options.need_asset else 1
+    leftmost = [at for at in range(min(n_searched, len(first.table.names))) if at not in first.used]
+    for at in dict.fromkeys([*first.other_ids, *leftmost]):
+        name = first.table.names[at]
+        if not all(name in schema.table.names for schema in schemas):
+            continue
+        parts = _as_ids(schemas, name)
+        if not is_nested(parts, asset):
+            if at not in first.other_ids:
+                continue
+            parts = combine(asset, parts)  # Each group numbers its own assets.
+        if len(parts.names) > len(asset.names):
+            yield at, parts
 
 
 def check_ids_are_whole(schemas: Sequence[Schema], asset: Labels, seen: Inspections) -> None:
@@ -110,10 +115,11 @@ def check_ids_are_whole(schemas: Sequence[Schema], asset: Labels, seen: Inspecti
         if mends and apart.any() and _n_returns(asset, parts, seen) > len(steps) / 2:
             table = schemas[0].table
             given = ",".join(table.names[at] for at in schemas[0].columns["asset"])
-            evidence = f"{table.source}: rows that share {given!r} but not {name!r} look like different assets"
-            rival = f"If they are, give --asset {f'{name},{given}'!r}."
-            confirm = f"If they are one, give --asset {given!r}."
-            table.account.weigh(Guess("shared ids", Support.WEAK, evidence, "", rival, confirm))
+            raise question(
+                f"{table.source}: rows that share {given!r} but not {name!r} look like different assets",
+                f"If they are, give --asset {f'{name},{given}'!r}.",
+                f"If they are one, give --asset {given!r}.",
+            )
 
 
 def _steps(codes: np.ndarray, seen: Inspections) -> np.ndarray:

@@ -17,7 +17,7 @@ from infralife.records.layouts.pairs import from_pairs
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.grades import Grading, read_grades
 from infralife.records.result import Records
-from infralife.records.rivals import stray_grades, weigh_direction, weigh_grade_column
+from infralife.records.rivals import check_grade_column, stray_grades, weigh_direction
 from infralife.records.rows import read_rows
 from infralife.records.screening import Remark, count_dropped, screen
 from infralife.records.sources import open_tables
@@ -52,9 +52,9 @@ def _from_tables(tables: list[Table], files: tuple[str, ...], options: ReadOptio
     schemas, grading, found = _find_pairs(first_schemas, options)
     if strays := stray_grades(found, grading):
         schemas, grading, found = _find_pairs(first_schemas, options, strays)
-    account = tables[0].account
-    for guess in filter(None, [weigh_grade_column(found, schemas), weigh_direction(found, grading), *grading.guesses]):
-        account.weigh(guess)
+    check_grade_column(found, schemas)
+    for guess in filter(None, [weigh_direction(found, grading), *grading.guesses]):
+        tables[0].account.weigh(guess)
     _check_options_were_met(found, tables[0], options)
 
     for table in tables:

@@ -28,8 +28,10 @@ _YES = frozenset(("yes", "y", "true", "t", "x", "有", "有り", "あり", "済"
 _BETWEEN_YEARS = re.compile(r"[;、・]|,(?= ?[^\d ]| ?\d{4}\b)(?<![a-z] \d,)(?<![a-z] \d\d,)")
 _MONEY = re.compile(r"cost|amount|spend|spent|expen|[$€£¥費額円]")
 _COUNTER = re.compile(r"回数|count|number of|times")
-_OLDEST_YEAR, _OLDEST_DAY, _LATEST = 1800, 1950, 2100
-"""Of the numbers that are believed to date a repair."""
+# The range in which a number is believed to date a repair.
+_OLDEST_YEAR = 1800
+_OLDEST_DAY = 1950
+_LATEST = 2100
 
 
 def read_repairs(schemas: Sequence[Schema], options: ReadOptions) -> list[Work]:
@@ -52,7 +54,8 @@ def read_repairs(schemas: Sequence[Schema], options: ReadOptions) -> list[Work]:
 
 
 def _read_repair_column(schema: Schema, column: int, options: ReadOptions) -> list[Work]:
-    table, name = schema.table, schema.table.names[column]
+    table = schema.table
+    name = schema.table.names[column]
     texts = table.column(column).distinct.texts
     said = {code: fold(text) for code, text in enumerate(texts) if not _means_none(text, options)}
     several = {code: [part.strip() for part in _BETWEEN_YEARS.split(text)] for code, text in said.items()}
@@ -111,8 +114,9 @@ def _dated_work(schema: Schema, column: int, dated: dict[int, list[str]], option
 
 def _marked_work(table: Table, column: int, marks: list[int]) -> Work:
     """A mark that is more than a yes or a number is the repair's kind."""
-    name, (codes, texts) = table.names[column], table.column(column).distinct
-    examples = ", ".join(repr(texts[code][:20]) for code in marks[:5]) + ", ..." * (len(marks) > 5)
+    name = table.names[column]
+    codes, texts = table.column(column).distinct
+    examples = ", ".join(repr(texts[code][:20]) for code in marks[:5]) + (", ..." if len(marks) > 5 else "")
     table.account.notes.append(f"In {name!r}, {examples} marks a repair.")
     rows = np.flatnonzero(np.isin(codes, marks))
     kind, kinds = encode([name if fold(text) in _YES or any_number(text) is not None else text for text in texts])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from infralife.records.histories import Repairs
 from infralife.records.pairs import Labels
 from infralife.records.parsing.date_columns import Dates
 from infralife.records.parsing.labels import compact, join_labels
+from infralife.records.rows import neighbours
 
 REBUILT = "rebuilt"
-_STRAY_SHARE, _FEWEST_STAYS = 0.02, 3
+_STRAY_SHARE = 0.02
+"""Of the entries that may break a pattern by a slip of the hand."""
+_FEWEST_STAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +56,23 @@ Match = tuple[Work, np.ndarray]
 """Entries, and the pair that each falls in."""
 
 
+class _Spans(NamedTuple):
+    asset: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+
+
 def only_changes(work: Work, assets: np.ndarray, every: Inspections, account: Account) -> Work:
     """A mark that stays on all later rows, such as a count of rebuildings, shows a repair only where it changes."""
     if work.mark is None:
         return work
     marks = np.full(len(assets), -1)
     marks[work.row] = work.mark.codes
-    dated = every[~np.isnan(every.dates.time) & (assets[every.row] >= 0)]
-    rows = dated.row[np.lexsort([dated.dates.time, assets[dated.row]])]
-    follows = np.diff(assets[rows]) == 0
-    later = rows[1:][follows]
-    before, after = marks[rows[:-1][follows]], marks[later]
+    earlier, later = (every.row[at] for at in neighbours(assets[every.row], every.dates.time))
+    before, after = marks[earlier], marks[later]
     stays = (before >= 0) & (after == before)
-    n_lapses, n_changes = np.count_nonzero((before >= 0) & (after < 0)), np.count_nonzero(after != before)
+    n_lapses = np.count_nonzero((before >= 0) & (after < 0))
+    n_changes = np.count_nonzero(after != before)
     counts = len(work.mark.names) > 1 and all(any_number(name) is not None for name in work.mark.names)
     if n_lapses >= _STRAY_SHARE * stays.sum() or not (counts or (n_changes and stays.sum() >= _FEWEST_STAYS)):
         return work
@@ -85,11 +93,9 @@ def repairs_in_rows(works: list[Work], begin: Dates | None, finish: Dates | None
     matches = []
     for work in works:
         if work.dates is not None and begin is not None and finish is not None:
-            work = work.beside(finish)
-            assert work.dates is not None
-            work = work[
-                (work.dates.latest >= begin[work.row].earliest) & (work.dates.earliest <= finish[work.row].latest)
-            ]
+            dates = work.dates.beside(finish)
+            between = (dates.latest >= begin[work.row].earliest) & (dates.earliest <= finish[work.row].latest)
+            work = replace(work, dates=dates)[between]
         matches.append((work, work.row))
     return _latest_in_each(matches)
 
@@ -104,7 +110,7 @@ def repairs_in_histories(
     yearly_files: bool,
 ) -> Repairs | None:
     """`owner` is each row's asset. `every` includes rows with no grade, which may record just a repair."""
-    assets, begin, finish = owner[first.row], first.dates, second.dates
+    assets = owner[first.row]
     matches = []
     for work in works:
         if work.dates is None:
@@ -112,15 +118,12 @@ def repairs_in_histories(
             entry = np.full(len(owner), -1)
             entry[work.row] = np.arange(len(work.row))
             marked = every[(entry[every.row] >= 0) & ~np.isnan(every.dates.time)]
-            when = marked.dates.time
-            events, pairs = _overlaps(
-                owner[marked.row], when, when, assets, np.nextafter(begin.time, np.inf), finish.time
-            )
+            gaps = _Spans(assets, np.nextafter(first.dates.time, np.inf), second.dates.time)
+            events, pairs = _overlaps(_Spans(owner[marked.row], marked.dates.time, marked.dates.time), gaps)
             matches.append((work[entry[marked.row[events]]], pairs))
         else:
-            events, pairs = _overlaps(
-                owner[work.row], work.dates.earliest, work.dates.latest, assets, begin.earliest, finish.latest
-            )
+            gaps = _Spans(assets, first.dates.earliest, second.dates.latest)
+            events, pairs = _overlaps(_Spans(owner[work.row], work.dates.earliest, work.dates.latest), gaps)
             matches.append((work[events], pairs))
     if len(every.row) <= len(owner) and _is_kept_up_to_date(works, every, first, second, len(owner), yearly_files):
         matches = [_without_old_news(match, works, first, second) for match in matches]
@@ -150,14 +153,16 @@ def repairs_in_inventories(
 
 def _rebuildings(built: Dates, owner: np.ndarray, first: Inspections, second: Inspections) -> Match:
     """An inspection in the year of construction is taken to be of the new asset."""
-    assets, low = owner[first.row], np.nextafter(first.dates.latest, np.inf)
+    assets = owner[first.row]
+    low = np.nextafter(first.dates.latest, np.inf)
     first_seen = np.full(owner.max() + 2, np.inf)
     np.minimum.at(first_seen, assets, low)
     work = Work.dated(replace(built, time=np.where(built.earliest >= first_seen[owner], built.time, np.nan)), REBUILT)
     if work.dates is None or not len(work.row):
         return work, work.row
     start = work.dates.earliest
-    events, pairs = _overlaps(owner[work.row], start, work.dates.latest, assets, low, second.dates.latest)
+    gaps = _Spans(assets, low, second.dates.latest)
+    events, pairs = _overlaps(_Spans(owner[work.row], start, work.dates.latest), gaps)
     later = start[events] >= low[pairs]
     return work[events[later]], pairs[later]
 
@@ -200,14 +205,15 @@ def _is_on_row(works: list[Work], rows: np.ndarray, times: np.ndarray) -> np.nda
     return found
 
 
-def _overlaps(
-    event_assets: np.ndarray, start: np.ndarray, end: np.ndarray, assets: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each event with each of its asset's spans that it touches. Complex numbers sort by asset, then time."""
-    first = np.searchsorted(assets + 1j * high, event_assets + 1j * start)
-    counts = np.maximum(0, np.searchsorted(assets + 1j * low, event_assets + 1j * end, side="right") - first)
-    events = np.repeat(np.arange(len(counts)), counts)
-    return events, np.arange(len(events)) + (first + counts - np.cumsum(counts))[events]
+def _overlaps(events: _Spans, gaps: _Spans) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of each event and each gap of its asset that it touches. The gaps are by asset and in order."""
+    # Complex numbers sort by their real part first, so this searches by asset and then by time.
+    first = np.searchsorted(gaps.asset + 1j * gaps.end, events.asset + 1j * events.start)
+    stop = np.searchsorted(gaps.asset + 1j * gaps.start, events.asset + 1j * events.end, side="right")
+    counts = np.maximum(0, stop - first)
+    event = np.repeat(np.arange(len(counts)), counts)
+    nth = np.arange(len(event)) - (np.cumsum(counts) - counts)[event]
+    return event, first[event] + nth
 
 
 def _latest_in_each(matches: list[Match]) -> Repairs | None:

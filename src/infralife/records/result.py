@@ -15,7 +15,7 @@ from infralife.records.histories import Histories
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Pairs, Stock
 from infralife.records.screening import UNUSED_HEADER, Remark, count_dropped, list_unused, screen
-from infralife.records.views import find_histories, find_stock, histories_of_stock
+from infralife.records.views import find_histories, find_stock
 from infralife.results import Result
 
 
@@ -53,11 +53,6 @@ class Records(Result):
     def histories(self) -> Histories:
         """Every reading, with those that the pairs leave out: improvements, the worst grade, assets seen once."""
         return find_histories(self._found, self.pairs.grades)
-
-    @cached_property
-    def stock_histories(self) -> np.ndarray:
-        """For each entry of the stock, the history that it ends; -1 for one that has none, as it has no date."""
-        return histories_of_stock(self._found)
 
     @property
     def changes(self) -> Changes:
@@ -139,7 +134,8 @@ class Records(Result):
         }
 
     def _columns(self) -> dict[str, Any]:
-        pairs, grades = self.pairs, np.array(self.pairs.grades)
+        pairs = self.pairs
+        grades = np.array(self.pairs.grades)
         columns = {"asset": pairs.asset, "from": grades[pairs.start], "to": grades[pairs.end], "dt": pairs.interval}
         columns |= {"count": pairs.count, "age": pairs.age, "group": pairs.group}
         columns |= {name: column for name, column in pairs.covariates.items() if columns.get(name) is None}

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from infralife.files.tables.cells import any_number
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import Guess, Support, question
 from infralife.records.candidates import Candidates
 from infralife.records.columns import Schema
 from infralife.records.parsing.grades import Grading
 from infralife.records.parsing.scales import grade_key
 from infralife.records.rows import joined
 
-_CLEAR, _DOUBTFUL = 2.0, 1.5
-"""In standard errors."""
+# Evidence, in standard errors.
+_CLEAR = 2.0
+_DOUBTFUL = 1.5
 _FEWEST_PAIRS = 5
 
 
@@ -46,7 +47,8 @@ def weigh_direction(found: Candidates, grading: Grading) -> Guess | None:
     if found.from_new:
         lead = _trend(found.interval[usable], found.end[usable], weights)
         finding = f"{reading}, older assets are in better condition"
-        doubtful, wrong = lead < -_DOUBTFUL, lead < -_CLEAR - 0.5
+        doubtful = lead < -_DOUBTFUL
+        wrong = lead < -_CLEAR - 0.5
     else:
         steps = found.end[usable].astype(np.intp) - found.start[usable]
         improved, worsened = weights[steps < 0].sum(), weights[steps > 0].sum()
@@ -70,36 +72,39 @@ def weigh_direction(found: Candidates, grading: Grading) -> Guess | None:
     )
 
 
-def weigh_grade_column(found: Candidates, schemas: Sequence[Schema]) -> Guess | None:
+def check_grade_column(found: Candidates, schemas: Sequence[Schema]) -> None:
     """A column that was taken for its name should drift with time. A road's gradient or a state's number does not."""
     first = schemas[0]
     if first.layout != "rows" or first.rival_grades is None or (usable := _usable(found)).sum() < _FEWEST_PAIRS:
-        return None
-    name = first.table.names[first.columns["grade"][0]]
+        return
     own = _drift(found, usable, found.start[usable], found.end[usable])
     if own >= _DOUBTFUL:
-        return None
+        return
+    name = first.table.names[first.columns["grade"][0]]
     still = not found.from_new and bool((found.start == found.end)[usable].all())
     finding = "never changes" if still else "does not change with time as a grade would"
-    remedy, confirm = "Name the column of grades with --grade.", f"If it is {name!r}, give --grade {name!r}."
+    confirm = f"If it is {name!r}, give --grade {name!r}."
     for rival in (first.table.names[at] for at in first.rival_grades):
-        if all(rival in schema.table.names for schema in schemas):
-            values = joined([_as_numbers(schema, rival) for schema in schemas])
-            before, after = (values[usable if rows is None else rows[usable]] for rows in (found.earlier, found.later))
-            drift = _drift(found, usable, before, after)
-            known = ~np.isnan(after)
-            agrees = (
-                abs(_trend(found.end[usable][known], after[known], np.ones(known.sum()))) > np.sqrt(known.sum()) / 2
+        if not all(rival in schema.table.names for schema in schemas):
+            continue
+        values = joined([_as_numbers(schema, rival) for schema in schemas])
+        before, after = (values[usable if rows is None else rows[usable]] for rows in (found.earlier, found.later))
+        drift = _drift(found, usable, before, after)
+        if (still and drift > 0) or (drift >= own + _CLEAR and not _agree(found.end[usable], after)):
+            raise question(
+                f"{first.table.source}: {name!r} {finding}, but {rival!r} does",
+                f"If that is the grade, give --grade {rival!r}, with --cuts for an index.",
+                confirm,
             )
-            if (still and drift > 0) or (drift >= own + _CLEAR and not agrees):
-                evidence = f"{first.table.source}: {name!r} {finding}, but {rival!r} does"
-                remedy = f"If that is the grade, give --grade {rival!r}, with --cuts for an index."
-                return Guess("grade column", Support.WEAK, evidence, "", remedy, confirm)
-    varies = len(np.unique(found.start[usable])) > 1
-    if still and varies and usable.sum() >= 4 * _FEWEST_PAIRS:
+    if still and np.ptp(found.start[usable]) > 0 and usable.sum() >= 4 * _FEWEST_PAIRS:
         evidence = f"{first.table.source}: {name!r} differs between assets but {finding}"
-        return Guess("grade column", Support.WEAK, evidence, "", remedy, confirm)
-    return None
+        raise question(evidence, "Name the column of grades with --grade.", confirm)
+
+
+def _agree(grades: np.ndarray, values: np.ndarray) -> bool:
+    """Whether their correlation is over a half, either way."""
+    known = ~np.isnan(values)
+    return bool(abs(_trend(grades[known], values[known], np.ones(known.sum()))) > np.sqrt(known.sum()) / 2)
 
 
 def _usable(found: Candidates) -> np.ndarray:

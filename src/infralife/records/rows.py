@@ -9,7 +9,7 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.files.tables.cells import is_missing, short_key, to_number
 from infralife.files.tables.columns import NumberColumn
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import question
 from infralife.files.tables.table import Table, Unreadable
 from infralife.records.columns import Schema, find_columns
 from infralife.records.options import ReadOptions, listed
@@ -123,6 +123,14 @@ def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
+def neighbours(assets: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of each entry and of its asset's next in time. Those with no asset or no time are left out."""
+    order = np.flatnonzero((assets >= 0) & ~np.isnan(times))
+    order = order[np.lexsort([times[order], assets[order]])]
+    follows = np.diff(assets[order]) == 0
+    return order[:-1][follows], order[1:][follows]
+
+
 def gather(
     schemas: Sequence[Schema], role: str, read: Callable[[Table, int], np.ndarray], absent: float = np.nan
 ) -> np.ndarray | None:
@@ -139,7 +147,8 @@ def gather(
 
 def read_counts(schemas: Sequence[Schema], options: ReadOptions) -> np.ndarray | None:
     def read(table: Table, column: int) -> np.ndarray:
-        counts, name = table.numbers(column), table.names[column]
+        counts = table.numbers(column)
+        name = table.names[column]
         if (bad := (counts < 0) | (counts > MAX_COUNT)).any():
             row = int(bad.argmax())
             raise InputError(
@@ -147,12 +156,11 @@ def read_counts(schemas: Sequence[Schema], options: ReadOptions) -> np.ndarray |
                 " If this column does not count pairs, give --count none"
             )
         if options.count is None and short_key(name) in DOUBTFUL_COUNTS and (broken := counts % 1 > 0).any():
-            evidence = f"{table.place(int(broken.argmax()), column)}: {counts[broken][0]:g} is not a whole number"
-            rival, confirm = (
+            raise question(
+                f"{table.place(int(broken.argmax()), column)}: {counts[broken][0]:g} is not a whole number",
                 "If this column does not count pairs, give --count none.",
                 f"For weights, --count {name!r}.",
             )
-            table.account.weigh(Guess("count", Support.WEAK, evidence, "", rival, confirm))
         return counts
 
     return gather(schemas, "count", read, absent=1.0)

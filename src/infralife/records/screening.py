@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,50 +19,62 @@ Remark = tuple[int, int, str, str]
 
 def screen(found: Candidates, labels: tuple[str, ...], options: ReadOptions) -> Pairs:
     """The usable pairs. The others join `found.unused`."""
-    rows, earlier = found.rows, found.at_earlier
-    asset, group, count = earlier(rows.kin or rows.asset), earlier(rows.group), earlier(found.count)
-    covariates = {name: earlier(column) for name, column in rows.covariates.items()}
-    needed = {
-        "interval or date": found.interval,
-        "count": count,
-        "asset id": asset if options.need_asset else None,
-        "age": found.age if options.need_age else None,
-        str(options.by): group,
-    } | covariates
-    checks = [("missing_value", "no grade", (found.start < 0) | (found.end < 0))]
-    checks += [
-        ("missing_value", f"no {name}", _missing(column)) for name, column in needed.items() if column is not None
-    ]
-    checks += [
-        ("interval_not_positive", "", found.interval <= 0),
-        ("known_repair", "", found.repaired),
-        ("improved_grade", "", found.end < found.start),
-        ("start_in_last_grade", "", found.start == len(labels) - 1),
-    ]
+    rows = found.rows
+    every = Pairs(
+        grades=labels,
+        start=found.start,
+        end=found.end,
+        interval=found.interval,
+        count=found.at_earlier(found.count),
+        asset=found.at_earlier(rows.kin or rows.asset),
+        age=found.age,
+        group=found.at_earlier(rows.group),
+        covariates={name: found.at_earlier(column) for name, column in rows.covariates.items()},
+    )
     keep = found.eligible()
     if found.later is None:
         for unused in found.unused:
             keep[unused.rows] = False
-    for reason, detail, bad in checks:
+    for reason, detail, bad in _faults(every, found.repaired, options):
         if bad.any():
             pairs = np.flatnonzero(bad & keep)
             found.unused.append(Unused(reason, detail, pairs if found.later is None else found.later[pairs], pairs))
             keep[pairs] = False
-
     found.used = keep
-    kept: Any = slice(None) if keep.all() else keep
-    age = None if found.age is None else found.age[kept]
-    return Pairs(
-        labels,
-        found.start[kept].astype(np.intp),
-        found.end[kept].astype(np.intp),
-        found.interval[kept],
-        None if count is None else count[kept],
-        None if asset is None else compact(asset[kept]),
-        age if age is not None and (age >= 0).all() else None,
-        None if group is None else group[kept],
-        {name: compact(c[kept]) if isinstance(c, Labels) else c[kept] for name, c in covariates.items()},
+
+    kept = every if keep.all() else every.take(keep)
+    return replace(
+        kept,
+        start=kept.start.astype(np.intp),
+        end=kept.end.astype(np.intp),
+        asset=_compact(kept.asset),
+        age=kept.age if kept.age is not None and (kept.age >= 0).all() else None,
+        covariates={name: _compact(column) for name, column in kept.covariates.items()},
     )
+
+
+def _faults(pairs: Pairs, repaired: np.ndarray, options: ReadOptions) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Each reason, in the order of REASONS, with a detail and the pairs that it applies to."""
+    yield "missing_value", "no grade", (pairs.start < 0) | (pairs.end < 0)
+    needed = {
+        "interval or date": pairs.interval,
+        "count": pairs.count,
+        "asset id": pairs.asset if options.need_asset else None,
+        "age": pairs.age if options.need_age else None,
+        str(options.by): pairs.group,
+        **pairs.covariates,
+    }
+    for name, column in needed.items():
+        if column is not None:
+            yield "missing_value", f"no {name}", column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
+    yield "interval_not_positive", "", pairs.interval <= 0
+    yield "known_repair", "", repaired
+    yield "improved_grade", "", pairs.end < pairs.start
+    yield "start_in_last_grade", "", pairs.start == len(pairs.grades) - 1
+
+
+def _compact(column: Any) -> Any:
+    return compact(column) if isinstance(column, Labels) else column
 
 
 def count_dropped(found: Candidates) -> tuple[dict[str, int], dict[str, dict[str, int]]]:
@@ -85,13 +98,14 @@ def count_dropped(found: Candidates) -> tuple[dict[str, int], dict[str, dict[str
 
 def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[Remark]) -> Iterator[tuple]:
     """Rows for UNUSED_HEADER, in the order of the files."""
-    rows, names = found.rows, (*labels, "")
+    rows = found.rows
+    names = (*labels, "")
     entries: list[tuple] = [(*note, "", "", "", "", None) for note in notes]
     for unused in found.unused:
         blank: list[Any] = [""] * len(unused.rows)
         asset = earlier = start = end = interval = blank
         if rows.asset is not None:
-            asset = ["" if code < 0 else rows.asset.names[code] for code in rows.asset.codes[unused.rows].tolist()]
+            asset = [name or "" for name in rows.asset[unused.rows].tolist()]
         if unused.pairs is not None:
             start, end = ([names[at] for at in grade[unused.pairs].tolist()] for grade in (found.start, found.end))
             interval = found.interval[unused.pairs].tolist()
@@ -103,7 +117,3 @@ def list_unused(found: Candidates, labels: tuple[str, ...], notes: list[Remark])
         ]
     entries.sort(key=lambda entry: entry[:2])
     return ((rows.sources[table], *rest) for table, *rest in entries)
-
-
-def _missing(column: np.ndarray | Labels) -> np.ndarray:
-    return column.codes < 0 if isinstance(column, Labels) else np.isnan(column)

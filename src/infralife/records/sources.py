@@ -9,7 +9,7 @@ import numpy as np
 
 from infralife import progress
 from infralife.errors import InputError
-from infralife.files.tables.cells import name_key
+from infralife.files.tables.cells import DECIMAL_MARKS, name_key
 from infralife.files.tables.read import Reader, name_of
 from infralife.files.tables.table import Table, is_pattern, matches, table_of
 from infralife.records.layouts.nbi.defaults import read_special
@@ -46,15 +46,16 @@ def _read_files(paths: list[Path], options: ReadOptions) -> list[Table]:
         twice = next(path for path in paths if sum(other.resolve() == path.resolve() for other in paths) > 1)
         raise InputError(f"{twice}: the file is given twice")
     given = [name for option in _NAMING_OPTIONS for name in listed(getattr(options, option))]
-    named, patterns = set(map(name_key, given)), list(filter(is_pattern, given))
+    named = set(map(name_key, given))
+    patterns = list(filter(is_pattern, given))
 
     def known(cell: str) -> bool:
         if cell.isdecimal() or len(cell) >= 100:
             return False
         return name_key(cell) in named or _is_recognised(cell) or any(matches(pattern, cell) for pattern in patterns)
 
-    decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
-    reader = Reader(tuple(listed(options.sheet)) or (None,), options.encoding, decimal, known, read_special)
+    sheets = tuple(listed(options.sheet)) or (None,)
+    reader = Reader(sheets, options.encoding, DECIMAL_MARKS[options.decimal], known, read_special)
     tables = {table.source: table for path in progress.track(paths, "Reading files") for table in reader.read(path)}
     return list(tables.values())
 

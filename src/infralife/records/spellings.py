@@ -10,9 +10,9 @@ from infralife.files.tables.guesses import Account, Guess, Support
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import Labels
 from infralife.records.parsing.labels import compact
-from infralife.records.rows import Rows
+from infralife.records.rows import Rows, neighbours
 
-_DASHES = str.maketrans("_‐‑–—−ー", "-" * 7)
+_DASHES = dict.fromkeys(map(ord, "_‐‑–—−ー"), "-")
 _SLIGHT = re.compile(
     r"""^(?:'|="|# ?|no\.? ?(?=\d))(?:0+(?=\d))?|"$"""  # What keeps a number as text, or says that it is one.
     r"|(?<=\d)(?:\.0+$|,(?=\d{3}\b))|(?<![\d.,])0+(?=\d)"
@@ -21,7 +21,10 @@ _SLIGHT = re.compile(
 )
 _ROUNDED = re.compile(r"^\d[.,]\d+E\+\d\d$", re.MULTILINE)
 _SAME_VISIT = 0.5
-_ENOUGH, _FEW, _NEARLY_ALL = 3, 0.2, 0.8
+"""Years within which two rows are too close to be two inspections of one asset."""
+_FEWEST_TWINS = 3
+_FEW = 0.2
+_NEARLY_ALL = 0.8
 
 
 def with_spellings_joined(
@@ -50,14 +53,18 @@ def with_spellings_joined(
         return _joined(rows, family, twins)
     one, other = (asset.names[code] for code in np.flatnonzero(family == twins[0])[:2])
     evidence = f"{rows.sources[0]}: {len(twins):,} ids have several spellings, as {one!r} and {other!r}"
-    apart, mixed = (twins, twins) if times is None else _contradictions(asset.codes[row], family, times, built, row)
+    apart = mixed = twins
+    if times is not None:
+        apart, mixed = _contradictions(asset.codes[row], family, times, None if built is None else built[row])
     if len(apart) < _FEW * len(twins):
-        support = Support.STRONG if len(twins) >= _ENOUGH and not len(mixed) else Support.FAIR
-        taken, rival = "Each was taken as one asset.", "If they are different assets, give --ids exact."
+        support = Support.STRONG if len(twins) >= _FEWEST_TWINS and not len(mixed) else Support.FAIR
+        taken = "Each was taken as one asset."
+        rival = "If they are different assets, give --ids exact."
         account.weigh(Guess("spellings", support, evidence, taken, rival))
         return _joined(rows, family, np.setdiff1d(twins, apart))
     support = Support.STRONG if times is not None and len(apart) >= _NEARLY_ALL * len(twins) else Support.FAIR
-    taken, rival = "They were taken as different assets.", "If they are the same, give --ids loose."
+    taken = "They were taken as different assets."
+    rival = "If they are the same, give --ids loose."
     account.weigh(Guess("spellings", support, evidence, taken, rival))
     return rows
 
@@ -74,19 +81,18 @@ def _families(names: tuple[str, ...], text: str) -> np.ndarray | None:
 
 
 def _contradictions(
-    codes: np.ndarray, family: np.ndarray, times: np.ndarray, built: np.ndarray | None, row: np.ndarray
+    codes: np.ndarray, family: np.ndarray, times: np.ndarray, built: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The families that cannot be one asset, and those whose spelling goes back and forth."""
     sizes = np.bincount(family)
-    order = np.flatnonzero((codes >= 0) & (sizes[family[codes]] > 1) & ~np.isnan(times))
-    order = order[np.lexsort([times[order], family[codes[order]]])]
-    owner = family[codes[order]]
-    switches = (np.diff(owner) == 0) & (np.diff(codes[order]) != 0)
-    clashes = np.diff(times[order]) < _SAME_VISIT
+    owner = np.where((codes >= 0) & (sizes[family[codes]] > 1), family[codes], -1)
+    earlier, later = neighbours(owner, times)
+    switches = codes[later] != codes[earlier]
+    clashes = times[later] - times[earlier] < _SAME_VISIT
     if built is not None:
-        clashes |= np.abs(np.diff(built[row[order]])) >= 1
-    n_switches = np.bincount(owner[1:][switches], minlength=len(sizes))
-    return np.unique(owner[1:][switches & clashes]), np.flatnonzero(n_switches >= sizes)
+        clashes |= np.abs(built[later] - built[earlier]) >= 1
+    n_switches = np.bincount(owner[later[switches]], minlength=len(sizes))
+    return np.unique(owner[later[switches & clashes]]), np.flatnonzero(n_switches >= sizes)
 
 
 def _joined(rows: Rows, family: np.ndarray, chosen: np.ndarray) -> Rows:

@@ -12,7 +12,8 @@ from infralife.records.rows import Rows
 
 
 def find_histories(found: Candidates, grades: tuple[str, ...]) -> Histories:
-    rows, readings = found.rows, found.readings()
+    rows = found.rows
+    readings = found.readings()
     offsets = np.append(np.flatnonzero(readings.is_first), len(readings.row))
     last = readings.row[offsets[1:] - 1]
     repairs = readings.repairs
@@ -38,12 +39,14 @@ def find_histories(found: Candidates, grades: tuple[str, ...]) -> Histories:
 
 
 def find_stock(found: Candidates) -> Stock:
-    rows, last = found.rows, found.last_seen()
+    rows = found.rows
+    last = found.last_seen()
     if rows.asset is None:
         assets = rows.places(last.rows)
     else:
-        assets = [rows.asset.names[code] for code in rows.asset.codes[last.rows].tolist()]
-        shared = np.flatnonzero(np.bincount(codes := rows.asset.codes[last.rows])[codes] > 1)
+        codes = rows.asset.codes[last.rows]
+        assets = [rows.asset.names[code] for code in codes.tolist()]
+        shared = np.flatnonzero(np.bincount(codes)[codes] > 1)
         for at, place in zip(shared.tolist(), rows.places(last.rows[shared]), strict=True):
             assets[at] += f" ({place})"
 
@@ -54,24 +57,17 @@ def find_stock(found: Candidates) -> Stock:
         return chosen
 
     return Stock(
-        tuple(assets),
-        last.grade.astype(np.intp),
-        None if found.count is None else np.nan_to_num(found.count[last.rows], nan=1),
-        None if last.year is None or np.isnan(last.year).all() else last.year,
-        _known_ages(last.age),
-        None if rows.group is None else latest(rows.group),
-        {name: latest(column) for name, column in rows.covariates.items()},
+        assets=tuple(assets),
+        grade=last.grade.astype(np.intp),
+        count=None if found.count is None else np.nan_to_num(found.count[last.rows], nan=1),
+        year=None if last.year is None or np.isnan(last.year).all() else last.year,
+        age=_known_ages(last.age),
+        group=None if rows.group is None else latest(rows.group),
+        covariates={name: latest(column) for name, column in rows.covariates.items()},
         size=_last_sizes(rows, last.rows),
         size_name=rows.size_name,
         from_pairs=rows.asset is None and not found.from_new,
     )
-
-
-def histories_of_stock(found: Candidates) -> np.ndarray:
-    readings = found.readings()
-    history = np.full(len(found.rows), -1)
-    np.maximum.at(history, readings.row, np.cumsum(readings.is_first) - 1)
-    return history[found.last_seen().rows]
 
 
 def _last_sizes(rows: Rows, last: np.ndarray) -> np.ndarray | None:

@@ -143,9 +143,9 @@ def test_links_name_their_ends_by_a_geopackages_primary_key(tmp_path, write, key
 
 def test_western_names_in_a_shapefile_do_not_pass_for_japanese(tmp_path, write):
     path = tmp_path / "towns.shp"
-    write_layer(path, "Point", ["8.5 47.4", "8.6 47.4"], {"id": ["Zürich", "Männedorf"]}, encoding="cp1252")
+    write_layer(path, "Point", ["8.5 47.4", "8.6 47.4"], {"id": ["Wädenswil", "Männedorf"]}, encoding="cp1252")
     path.with_suffix(".cpg").unlink(missing_ok=True)
-    ends = {"source": "Zürich", "sink": "Männedorf"}
+    ends = {"source": "Wädenswil", "sink": "Männedorf"}
     assert load_network(write("net.yaml", {"nodes": path.name, "edges": [[*ends.values()]]} | ends)).n_nodes == 2
 
 

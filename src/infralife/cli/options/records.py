@@ -59,14 +59,12 @@ class RecordOptions:
     best: Annotated[Text, _option("--best", "low|high", "Which end of the scale is the best.")] = None
     missing: Annotated[Text, _option("--missing", "LIST", "Further marks for a missing value: 0,99.")] = None
     categorical: Annotated[Text, _option("--categorical", "COLUMNS", "Covariates whose numbers are codes.")] = None
-    date_format: Annotated[Text, _option("--date-format", "NAME", "dmy, mdy, ymd, my, ym, mmyy, elapsed or gaps.")] = (
-        None
-    )
+    date_format: Annotated[
+        Text, _option("--date-format", "NAME", "How dates are written: dmy, mdy, ymd, my, ym, mmyy, elapsed or gaps.")
+    ] = None
     time_unit: Annotated[Text, _option("--time-unit", "UNIT", "Of the intervals: years, months, weeks or days.")] = None
     age_unit: Annotated[Text, _option("--age-unit", "UNIT", "The unit of the ages, if it is another.")] = None
-    ids: Annotated[Text, _option("--ids", "exact|loose", "Whether 007 and 7, or A1 and a1, are two assets or one.")] = (
-        None
-    )
+    ids: Annotated[Text, _option("--ids", "exact|loose", "Whether 007 and 7 are two assets or one.")] = None
     skip_unreadable: Annotated[
         bool, typer.Option("--skip-unreadable", help="List the cells that cannot be read, and go on without them.")
     ] = False

@@ -77,7 +77,7 @@ class _Unpacker:
             if {"mimetype", "[Content_Types].xml"} & set(archive.namelist()):
                 raise InputError(f"{source}: a document, but not an xlsx workbook; save it as xlsx or CSV")
             members = []
-            for member in self._few([member for member in archive.infolist() if _may_be_table(member.filename)]):
+            for member in self._within_limit([each for each in archive.infolist() if _may_be_table(each.filename)]):
                 name = member.filename
                 if not member.flag_bits & _UTF8_NAME:
                     with suppress(UnicodeError):
@@ -89,11 +89,11 @@ class _Unpacker:
         import tarfile
 
         with tarfile.open(fileobj=io.BytesIO(content)) as archive:
-            members = self._few([member for member in archive if member.isfile() and _may_be_table(member.name)])
+            members = self._within_limit([each for each in archive if each.isfile() and _may_be_table(each.name)])
             opened = ((member, archive.extractfile(member)) for member in members)
             return [(f"{source}/{member.name}", self._read(file, member.size)) for member, file in opened if file]
 
-    def _few(self, members: list) -> list:
+    def _within_limit(self, members: list) -> list:
         if len(members) > limits.MAX_MEMBERS:
             raise InputError(f"{self._source}: {len(members):,} files is over the limit of {limits.MAX_MEMBERS:,}")
         return members
@@ -101,7 +101,7 @@ class _Unpacker:
     def _read(self, file: IO[bytes], declared: int = 0) -> bytes:
         content = io.BytesIO()
         with file:
-            while content.tell() <= self._bytes_left >= declared and (block := file.read(2**22)):
+            while max(content.tell(), declared) <= self._bytes_left and (block := file.read(2**22)):
                 content.write(block)
         self._bytes_left -= max(content.tell(), declared)
         if self._bytes_left < 0:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 _EMPTY = re.compile(
@@ -16,6 +16,9 @@ _UNKNOWN = re.compile(
 _INVISIBLE = dict.fromkeys(map(ord, "\x00\x1a\u200b\ufeff"))
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]|【[^【】]*】|〔[^〔〕]*〕")
 _NOT_A_LETTER = re.compile(r"[\W_]+")
+_NAMES_LISTED = 15
+DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+"""By the option's value."""
 
 # By decimal mark. The other mark, a space or an apostrophe may group thousands.
 _NUMBER = {
@@ -54,6 +57,12 @@ def name_key(name: str) -> str:
 def short_key(name: str) -> str:
     """The same without remarks in brackets, such as units."""
     return _NOT_A_LETTER.sub("", without_brackets(fold(name)))
+
+
+def list_columns(names: Sequence[str]) -> str:
+    """For a message about a column that is not among them."""
+    more = " and more" if len(names) > _NAMES_LISTED else ""
+    return f"its columns are {', '.join(map(repr, names[:_NAMES_LISTED])) or 'none'}{more}"
 
 
 def is_empty(text: str) -> bool:

@@ -7,11 +7,17 @@ alone, so each reading also pays for the words that its own languages would not 
 import re
 import unicodedata
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
-USUAL, LESS_USUAL, RARE = 0.0, 0.05, 0.2
-"""What a code page costs before the text is seen."""
-_GARBLED_WEIGHT, _KNOWN_NAME_CREDIT, _INVALID_COST = 0.5, 0.5, 0.5
+# What a code page costs before the text is seen.
+USUAL = 0.0
+LESS_USUAL = 0.05
+RARE = 0.2
+
+_GARBLED_WEIGHT = 0.5
+_KNOWN_NAME_CREDIT = 0.5
+_INVALID_COST = 0.5
 _MOST_WORDS = 400
 # A few ideographs in one code page are nearly always valid in the others too, but there they make no names.
 _NAME_LIKE = re.compile("[ぁ-ん]{3}|[ァ-ヶ]{3}|[^ -~][区區市町村郡県县縣省镇鎮鄉部橋桥線线路川구시군동읍교로]$")
@@ -38,8 +44,7 @@ def _alphabets(*alphabets: str, unlikely: str = "$^") -> Callable[[str], float]:
     def oddness(word: str) -> float:
         word = _SIGNS.sub("", word)
         letters = {letter.lower()[0] for letter in word if not letter.isascii()} - {"i"}
-        pairs = zip(word, word[1:], strict=False)  # noqa: RUF007
-        mixed = any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairs)
+        mixed = any(a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(word))
         fits = any(letters <= set(alphabet) for alphabet in alphabets)
         return float(mixed or not fits or bool(re.search(unlikely, word.lower())))
 
@@ -54,7 +59,9 @@ def _script(name: str) -> Callable[[str], float]:
         others = [letter for letter in word if not unicodedata.name(letter, "").startswith(name)]
         foreign = any(letter.isalpha() or not letter.isascii() for letter in others)
         mixed = word[1:] not in (word[1:].lower(), word[1:].upper())
-        return float(foreign or mixed or word.isupper() / 4)
+        if foreign or mixed:
+            return 1.0
+        return 0.25 if word.isupper() else 0.0
 
     return oddness
 
@@ -65,7 +72,9 @@ def _ideographs(codec: str, common: range, also: str) -> Callable[[str], float]:
     def one(letter: str) -> float:
         if re.match(also, letter) or letter.encode(codec, "replace")[0] in common:
             return 0.0
-        return 0.6 if re.match("[一-鿿]", letter) else 0.1 if codec == "euc_jp" and "ｦ" <= letter <= "ﾟ" else 1.0
+        if codec == "euc_jp" and "ｦ" <= letter <= "ﾟ":
+            return 0.1  # Old Japanese systems write half-width kana.
+        return 0.6 if re.match("[一-鿿]", letter) else 1.0
 
     def oddness(word: str) -> float:
         letters = [letter for letter in word if not letter.isascii()]

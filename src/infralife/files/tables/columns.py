@@ -143,13 +143,8 @@ class PolarsColumn(Column):
         return numbers.to_numpy(writable=True)
 
     def rows_unlike_ids(self) -> np.ndarray:
-        return (
-            (~self._texts.str.contains("^[0-9]|^[A-Za-z]{1,3}[-_]?[0-9]{5,}$"))
-            .fill_null(True)
-            .arg_true()
-            .to_numpy()
-            .astype(np.intp)
-        )
+        like_ids = self._texts.str.contains("^[0-9]|^[A-Za-z]{1,3}[-_]?[0-9]{5,}$").fill_null(False)
+        return np.flatnonzero(~like_ids.to_numpy())
 
     def _encode(self) -> tuple[np.ndarray, list[str]]:
         import polars as pl
@@ -196,9 +191,8 @@ def encode(values: Sequence[Any]) -> tuple[np.ndarray, list[Any]]:
 def _without_dittos(codes: np.ndarray, texts: list[str]) -> Distinct:
     """A ditto mark repeats the cell above it."""
     ditto = np.array([text in _DITTOS for text in texts])[codes]
-    used, codes = np.unique(
-        codes[np.maximum.accumulate(np.where(ditto, 0, np.arange(len(codes))))], return_inverse=True
-    )
+    written_at = np.maximum.accumulate(np.where(ditto, 0, np.arange(len(codes))))
+    used, codes = np.unique(codes[written_at], return_inverse=True)
     return Distinct(codes, [texts[code] for code in used.tolist()])
 
 
@@ -234,8 +228,8 @@ def _from_polars(series: "pl.Series") -> Column:
 def _as_text(value: Any) -> str:
     if isinstance(value, str):
         return value
-    if isinstance(value, float):
-        return "" if np.isnan(value) else str(int(value)) if value.is_integer() else str(value)
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
-    return "" if value is None else str(value)
+    return "" if value is None or (isinstance(value, float) and np.isnan(value)) else str(value)

@@ -36,7 +36,7 @@ def read_delimited(content: bytes, source: str, encoding: str) -> Grid:
     """The content is UTF-8 by now; `encoding` is what it was."""
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    n_lines = content.count(b"\n") + (not content.endswith(b"\n"))
+    n_lines = 1 + content.count(b"\n", 0, -1)
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
     if 20 * len(re.findall(r"[\x01-\x08\x0e-\x19]", sample)) > len(sample) or sample.startswith("%PDF"):
         raise InputError(f"{source}: not a table; give a CSV, TSV, xlsx or Parquet file")
@@ -57,7 +57,8 @@ def read_delimited(content: bytes, source: str, encoding: str) -> Grid:
     head = [cells for _, cells in islice(split(), HEAD_ROWS)]
     widths = list(map(len, head))
     check_size(source, n_lines, max(widths))
-    columns, numbers = None, np.arange(1, n_lines + 1, dtype=np.int32)
+    columns = None
+    numbers = np.arange(1, n_lines + 1, dtype=np.int32)
     if len(content) > LARGE_BYTES and not single_quoted:
         columns = _read_regular(content, separator, head, n_lines)
     if columns is None:

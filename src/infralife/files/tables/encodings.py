@@ -20,7 +20,8 @@ _SUPERSETS = {"shift_jis": "cp932", "gb2312": "gb18030", "gbk": "gb18030", "euc_
 _DECLARED = re.compile(rb"""<(?:meta|\?xml)\b[^<>]*?(?:charset|encoding) ?= ?["']?([\w-]{3,20})""", re.IGNORECASE)
 _JIS_ESCAPE = b"\x1b$B"
 _SAMPLE_BYTES = 2**20
-_CLEAR_LEAD, _GARBLED = 0.1, 0.5
+_CLEAR_LEAD = 0.1
+_GARBLED = 0.5
 
 
 class Decoded(NamedTuple):

@@ -33,8 +33,10 @@ class Guess:
     confirm: str = ""
     """The option that chooses the first reading, for when it is not taken without asking."""
 
-    def question(self) -> InputError:
-        return InputError(f"{self.evidence}. {self.rival} {self.confirm}".rstrip().removesuffix("."))
+
+def question(evidence: str, *remedies: str) -> InputError:
+    """Stop and ask. Each remedy is a sentence that names the option for one reading."""
+    return InputError(" ".join([f"{evidence}.", *remedies]).rstrip().removesuffix("."))
 
 
 @dataclass(eq=False)
@@ -48,7 +50,7 @@ class Account:
 
     def weigh(self, guess: Guess) -> None:
         if guess.support is Support.WEAK:
-            raise guess.question()
+            raise question(guess.evidence, guess.rival, guess.confirm)
         if guess.support is Support.FAIR:
             self.warn(guess.cause, f"{guess.evidence}. {guess.taken} {guess.rival}")
         else:
@@ -61,4 +63,7 @@ def warnings_of(accounts: Iterable[Account]) -> list[str]:
     for account in accounts:
         for cause, text in account.doubts.items():
             by_cause.setdefault(cause, []).append(text)
-    return [texts[0] + f" This holds for {len(texts)} of the files." * (len(texts) > 1) for texts in by_cause.values()]
+    return [
+        f"{texts[0]} This holds for {len(texts)} of the files." if len(texts) > 1 else texts[0]
+        for texts in by_cause.values()
+    ]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import median_low
+from typing import Literal
 
 from infralife.files.tables.cells import fold, is_missing
 
@@ -44,6 +45,7 @@ class Header:
 
 
 def find_header(rows: Rows, known: Known | None) -> Header:
+    """The row of names is the first that is as full as the data, or a later one with more known names."""
     filled = [at for at, row in enumerate(rows) if any(row)]
     if not filled:
         return Header(range(0), [])
@@ -70,7 +72,7 @@ def find_header(rows: Rows, known: Known | None) -> Header:
 
 
 @lru_cache(maxsize=4096)
-def _kind(cell: str) -> str:
+def _kind(cell: str) -> Literal["missing", "word", "year", "value"]:
     if is_missing(cell):
         return "missing"
     if len(cell) > _LONGEST_VALUE:
@@ -102,7 +104,7 @@ def _is_data(row: Sequence[str], usual: float) -> bool:
 
 
 def _usual_kind(below: Rows, column: int) -> str:
-    kinds = Counter(_kind(row[column]) for row in below[:40])
+    kinds: Counter[str] = Counter(_kind(row[column]) for row in below[:40])
     del kinds["missing"]
     # On a tie the later rows win: the earlier may still belong to the header.
     return max(reversed(kinds), key=kinds.__getitem__, default="missing")
@@ -162,9 +164,10 @@ def _numbers_columns(above: Sequence[str], row: Sequence[str]) -> bool:
 
 
 def _is_group_row(row: Sequence[str]) -> bool:
+    """Whether it may hold labels that span columns. A title stands in the first column alone."""
     if row[0].startswith("#") or any(cell.endswith((":", "：")) or _kind(cell) == "value" for cell in row):
         return False
-    return _n_filled(row) > bool(row[0])
+    return any(row[1:])
 
 
 def _headings(rows: Rows, main: int) -> list[Heading]:
@@ -184,7 +187,8 @@ def _headings(rows: Rows, main: int) -> list[Heading]:
     repeats = Counter(" ".join(own) for own, _, _ in found)
     headings = []
     for position, (own, above, groups) in enumerate(found, 1):
-        short, full = " ".join(own), " ".join(dict.fromkeys(groups + own))
+        short = " ".join(own)
+        full = " ".join(dict.fromkeys(groups + own))
         name = (short if repeats[short] == 1 else full) or str(position)
         spellings = dict.fromkeys([short, *reversed(own), full]) if own else {}
         headings.append(Heading(name, tuple(spellings), tuple(above), tuple(groups)))

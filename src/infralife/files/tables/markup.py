@@ -11,7 +11,9 @@ from infralife.files.tables.columns import ListColumn
 from infralife.files.tables.grid import Grid, Merge
 from infralife.files.tables.limits import MAX_SHEET_CELLS, check_size
 
-_ROW, _CELLS, _UNSEEN = ("tr", "row"), ("td", "th", "cell"), ("script", "style", "comment")
+_ROW = ("tr", "row")
+_CELLS = ("td", "th", "cell")
+_UNSEEN = ("script", "style", "comment")
 
 
 def read_markup(text: str, source: str) -> Iterator[Grid]:
@@ -62,9 +64,8 @@ class _Parser(HTMLParser):
             self._open[-1].rows.append([])
             self._open[-1].in_cell = False
         elif self._open and tag in _CELLS:
-            self._begin_cell(
-                self._open[-1], {name: int(v) for name, v in named.items() if v[:9].isdecimal() and not v[9:]}
-            )
+            numbers = {name: int(value) for name, value in named.items() if value.isdecimal() and len(value) < 10}
+            self._begin_cell(self._open[-1], numbers)
         elif tag in ("br", "p", "div"):
             self.handle_data(" ")
 
@@ -84,7 +85,8 @@ class _Parser(HTMLParser):
     def _begin_cell(self, table: _Table, numbers: dict[str, int]) -> None:
         if not table.rows:
             table.rows.append([])
-        row, cells = len(table.rows) - 1, table.rows[-1]
+        row = len(table.rows) - 1
+        cells = table.rows[-1]
         column = max(len(cells), numbers.get("index", 0) - 1)
         while table.covered_until.get(column, 0) > row:
             column += 1

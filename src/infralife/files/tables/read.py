@@ -75,8 +75,11 @@ class Reader:
         grids = {grid.source.removeprefix(f"{source}, sheet ").strip("'"): grid for grid in read_markup(text, source)}
         if not grids:
             raise InputError(f"{source}: a web page or XML with no table in it; save the table as xlsx or CSV")
-        chosen = [grids.values() if it is None else [grids[find_sheet(it, list(grids), source)]] for it in self.sheets]
-        return [_best_sheet(among, source, self.known) for among in chosen]
+        tables = []
+        for sheet in self.sheets:
+            among = grids.values() if sheet is None else [grids[find_sheet(sheet, list(grids), source)]]
+            tables.append(_best_sheet(among, source, self.known))
+        return tables
 
     def _of_archive(self, files: list[tuple[str, bytes]], source: str) -> list[Table]:
         """Files that describe the others are passed over, and named."""
@@ -151,8 +154,8 @@ def _best_sheet(grids: Iterable[Grid], source: str, known: Known | None) -> Tabl
         raise InputError(f"{source}: the workbook is empty")
     grid, header = max(sheets, key=lambda sheet: (sheet[1].n_known, len(sheet[0].columns) > 1, bool(sheet[1].rows)))
     table = _below_header(grid, header)
-    rivals = [other for other, its in sheets if other is not grid and its.n_known >= min(2, header.n_known)]
-    if rivals := [other for other in rivals if min(len(other.columns), len(other.lines)) > 1]:
+    familiar = [other for other, its in sheets if other is not grid and its.n_known >= min(2, header.n_known)]
+    if rivals := [other for other in familiar if min(len(other.columns), len(other.lines)) > 1]:
         names = ", ".join(other.source.removeprefix(f"{source}, sheet ") for other in rivals)
         table.account.warn("other sheets", f"Only {grid.source} was read, and not {names}; --sheet chooses others.")
     if len(sheets) > 1:
@@ -172,7 +175,7 @@ def _below_header(grid: Grid, header: Header) -> Table:
         where += f", data from line {grid.lines[header.rows.stop]}"
     notes = [f"{grid.source}: {grid.description}, {where}."]
     if skipped:
-        lines = ", ".join(str(line) for line, _ in skipped[:5]) + ", ..." * (len(skipped) > 5)
+        lines = ", ".join(str(line) for line, _ in skipped[:5]) + (", ..." if len(skipped) > 5 else "")
         notes.append(f"Passed over as totals, notes or repeated headers: line {lines}.")
     table = Table(
         grid.source,

@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 
 from infralife.errors import InputError, suggest
-from infralife.files.tables.cells import any_number, decimal_mark, fold, is_missing, name_key, short_key, to_number
+from infralife.files.tables.cells import (
+    any_number,
+    decimal_mark,
+    fold,
+    is_missing,
+    list_columns,
+    name_key,
+    short_key,
+    to_number,
+)
 from infralife.files.tables.columns import Column, NumberColumn, to_column
 from infralife.files.tables.grid import HEAD_ROWS, Merge
 from infralife.files.tables.guesses import Account, Guess, Support
@@ -69,14 +78,12 @@ class Table:
 
     def find(self, *names: str) -> int | None:
         """The position of the column with the first of these names that occurs, ignoring case, width and spacing."""
+        own = [heading.own for heading in self.headings]
+        above = [heading.above for heading in self.headings]
         for name in names:
-            for key, upper in ((str, False), (name_key, False), (short_key, False), (name_key, True)):
+            for key, spellings in ((str, own), (name_key, own), (short_key, own), (name_key, above)):
                 wanted = name if key is str else name_key(name)
-                found = [
-                    at
-                    for at, heading in enumerate(self.headings)
-                    if wanted in map(key, heading.above if upper else heading.own)
-                ]
+                found = [at for at, labels in enumerate(spellings) if wanted in map(key, labels)]
                 if len(found) > 1:
                     positions = " and ".join(str(at + 1) for at in found)
                     raise InputError(f"{self.source}: columns {positions} are each named {name!r}; rename all but one")
@@ -115,15 +122,17 @@ class Table:
     def listing(self) -> str:
         if not self.has_header:
             return f"it has {len(self.names)} columns and no header{self.hint}"
-        return (
-            f"its columns are {', '.join(map(repr, self.names[:15]))}{' and more' * (len(self.names) > 15)}{self.hint}"
-        )
+        return list_columns(self.names) + self.hint
 
     def column(self, column: str | int) -> Column:
         at = self.index(column)
         if not isinstance(self.cells[at], Column):
             self.cells[at] = to_column(self.cells[at])
         return self.cells[at]
+
+    def head(self, column: str | int) -> Column:
+        """The first cells, which are enough to guess what a column holds."""
+        return self.column(column).take(slice(HEAD_ROWS))
 
     def place(self, row: int, column: str | int) -> str:
         """The start of a message about one cell: file, line and column."""
@@ -139,8 +148,9 @@ class Table:
         distinct = self.column(column).distinct
         rows = np.flatnonzero(np.isin(distinct.codes, codes))
         n_filled = np.count_nonzero(np.array(list(map(bool, distinct.texts)))[distinct.codes])
-        if self.unreadable is None or 2 * len(rows) > n_filled:
-            raise Unreadable(str(self.fault(column, codes[0], cause)), few=2 * len(rows) <= int(n_filled))
+        few = bool(2 * len(rows) <= n_filled)
+        if self.unreadable is None or not few:
+            raise Unreadable(str(self.fault(column, codes[0], cause)), few)
         at = self.index(column)
         self.unreadable |= {(row, at): distinct.texts[distinct.codes[row]] for row in rows.tolist()}
 
@@ -154,7 +164,7 @@ class Table:
         lines = [line for line, other in self.uncalculated if other == at]
         for row in np.flatnonzero(np.isin(self.lines, lines)).tolist() if lines else ():
             if self.unreadable is None or 2 * len(lines) > len(self):
-                more = f", like {len(lines) - 1:,} more in this column" * (len(lines) > 1)
+                more = f", like {len(lines) - 1:,} more in this column" if len(lines) > 1 else ""
                 raise InputError(
                     f"{self.place(row, at)}: a formula with no stored value{more}."
                     " Open the workbook in a spreadsheet program and save it, which stores their values"
@@ -173,11 +183,11 @@ class Table:
         cells = self.column(column)
         mark = self.decimal or "."
         if self.separator in (";", "\t"):
-            mark = self._mark(cells.take(slice(HEAD_ROWS))) or ""
+            mark = self._mark(self.head(column)) or ""
         values = cells.plain_numbers(mark) if mark else None
         if values is None:
             values = self._parse_numbers(column, missing)
-        if codes := [number for mark in missing if (number := any_number(mark)) is not None]:
+        if codes := [number for text in missing if (number := any_number(text)) is not None]:
             values[np.isin(values, codes)] = np.nan
         if (infinite := np.isinf(values)).any():
             raise InputError(f"{self.place(int(infinite.argmax()), column)}: the number is infinite")
@@ -198,8 +208,8 @@ class Table:
             elif not is_missing(text) and fold(text) not in marks:
                 unread.append(code)
         if unread:
-            mixed = any_number(texts[unread[0]]) is not None
-            self.reject(column, unread, "is not a number" + f" where the decimal mark is {mark!r}" * mixed)
+            why = "" if any_number(texts[unread[0]]) is None else f" where the decimal mark is {mark!r}"
+            self.reject(column, unread, f"is not a number{why}")
         return values[codes]
 
     def _settle_mark(self, column: str | int) -> str:
@@ -208,7 +218,7 @@ class Table:
         unsure = [code for code, text in enumerate(texts) if re.fullmatch(r"[-+]?\d{1,3}[.,]\d{3}", text)]
         if not unsure:
             return "."
-        others = (self.column(at).take(slice(HEAD_ROWS)) for at in range(len(self.names)))
+        others = map(self.head, range(len(self.names)))
         written = "," if "," in texts[unsure[0]] else "."
         mark = decimal_mark(text for other in others if not isinstance(other, NumberColumn) for text in other.texts())
         if written == "." and self.separator != ";" and (mark != "," or self.separator == ","):

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from infralife.files.tables.columns import PolarsColumn
 from infralife.files.tables.grid import Grid, Merge, find_sheet
 from infralife.files.tables.limits import MAX_SHEET_CELLS, MAX_UNPACKED_MB, check_size
 
+_BLOCK_BYTES = 2**22
 _DAYS_TO_1904 = 1462
 _XLS_1904 = b"\x22\x00\x02\x00\x01\x00"
 """The DATEMODE record of a binary workbook, when it is on."""
@@ -44,28 +46,35 @@ def read_sheets(content: bytes, source: str, sheet: str | None) -> Iterator[Grid
     import fastexcel
 
     try:
-        extras, from_1904 = (
-            _scan(content, source) if content.startswith(ZIP_START) else ({}, _XLS_1904 in content[:8192])
-        )
+        if content.startswith(ZIP_START):
+            extras, from_1904 = _scan(content, source)
+        else:
+            extras = {}
+            from_1904 = _XLS_1904 in content[:8192]
         book = fastexcel.read_excel(content)
         for name in book.sheet_names if sheet is None else [find_sheet(sheet, book.sheet_names, source)]:
             loaded = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if loaded.width and (sheet is not None or loaded.visible == "visible"):
-                frame = loaded.to_polars()
                 place = f"{source}, sheet {name!r}" if len(book.sheet_names) > 1 else source
-                check_size(place, *frame.shape)
-                lines = np.arange(1, len(frame) + 1)
-                grid = Grid(place, [PolarsColumn(series) for series in frame], lines, "an Excel sheet")
-                left, more = loaded.selected_columns[0].absolute_index, extras.get(name, _Extras())
-                grid.merges = [
-                    merge._replace(left=merge.left - left, right=merge.right - left) for merge in more.merges
-                ]
-                grid.uncalculated = sorted((row + 1, column - left) for row, column in more.valueless)
-                grid.day_offset = _DAYS_TO_1904 if from_1904 else 0
-                yield grid
+                yield _grid(loaded, place, extras.get(name, _Extras()), from_1904)
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{source}: the workbook is damaged or has a password ({cause})") from None
+
+
+def _grid(sheet: Any, place: str, extras: _Extras, from_1904: bool) -> Grid:
+    frame = sheet.to_polars()
+    check_size(place, *frame.shape)
+    left = sheet.selected_columns[0].absolute_index  # Empty columns at the left are not loaded.
+    return Grid(
+        source=place,
+        columns=[PolarsColumn(series) for series in frame],
+        lines=np.arange(1, len(frame) + 1),
+        description="an Excel sheet",
+        merges=[merge._replace(left=merge.left - left, right=merge.right - left) for merge in extras.merges],
+        uncalculated=sorted((row + 1, column - left) for row, column in extras.valueless),
+        day_offset=_DAYS_TO_1904 if from_1904 else 0,
+    )
 
 
 def _scan(content: bytes, source: str) -> tuple[dict[str, _Extras], bool]:
@@ -75,9 +84,8 @@ def _scan(content: bytes, source: str) -> tuple[dict[str, _Extras], bool]:
             raise InputError(f"{source}: the workbook unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
         by_member = {name: _scan_member(archive, name, source) for name in archive.namelist()}
         book = _attributes(archive, "xl/workbook.xml", source)
-        targets = {
-            it.get("Id"): it.get("Target", "") for it in _attributes(archive, "xl/_rels/workbook.xml.rels", source)
-        }
+        relations = _attributes(archive, "xl/_rels/workbook.xml.rels", source)
+    targets = {relation.get("Id"): relation.get("Target", "") for relation in relations}
     # Programs that write formulas without working them out store 0, and ask Excel to calculate on opening.
     to_calculate = any(element.get("fullCalcOnLoad") in ("1", "true") for element in book)
     extras = {}
@@ -103,12 +111,14 @@ def _attributes(archive: zipfile.ZipFile, member: str, source: str) -> list[dict
 
 def _scan_member(archive: zipfile.ZipFile, member: str, source: str) -> _Extras:
     """One far-off cell makes the reader lay out every cell before it, so the size is checked here."""
-    extras, rows, columns, rest = _Extras(), 0, 0, b""
+    extras = _Extras()
+    rows = columns = 0
+    rest = b""
     with archive.open(member) as part:
-        while block := part.read(2**22):
+        while block := part.read(_BLOCK_BYTES):
             text = rest + block
             # A row that the block cuts short waits for the next block.
-            cut = text.rfind(b"row>") if len(block) == 2**22 else -1
+            cut = text.rfind(b"row>") if len(block) == _BLOCK_BYTES else -1
             text, rest = (text, text[-200:]) if cut < 0 else (text[:cut], text[cut:])
             if found := _FILLED_CELL.findall(text):
                 letters, numbers = zip(*found, strict=True)

@@ -18,9 +18,8 @@ from infralife.network.hazard.fragility import Curves
 from infralife.network.hazard.shaking import Shaking
 from infralife.network.io import plausibility
 from infralife.network.io.components import Failing, FailingReader
-from infralife.network.io.entries import Entry, Reading, select
+from infralife.network.io.entries import Entry, Reading, select, some_of
 from infralife.network.io.placing import join_lines, place_entries
-from infralife.network.io.plausibility import some_of
 from infralife.network.io.schema import Edge, Node, Terminals
 from infralife.network.io.shaking import placed_hazard, read_shaking
 from infralife.network.model import LINK_PREFIX, Network
@@ -33,6 +32,7 @@ class _Item:
 
     entry: Entry
     given: Any
+    """Its Node or Edge."""
     id: str
     point: np.ndarray
     route: np.ndarray | None = None
@@ -50,7 +50,8 @@ def build_network(
     node_entries: list[Entry], edge_entries: list[Entry], reading: Reading, function: Callable[..., float] | None
 ) -> Network:
     """With a `function` for its loss, it needs no source or sink."""
-    file, name = reading.file, reading.name
+    file = reading.file
+    name = reading.name
     add = file.add_missing_nodes or not node_entries
     frame = place_entries(node_entries, edge_entries, reading)
     edge_entries = join_lines(node_entries, edge_entries, frame, reading, add=add)
@@ -71,7 +72,7 @@ def build_network(
     coordinates = _coordinates(items, frame)
     curves = [item.failing.curves for item in items]
     shaking = _shaking(items, coordinates, frame, reading)
-    given = shaking.equations.get("PGA")
+    pga = shaking.equations.get("PGA")
     ageing = AgeingReader(file.deterioration, reading.folder, reading.warnings)
     network = Network(
         name=name,
@@ -82,7 +83,7 @@ def build_network(
         frame=frame,
         alpha=np.array([pair[0].alpha if pair else math.nan for pair in curves]),
         beta=np.array(
-            [pair[0].beta if pair else item.given.beta for item, pair in zip(items, curves, strict=True)], float
+            [item.failing.curves[0].beta if item.failing.curves else item.given.beta for item in items], float
         ),
         curves=Curves.of(curves, np.array([item.failing.own_factors for item in items]).T),
         fixed_probability=np.array([item.failing.probabilities for item in items]).T.copy(),
@@ -92,13 +93,14 @@ def build_network(
         loss="connection",
         hazard=placed_hazard(file.hazard, frame, name),
         shaking=shaking,
-        gmpe=given.given if isinstance(given, Coefficients) and len(shaking.equations) == 1 else None,
+        gmpe=pga.given if isinstance(pga, Coefficients) and len(shaking.equations) == 1 else None,
         range_km=shaking.ranges_km.get("PGA", 0.0),
         retrofit=file.retrofit,
         ageing=ageing.read([(item.entry.place, item.id, item.given, bool(item.failing.curves)) for item in items]),
         damage_states=tuple(dict.fromkeys(item.failing.damage_state for item in items if item.failing.damage_state)),
     ).with_scenario(loss=function or file.loss)
-    _check(network, items, links, reading)
+    _check_paths(network, reading.warnings)
+    _check_values(network, items, links, reading.warnings)
     return network
 
 
@@ -118,7 +120,9 @@ def _nodes(entries: list[Entry], frame: Frame) -> dict[str, _Item]:
 
 def _links(entries: list[Entry], nodes: dict[str, _Item], frame: Frame, reading: Reading, *, add: bool) -> list[_Item]:
     """Those in service. With `add`, the ends that `nodes` lacks are added to it."""
-    links, closed, added = [], [], []
+    links = []
+    closed = []
+    added = []
     counts: Counter[str] = Counter()
     for entry in entries:
         edge = validate(Edge, {"directed": reading.file.directed} | entry.values, entry.place)
@@ -214,7 +218,8 @@ def _terminals(
     kind: str, nodes: dict[str, _Item], places: dict[str, int], reading: Reading, *, required: bool
 ) -> tuple[int, ...]:
     """As listed, or as chosen by their columns, or else the nodes that have a supply or a demand."""
-    given, where = getattr(reading.file, kind), f"{reading.name}, {kind}"
+    given = getattr(reading.file, kind)
+    where = f"{reading.name}, {kind}"
     amount = "supply" if kind == "source" else "demand"
     if given is None:
         ids = [node.id for node in nodes.values() if node.given.get(amount)]
@@ -250,10 +255,9 @@ def _at_terminals(items: list[_Item], terminals: Sequence[int], key: str, usual:
     return np.where(chosen, np.where(blank, usual, given), 0.0)
 
 
-def _check(network: Network, items: list[_Item], links: list[_Item], reading: Reading) -> None:
-    name, topology, warnings = reading.name, network.topology, reading.warnings
-    if network.hazard and network.has_earthquake:
-        network.check_epicenters(np.array([network.hazard.epicenter]))
+def _check_paths(network: Network, warnings: list[str]) -> None:
+    name = network.name
+    topology = network.topology
     cut_off = [network.ids[sink] for sink in topology.cut_off_sinks]
     if cut_off and len(cut_off) == len(topology.sinks) and not callable(network.loss):
         sources = some_of([network.ids[source] for source in topology.sources])
@@ -264,9 +268,13 @@ def _check(network: Network, items: list[_Item], links: list[_Item], reading: Re
     if cut_off and topology.sources:
         counted = "" if network.loss == "connection" else ", and its demand always counts as lost"
         warnings.append(f"{name}: no path leads to the sink {some_of(cut_off)} even when everything works{counted}")
+
+
+def _check_values(network: Network, items: list[_Item], links: list[_Item], warnings: list[str]) -> None:
+    if network.hazard and network.has_earthquake:
+        network.check_epicenters(np.array([network.hazard.epicenter]))
     if bare := [item.name for item in (*items, *links) if item.given.beta is not None and item.given.fails_by is None]:
-        more = f" and {len(bare) - 1:,} more" * (len(bare) > 1)
-        warnings.append(f"{name}, {bare[0]}{more}: has a beta but no alpha, so the shaking never harms it")
+        warnings.append(f"{network.name}, {some_of(bare, 1)}: has a beta but no alpha, so the shaking never harms it")
     measured = [link for link in links if link.km]
     stated = bool(network.frame.crs or any(item.entry.units.coordinates for item in items))
     if not stated and (network.shaken.any() or any(link.given.length is None for link in measured)):

@@ -1,28 +1,22 @@
-"""Fragility classes: HAZUS's, the network file's own, and those of tables and of OpenQuake's XML."""
+"""Fragility classes: HAZUS's, the network file's own, and those of tables."""
 
 import csv
-import math
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from infralife.errors import InputError, located, suggest
+from infralife.errors import InputError, suggest
 from infralife.files.documents import validate
 from infralife.files.tables.cells import any_number, fold
 from infralife.network.hazard.equations import GAL_PER_G
-from infralife.network.hazard.fragility import LOGNORMAL, Curve, chance
+from infralife.network.hazard.fragility import Curve
 from infralife.network.io.columns import header_units, match_columns
 from infralife.network.io.entries import Reading
-from infralife.network.io.schema import FragilityClass, FragilityFile, TableFile, Units, measure_name
-from infralife.network.io.sheets import Sheet, table_sheet
+from infralife.network.io.schema import FragilityClass, FragilityFile, TableFile, Units
+from infralife.network.io.sheets import Sheet, expected_names, table_sheet
 
-MAX_XML_MB = 32
 STATES = ("slight", "moderate", "extensive", "complete")
 _USUAL_STATE = "extensive"
-_NEGLIGIBLE_CHANCE = 1e-3
 _G_PER_UNIT = {None: 1.0, "g": 1.0, "%g": 0.01, "gal": 1 / GAL_PER_G, "m/s2": 100 / GAL_PER_G}
 _CM_S_PER_UNIT = {None: 1.0, "cm/s": 1.0, "m/s": 100.0, "in/s": 2.54}
 _TABLE_NAMES = {
@@ -66,6 +60,11 @@ class Fragilities:
         return state
 
 
+def harmless_curve(measure: str) -> Curve:
+    """A chance of 0 at any intensity."""
+    return Curve(measure, points=((0.0,), (0.0,)))
+
+
 def in_our_units(value: float, measure: str, units: Units) -> float:
     """In g or cm/s."""
     return value * (_CM_S_PER_UNIT[units.velocity] if measure == "PGV" else _G_PER_UNIT[units.acceleration])
@@ -92,9 +91,11 @@ def read_classes(reading: Reading) -> dict[str, Fragilities]:
     classes = dict(hazus_classes())
     for file in reading.file.fragility:
         if Path(file.path).suffix.lower() == ".xml":
-            found = _read_openquake(reading.folder / file.path)
+            from infralife.network.io.nrml import read_nrml
+
+            found = read_nrml(reading.folder / file.path)
         else:
-            expected = [*file.columns.values(), "Demand-Type", *(n for names in _TABLE_NAMES.values() for n in names)]
+            expected = ["Demand-Type", *expected_names(file, _TABLE_NAMES)]
             with table_sheet(file, reading.folder, expected, reading.warnings) as sheet:
                 found = _read_simcenter(sheet) if sheet.find("LS1-Theta_0") else _read_table(sheet, file, reading)
         classes |= _with_consequences(found, file.consequences, reading) if file.consequences else found
@@ -107,10 +108,8 @@ def find_class(name: str, classes: dict[str, Fragilities]) -> Fragilities:
     if name not in classes:
         spellings = {fold(known): known for known in classes}
         if fold(name) not in spellings:
-            hint = (
-                suggest(name, classes) or suggest(name.upper(), classes) or "; define it under `classes` or `fragility`"
-            )
-            raise InputError(f"unknown class {name!r}{hint}")
+            close = suggest(name, classes) or suggest(name.upper(), classes)
+            raise InputError(f"unknown class {name!r}{close or '; define it under `classes` or `fragility`'}")
         name = spellings[fold(name)]
     return classes[name]
 
@@ -135,7 +134,8 @@ def _read_table(sheet: Sheet, file: FragilityFile, reading: Reading) -> dict[str
         values = {key: column[row] for key, column in cells.items() if column[row] is not None}
         if "velocity" in stated and "acceleration" not in stated:
             values.setdefault("measure", "PGV")
-        name, state = values.pop("class", None), fold(values.pop("damage_state", ""))
+        name = values.pop("class", None)
+        state = fold(values.pop("damage_state", ""))
         if name is None or state in classes.setdefault(name, {}):
             raise InputError(f"{place}: the class {'is blank' if name is None else f'{name!r} is repeated'}")
         classes[name][state] = _lognormal(validate(FragilityClass, values, place), units)
@@ -188,83 +188,5 @@ def _with_consequences(classes: dict[str, Fragilities], file: TableFile, reading
             if 1 in flags:
                 classes[names[row]] = replace(classes[names[row]], fails_at=list(curves)[flags.index(1)])
             elif curves:
-                classes[names[row]] = Fragilities({"": Curve("PGA", points=((0.0,), (0.0,)))})
+                classes[names[row]] = Fragilities({"": harmless_curve("PGA")})
     return classes
-
-
-def _read_openquake(path: Path) -> dict[str, Fragilities]:
-    """NRML 0.5."""
-    from infralife.network.io.xml import named, read_xml
-
-    root = read_xml(path, MAX_XML_MB)
-    functions = named(root.iter(), "fragilityFunction")
-    order = [fold(state) for each in named(root.iter(), "limitStates") for state in (each.text or "").split()]
-    if not functions or not order:
-        raise InputError(f"{path}: expected OpenQuake's NRML 0.5, with limitStates and fragilityFunction elements")
-    classes = {}
-    for function in functions:
-        name = function.get("id", "")
-        if name in classes:
-            raise InputError(f"{path}: the class {name!r} is repeated")
-        with located(f"{path}, class {name!r}"):
-            by_state = {fold(part.get("ls", "")): part for tag in ("poes", "params") for part in named(function, tag)}
-            if len(levels := named(function, "imls")) != 1 or by_state.keys() != set(order):
-                raise InputError(f"expected one imls element, and a curve for each of {', '.join(order)}")
-            try:
-                measure = measure_name(levels[0].get("imt", ""))
-            except ValueError as error:
-                classes[name] = Fragilities({}, unusable=f"cannot be used ({path}: {error})")
-                continue
-            read = _discrete if function.get("format") == "discrete" else _continuous
-            curves = read(measure, levels[0], [by_state[state] for state in order])
-            classes[name] = Fragilities(dict(zip(order, curves, strict=True)))
-    return classes
-
-
-def _numbers(text: str | None, meaning: str) -> np.ndarray:
-    try:
-        numbers = np.array((text or "").split(), dtype=float)
-    except ValueError:
-        numbers = np.empty(0)
-    if not len(numbers) or not (np.isfinite(numbers) & (numbers >= 0)).all():
-        raise InputError(f"{meaning} must be numbers from 0, not {(text or '')[:40]!r}")
-    return numbers
-
-
-def _discrete(measure: str, about: Any, states: list[Any]) -> list[Curve]:
-    levels, harmless = _numbers(about.text, "imls"), _numbers(about.get("noDamageLimit", "0"), "noDamageLimit")[0]
-    rows = [_numbers(state.text, "poes") for state in states]
-    if (np.diff(levels) <= 0).any() or any(len(row) != len(levels) or row.max() > 1 for row in rows):
-        raise InputError("imls must rise, and poes must have a chance of at most 1 for each")
-    # Whatever reaches a worse state has reached the milder ones, though some files leave those at 0.
-    chances = np.maximum.accumulate(rows[::-1])[::-1]
-    if levels[0] > harmless:
-        levels, chances = np.r_[harmless, levels], np.pad(chances, ((0, 0), (1, 0)))
-    return [_tabulated(measure, levels, row, harmless) for row in chances]
-
-
-def _continuous(measure: str, about: Any, states: list[Any]) -> list[Curve]:
-    """Its mean and stddev are those of the capacity itself, not of its logarithm."""
-    harmless, low, high = (_numbers(about.get(key, "0"), key)[0] for key in ("noDamageLimit", "minIML", "maxIML"))
-    curves = []
-    for state in states:
-        mean, deviation = (float(_numbers(state.get(key), key)[0]) for key in ("mean", "stddev"))
-        if not (mean and deviation):
-            raise InputError("mean and stddev must be above 0")
-        beta = math.sqrt(2 * math.log(math.hypot(1, deviation / mean))) or deviation / mean
-        curve = Curve(measure, mean * math.exp(-(beta**2) / 2), beta)
-        # OpenQuake holds the intensity within minIML and maxIML. Only a table can show that.
-        levels = np.geomspace(max(low, harmless, 1e-6), high or curve.alpha * math.exp(6 * beta), 256)
-        chances = chance(LOGNORMAL, (), np.log(levels / curve.alpha) / beta)
-        if levels[0] < levels[-1] and max(chances[0], 1 - chances[-1]) > _NEGLIGIBLE_CHANCE:
-            curve = _tabulated(measure, levels, chances, harmless)
-        curves.append(curve)
-    return curves
-
-
-def _tabulated(measure: str, levels: np.ndarray, chances: np.ndarray, harmless: float) -> Curve:
-    if harmless > 0:
-        above = levels > harmless * (1 + 1e-6)
-        chances = np.r_[0.0, np.interp(harmless, levels, chances), chances[above]]
-        levels = np.r_[harmless, harmless * (1 + 1e-6), levels[above]]
-    return Curve(measure, points=(tuple(levels.tolist()), tuple(chances.tolist())))

@@ -6,8 +6,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from infralife.errors import InputError, suggest
+from infralife.files.documents import field_names
 from infralife.files.tables.cells import fold, name_key
-from infralife.network.io.schema import Edge, Node, keys_of
+from infralife.network.io.schema import Edge, Node
 from infralife.network.io.sheets import Sheet
 
 _SHARED_NAMES = {
@@ -20,7 +21,7 @@ _SHARED_NAMES = {
     "cost": ("retrofit_cost",),
     "vs30": ("avs30",),
 }
-OTHER_NAMES: dict[type, dict[str, tuple[str, ...]]] = {
+_OTHER_NAMES: dict[type, dict[str, tuple[str, ...]]] = {
     Node: _SHARED_NAMES
     | {
         "id": ("node", "node_id", "osmid", "asset_id", "asset_no", "節点番号"),
@@ -65,6 +66,10 @@ _PROBABLY = {
     "supply": "capacity generation production max_supply 供給量",
     "demand": "load population customers households consumption weight 人口 給水人口",
 }
+_OF_THE_OTHER: dict[type, tuple[str, tuple[str, ...]]] = {
+    Node: ("a link", ("repair_rate", "max_flow")),
+    Edge: ("a node", ("demand", "supply")),
+}
 _STATUS_NAMES = ("status", "state", "in_service", "active", "enabled", "open")
 _OUT_OF_SERVICE = {"closed", "abandoned", "inactive", "removed", "retired", "planned", "proposed", "off", "廃止", "閉"}
 _DIRECTIONS = re.compile(r"true|false|yes|no|[ynbft]|-?[012]|ft|tf|(both|one|two|uni|bi|forw|back|rev).*|[片両双].*")
@@ -74,7 +79,7 @@ _NOT_GUARDED = {"id", "name", "u", "v", "x", "y", "lon", "lat", "age", "asset", 
 
 def names_of(schema: type) -> dict[str, tuple[str, ...]]:
     """For each key, the headers that are taken for it."""
-    return {key: (key, *OTHER_NAMES[schema].get(key, ())) for key in keys_of(schema)}
+    return {key: (key, *_OTHER_NAMES[schema].get(key, ())) for key in field_names(schema)}
 
 
 def match_columns(
@@ -123,13 +128,8 @@ def check_unused(sheet: Sheet, unused: list[str], missing: Collection[str], sche
                 f"{sheet.source}: the column {column!r} may hold the {key}, which would change the answer; use it "
                 f"with `columns: {{{key}: {column}}}` or in `rules`, {remedy}"
             )
-        if fold(column) in set(keys_of(Edge if schema is Node else Node)) & {
-            "repair_rate",
-            "max_flow",
-            "demand",
-            "supply",
-        }:
-            owner = "a link" if schema is Node else "a node"
+        owner, misplaced = _OF_THE_OTHER[schema]
+        if fold(column) in misplaced:
             raise InputError(f"{sheet.source}: only {owner} can have a {column}; move the column, {remedy}")
         cut_short = [key for key in guarded if len(column) == _SHAPEFILE_NAME_LENGTH and key.startswith(fold(column))]
         if close := cut_short or get_close_matches(fold(column), guarded, n=1, cutoff=0.8):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from infralife.errors import InputError, located
 from infralife.network.hazard.fragility import Curve
-from infralife.network.io.classes import find_class, in_our_units, read_classes
+from infralife.network.io.classes import find_class, harmless_curve, in_our_units, read_classes
 from infralife.network.io.entries import Reading
 from infralife.network.io.schema import Component, RepairRate, Units
 
@@ -29,7 +29,8 @@ class Failing(NamedTuple):
 
 class FailingReader:
     def __init__(self, reading: Reading) -> None:
-        self._classes, self._damage_state = read_classes(reading), reading.file.damage_state
+        self._classes = read_classes(reading)
+        self._damage_state = reading.file.damage_state
 
     def read(self, given: Component, units: Units, length: Length) -> Failing:
         if given.fails_by is None:
@@ -44,7 +45,6 @@ class FailingReader:
         curve, state = self._before(given, units, length)
         if curve is None:
             return Failing()
-        retrofitted = None
         if given.retrofitted_class is not None:
             retrofitted = self._of_class(given.retrofitted_class, given, length)[0]
         elif (rate := given.get("retrofitted_repair_rate")) is not None:
@@ -53,7 +53,7 @@ class FailingReader:
             retrofitted = _of_repairs(rate, given, length)
         else:
             return Failing((curve, curve), _own_factors(given, curve), damage_state=state)
-        retrofitted = retrofitted or Curve(curve.measure, points=((0.0,), (0.0,)))
+        retrofitted = retrofitted or harmless_curve(curve.measure)
         if retrofitted.measure != curve.measure:
             raise InputError(f"it feels {curve.measure}, but {retrofitted.measure} once retrofitted; they must agree")
         factors = (retrofitted.alpha / curve.alpha, retrofitted.beta / curve.beta)

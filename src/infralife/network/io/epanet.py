@@ -18,9 +18,13 @@ from infralife.files.text import read_bytes
 from infralife.network.geometry import KM_PER_UNIT
 from infralife.network.io.schema import Units
 from infralife.network.io.sheets import Parts, Row, Sheet, as_file_keys
+from infralife.percent import percent
 
 MAX_INP_MB = 128
-_DAY, _GALLON, _CUBIC_FOOT = 86_400, 3.785411784, 28.316846592
+_DAY = 86_400
+# In litres, and the flows in litres a second.
+_GALLON = 3.785411784
+_CUBIC_FOOT = 28.316846592
 _US_FLOWS = {
     "CFS": _CUBIC_FOOT,
     "GPM": _GALLON / 60,
@@ -47,10 +51,9 @@ class _Line(NamedTuple):
         return self.words[at].upper() if at < len(self.words) else ""
 
     def number(self, at: int, meaning: str) -> float:
+        word = self.word(at, meaning)
         try:
-            value = float(word := self.word(at, meaning))
-        except InputError:
-            raise
+            value = float(word)
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
@@ -77,7 +80,7 @@ def read_inp(path: Path, encoding: str | None, warnings: list[str], *, base_dema
     for line in sections["TAGS"]:
         tagged = nodes if line.keyword(0) == "NODE" else links
         if line.word(1, "id") in tagged:
-            tagged[line.words[1]].cells["tag"] = line.word(2, "tag")  # type: ignore[index]
+            tagged[line.words[1]].cells["tag"] = line.word(2, "tag")
     if decoded.doubt and not "".join([*nodes, *links, *(line.keyword(2) for line in sections["TAGS"])]).isascii():
         warnings.append(f"{path}: read as {decoded.encoding}, which is in doubt; give `encoding` beside its `path`")
     if base_demands:
@@ -116,7 +119,7 @@ def _add(rows: dict[str, Row], line: _Line, cells: dict[str, Any]) -> None:
     rows[line.words[0]] = Row(line.place, {"id": line.words[0]} | cells)
 
 
-def _named(rows: dict[str, Row], line: _Line, kind: str) -> Any:
+def _named(rows: dict[str, Row], line: _Line, kind: str) -> dict[str, Any]:
     if line.words[0] not in rows:
         raise InputError(f"{line.place}: unknown {kind} id {line.words[0]!r}")
     return rows[line.words[0]].cells
@@ -146,7 +149,8 @@ def _nodes(sections: Sections, litres: float) -> dict[str, Row]:
         for each, at in categories.get(line.words[0], [(line, 2)] if len(line.words) > 2 else []):
             amount = scale * each.number(at, "demand")
             base += amount
-            mean += amount * fmean(multipliers.get((*each.words, usual)[at + 1]) or [1.0])
+            pattern = each.words[at + 1] if at + 1 < len(each.words) else usual
+            mean += amount * fmean(multipliers.get(pattern) or [1.0])
         cells = _named(nodes, line, "node")
         cells.update(demand=max(base, 0.0), mean_demand=max(mean, 0.0))
         if base < 0:
@@ -188,7 +192,8 @@ def _links(sections: Sections, nodes: dict[str, Row], *, customary: bool) -> dic
 def _set_statuses(sections: Sections, links: dict[str, Row]) -> None:
     """A link that starts closed is in service all the same if a control or a rule can open it."""
     for line in sections["STAT"]:
-        cells, status = _named(links, line, "link"), line.word(1, "status").upper()
+        cells = _named(links, line, "link")
+        status = line.word(1, "status").upper()
         cells["closed"] = status == "CLOSED" or (cells["type"] == "pump" and not status.strip("0."))
         if cells["type"] == "valve" and status == "OPEN":
             cells["directed"] = False
@@ -201,7 +206,7 @@ def _set_statuses(sections: Sections, links: dict[str, Row]) -> None:
     actions += [(line.words[0], "OPEN") for line in sections["PUMP"] if "PATTERN" in map(str.upper, line.words[3:])]
     for name, setting in actions:
         if name in links and setting != "CLOSED":
-            links[name].cells["closed"] = False  # type: ignore[index]
+            links[name].cells["closed"] = False
 
 
 def _drawn_unit(links: dict[str, Row]) -> Any:
@@ -220,7 +225,7 @@ def _compare_demands(nodes: list[Any], path: Path, warnings: list[str]) -> None:
         moved = np.abs(base / base.sum() - mean / mean.sum()).sum() / 2
         if moved > _SHARE_WORTH_A_WARNING:
             warnings.append(
-                f"{path}: customers count by their base demands, but the time patterns move {100 * moved:.0f} % of "
+                f"{path}: customers count by their base demands, but the time patterns move {percent(moved, 0)} of "
                 "the demand to others. Choose with `nodes: {path: ..., columns: {demand: mean_demand}}`, or "
                 "`{demand: demand}`"
             )

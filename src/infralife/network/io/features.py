@@ -133,9 +133,8 @@ def _sheets(features: Iterable[Any], name: str, crs: str | None) -> tuple[Sheet,
         (edges if is_link else nodes).append(Row(place, cells, route))
     from_osmnx = any("osmid" in row.cells for row in edges)
     about = {"crs": crs, "standard": _OSMNX_COLUMNS if from_osmnx else ()}
-    return Sheet.of(name, nodes, **about), Sheet.of(
-        name, edges, units=Units(length="m" if from_osmnx else None), **about
-    )
+    units = Units(length="m" if from_osmnx else None)
+    return Sheet.of(name, nodes, **about), Sheet.of(name, edges, units=units, **about)
 
 
 def _route(geometry: Any, place: str, has_ends: bool) -> np.ndarray | None:
@@ -143,7 +142,8 @@ def _route(geometry: Any, place: str, has_ends: bool) -> np.ndarray | None:
         geometry = geometry["geometries"][0]
     if not geometry or geometry.get("coordinates") in ([], ()):
         return None
-    kind, points = geometry["type"], geometry.get("coordinates")
+    kind = geometry["type"]
+    points = geometry.get("coordinates")
     if kind == "Point" or (kind == "MultiPoint" and len(points) == 1):
         return _points([points] if kind == "Point" else points, 1)
     if kind not in ("LineString", "MultiLineString"):

@@ -10,9 +10,9 @@ from infralife.errors import InputError, located
 from infralife.network.geometry import KM_PER_UNIT, Frame, to_degrees
 from infralife.network.hazard.shaking import StoredEvents
 from infralife.network.io.classes import in_our_units
-from infralife.network.io.entries import Reading
+from infralife.network.io.entries import Reading, some_of
 from infralife.network.io.schema import FieldFile, MappedFile, measure_name
-from infralife.network.io.sheets import as_file_keys, open_table
+from infralife.network.io.sheets import as_file_keys, expected_names, open_table
 
 if TYPE_CHECKING:
     from infralife.files.tables.table import Table
@@ -34,18 +34,14 @@ def read_fields(
 ) -> StoredEvents:
     """Each component that has a measure takes the nearest site. `names` are for messages."""
     shaken = np.flatnonzero(measures != "")
+    shaken_names = [names[at] for at in shaken.tolist()]
     with as_file_keys():
         table = _open(file, reading)
         events, n_events = _events(table, file, reading.warnings)
         row_sites, points = _sites(table, file, frame, reading)
-        nearest = _nearest(
-            points, coordinates[shaken], [names[at] for at in shaken.tolist()], frame, file, table.source
-        )
-        cells = row_sites.astype(np.int64) * n_events + events
-        if len(np.unique(cells)) < len(cells):
-            order = np.argsort(cells, kind="stable")
-            row = order[1:][np.diff(cells[order]) == 0].min()
-            raise InputError(f"{table.source}, line {table.lines[row]}: this event and site are repeated")
+        with located(table.source):
+            nearest = _nearest(points, coordinates[shaken], shaken_names, frame, file.max_distance_km)
+        _refuse_repeats(table, row_sites.astype(np.int64) * n_events + events)
         series = np.zeros(len(measures), dtype=int)
         parts: list[np.ndarray] = []
         for measure in dict.fromkeys(measures[shaken].tolist()):
@@ -70,7 +66,7 @@ def read_fields(
 
 
 def _open(file: MappedFile, reading: Reading) -> "Table":
-    expected = [*file.columns.values(), "gmv_PGA", "gmv_PGV", *(name for names in _NAMES.values() for name in names)]
+    expected = ["gmv_PGA", "gmv_PGV", *expected_names(file, _NAMES)]
     table = open_table(file, reading.folder, expected, reading.warnings)
     if not len(table):
         raise InputError(f"{table.source}: it has no rows")
@@ -115,9 +111,8 @@ def _sites(table: "Table", file: FieldFile, frame: Frame, reading: Reading) -> t
     # A site file may have both kinds of id, of which the fields have one.
     at = _find(table, file, "site")
     shared = {} if at is None or sites.find(table.names[at]) is None else {"site": table.names[at]}
-    own_codes, own_names = _labels(
-        sites, file.sites.model_copy(update={"columns": shared | file.sites.columns}), "site"
-    )
+    site_file = file.sites.model_copy(update={"columns": shared | file.sites.columns})
+    own_codes, own_names = _labels(sites, site_file, "site")
     if len(own_names) < len(sites):
         raise InputError(f"{sites.source}: the site {own_names[np.bincount(own_codes).argmax()]!r} is repeated")
     rows = {own_names[code]: row for row, code in enumerate(own_codes.tolist())}
@@ -139,32 +134,35 @@ def _points(table: "Table", file: MappedFile, frame: Frame) -> np.ndarray:
     if projected:
         with located(table.source):
             return to_degrees(points, str(frame.crs))
-    return (
-        points
-        if frame.geographic
-        else points * KM_PER_UNIT.get(str(file.units.coordinates), KM_PER_UNIT[frame.unit]) / KM_PER_UNIT[frame.unit]
-    )
+    if frame.geographic or file.units.coordinates not in KM_PER_UNIT:
+        return points
+    return points * KM_PER_UNIT[file.units.coordinates] / KM_PER_UNIT[frame.unit]
 
 
-def _nearest(
-    sites: np.ndarray, points: np.ndarray, names: list[str], frame: Frame, file: FieldFile, source: str
-) -> np.ndarray:
+def _refuse_repeats(table: "Table", cells: np.ndarray) -> None:
+    """`cells` has a number for each row's event and site."""
+    order = np.argsort(cells, kind="stable")
+    if len(again := order[1:][np.diff(cells[order]) == 0]):
+        raise InputError(f"{table.source}, line {table.lines[again.min()]}: this event and site are repeated")
+
+
+def _nearest(sites: np.ndarray, points: np.ndarray, names: list[str], frame: Frame, most_km: float) -> np.ndarray:
     from scipy.spatial import KDTree
 
     km, nearest = KDTree(frame.positions(sites)).query(frame.positions(points))
-    if len(far := np.flatnonzero(km > file.max_distance_km)):
-        listed = ", ".join(f"{names[at]} ({km[at]:,.1f} km)" for at in far[:5])
-        more = f" and {len(far) - 5:,} more" * (len(far) > 5)
+    if len(far := np.flatnonzero(km > most_km)):
+        listed = some_of([f"{names[at]} ({km[at]:,.1f} km)" for at in far])
         raise InputError(
-            f"{source}: no site is within {file.max_distance_km:g} km of {listed}{more}; check the coordinates, or "
-            "raise `max_distance_km`"
+            f"no site is within {most_km:g} km of {listed}; check the coordinates, or raise `max_distance_km`"
         )
     return np.asarray(nearest)
 
 
 def _intensities(table: "Table", file: FieldFile, measure: str, first_user: str, warnings: list[str]) -> np.ndarray:
     headers = {re.sub(r"^gmv[_ ]?", "", name.lower()): name for name in table.names} | file.columns
-    at = next((table.index(header) for name, header in reversed(headers.items()) if _is(name, measure)), None)
+    at = next(
+        (table.index(header) for name, header in reversed(headers.items()) if _names_measure(name, measure)), None
+    )
     if at is None:
         raise InputError(f"{table.source}: no column gmv_{measure}, which {first_user} needs; {table.listing()}")
     values = in_our_units(1.0, measure, file.units) * table.numbers(at)
@@ -186,7 +184,7 @@ def _intensities(table: "Table", file: FieldFile, measure: str, first_user: str,
     return values
 
 
-def _is(name: str, measure: str) -> bool:
+def _names_measure(name: str, measure: str) -> bool:
     try:
         return measure_name(name) == measure
     except ValueError:

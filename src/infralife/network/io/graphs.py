@@ -9,6 +9,7 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.network.io.schema import FILE_KEYS, Units
 from infralife.network.io.sheets import Parts, Row, Sheet
+from infralife.network.io.xml import named, read_xml
 
 MAX_GRAPHML_MB = 128
 _NOT_ONE_WAY = ("none", "false", "no", "0")
@@ -23,7 +24,8 @@ def from_networkx(graph: Any) -> Parts:
         nodes.append(Row(f"the graph, node {node}", cells))
     edges = []
     for number, (u, v, attributes) in enumerate(graph.edges(data=True), 1):
-        place, cells = f"the graph, edge {number}", attributes | {"u": u, "v": v}
+        place = f"the graph, edge {number}"
+        cells = attributes | {"u": u, "v": v}
         if graph.is_directed():
             cells["directed"] = True
         elif {attributes.get("from"), attributes.get("to")} == {u, v}:
@@ -37,8 +39,6 @@ def from_networkx(graph: Any) -> Parts:
 
 
 def read_graphml(path: Path) -> Parts:
-    from infralife.network.io.xml import named, read_xml
-
     root = read_xml(path, MAX_GRAPHML_MB)
     graphs = named(root.iter(), "graph")
     if len(graphs) != 1 or named(graphs[0], "hyperedge"):

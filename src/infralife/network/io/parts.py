@@ -1,6 +1,6 @@
 """A network's `nodes` and `edges`, whether they are written in its file or in files that it names."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,37 +10,28 @@ from infralife.errors import InputError
 from infralife.files.documents import read_document, validate
 from infralife.network.geometry import LONGITUDE_AND_LATITUDE
 from infralife.network.io.columns import names_of
-from infralife.network.io.entries import Entry, Reading, entries_of
+from infralife.network.io.entries import Entry, Reading
+from infralife.network.io.published import entries_of
 from infralife.network.io.schema import MAX_LINKS, MAX_NODES, Edge, Node, PartFile
-from infralife.network.io.sheets import Parts, Sheet, table_sheet
+from infralife.network.io.sheets import Parts, Sheet, expected_names, table_sheet
 
-WHOLE_FORMATS = (".geojson", ".json", ".graphml", ".xml", ".inp", ".gpkg", ".shp")
+_LAYERED_FORMATS = (".gpkg", ".shp")
+WHOLE_FORMATS = (".geojson", ".json", ".graphml", ".xml", ".inp", *_LAYERED_FORMATS)
 _SCHEMAS = {"nodes": Node, "edges": Edge}
 _LIMITS = {"nodes": MAX_NODES, "edges": MAX_LINKS}
 
 
 def read_entries(reading: Reading, whole: Parts | None) -> tuple[list[Entry], list[Entry]]:
     """Where one of the two is not given, the file that holds the other is asked for it."""
-    given = {key: getattr(reading.file, key) for key in _SCHEMAS}
+    given = {key: part for key in _SCHEMAS if (part := getattr(reading.file, key)) is not None}
     files = {
         key: validate(PartFile, part, f"{reading.name}, {key}")
         for key, part in given.items()
         if isinstance(part, str | dict)
     }
-    wholes: dict[str, Parts] = {}
-    for key, file in files.items():
-        path = reading.folder / file.path
-        if path.suffix.lower() in WHOLE_FORMATS:
-            layered = path.suffix.lower() in (".gpkg", ".shp")
-            if wholes and not layered and files["nodes"].path == file.path:
-                wholes[key] = wholes["nodes"]
-                continue
-            other = "edges" if key == "nodes" else "nodes"
-            wanted = (key,) if given[other] is not None else (key, other)
-            base_demands = "demand" not in files.get("nodes", file).columns
-            wholes[key] = read_whole(path, file, reading.warnings, wanted, base_demands=base_demands)
+    wholes = _read_wholes(files, given.keys(), reading)
     shared = whole or next(iter(wholes.values()), None)
-    if shared is None and given["edges"] is None:
+    if shared is None and "edges" not in given:
         raise InputError(f"{reading.name}: edges: is missing")
     if shared and not whole:
         # Terminals that the network file leaves out may be those of the file that it names.
@@ -51,10 +42,10 @@ def read_entries(reading: Reading, whole: Parts | None) -> tuple[list[Entry], li
         if key in wholes:
             return _from_sheet(getattr(wholes[key], key), key, files[key], reading, required=True)
         if key in files:
-            expected = [*files[key].columns.values(), *(n for names in names_of(_SCHEMAS[key]).values() for n in names)]
+            expected = expected_names(files[key], names_of(_SCHEMAS[key]))
             with table_sheet(files[key], reading.folder, expected, reading.warnings) as sheet:
                 return _from_sheet(sheet, key, files[key], reading, required=True)
-        if given[key] is not None:
+        if key in given:
             return _written(given[key], key, reading)
         if shared is None:
             return []
@@ -62,13 +53,29 @@ def read_entries(reading: Reading, whole: Parts | None) -> tuple[list[Entry], li
         plain = PartFile(path=sibling.path, crs=sibling.crs, units=sibling.units)
         return _from_sheet(getattr(shared, key), key, plain, reading, required=False)
 
-    elsewhere = "nodes" in wholes and given["edges"] is not None and wholes.get("edges") is not wholes["nodes"]
-    if elsewhere and (lines := wholes["nodes"].edges).places:
+    from_two_places = len(given) == 2 and wholes.get("nodes") is not wholes.get("edges")
+    if from_two_places and "nodes" in wholes and (lines := wholes["nodes"].edges).places:
         reading.warnings.append(f"{lines.source}: its {len(lines.places):,} links give way to those under `edges`")
     nodes, edges = read("nodes"), read("edges")
-    if "edges" in wholes and given["nodes"] is not None and wholes.get("nodes") is not wholes["edges"]:
+    if from_two_places and "edges" in wholes:
         _name_ends(edges, wholes["edges"].nodes)
     return nodes, edges
+
+
+def _read_wholes(files: dict[str, PartFile], given: Collection[str], reading: Reading) -> dict[str, Parts]:
+    """Those of the files that can hold a whole network. One that is named twice is read once, unless it has layers."""
+    wholes: dict[str, Parts] = {}
+    for key, file in files.items():
+        path = reading.folder / file.path
+        if path.suffix.lower() not in WHOLE_FORMATS:
+            continue
+        if wholes and files["nodes"].path == file.path and path.suffix.lower() not in _LAYERED_FORMATS:
+            wholes[key] = wholes["nodes"]
+        else:
+            wanted = (key, *(other for other in _SCHEMAS if other not in given))
+            base_demands = "demand" not in files.get("nodes", file).columns
+            wholes[key] = read_whole(path, file, reading.warnings, wanted, base_demands=base_demands)
+    return wholes
 
 
 def read_whole(

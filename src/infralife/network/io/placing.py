@@ -1,7 +1,9 @@
 """Bring every coordinate into one frame, and join the lines of a map to the nodes on them."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -38,16 +40,17 @@ def place_entries(nodes: list[Entry], edges: list[Entry], reading: Reading) -> F
     unit = next((unit for unit in (stated, *(unit for _, unit in groups)) if unit in KM_PER_UNIT), "km")
     for (crs, own_unit), entries in groups.items():
         if crs:
-            _convert(entries, lambda points: to_degrees(points, crs), ("lon", "lat"))  # noqa: B023
-        elif own_unit not in (None, unit):
-            _convert(entries, lambda points: points * KM_PER_UNIT[str(own_unit)] / KM_PER_UNIT[unit], ("x", "y"))  # noqa: B023
+            _convert(entries, partial(to_degrees, crs=crs), ("lon", "lat"))
+        elif own_unit and own_unit != unit:
+            _convert(entries, partial(_rescaled, old=own_unit, new=unit), ("x", "y"))
     geographic = any(crs for crs, _ in groups) or any("lon" in entry.values for entry in (*nodes, *edges))
     if not geographic:
         return Frame(unit=unit)
-    if flat := next(
-        (entries[0] for (crs, _), entries in groups.items() if not crs and "lon" not in entries[0].values), None
-    ):
-        raise InputError(f"{flat.place}: has x and y, while others have lon and lat; name its projection with `crs`")
+    for (crs, _), (first, *_) in groups.items():
+        if not crs and "lon" not in first.values:
+            raise InputError(
+                f"{first.place}: has x and y, while others have lon and lat; name its projection with `crs`"
+            )
     projections = [crs for crs in (reading.file.crs, *(crs for crs, _ in groups)) if crs and not is_in_degrees(crs)]
     return Frame(geographic=True, crs=next(iter(projections), None))
 
@@ -89,7 +92,9 @@ class _Sites:
     """The nodes, by where they stand."""
 
     def __init__(self, nodes: list[Entry], frame: Frame, snap_m: float) -> None:
-        self._nodes, self._frame, self._snap_km = nodes, frame, snap_m / 1000
+        self._nodes = nodes
+        self._frame = frame
+        self._snap_km = snap_m / 1000
         self._keys = ("lon", "lat") if frame.geographic else ("x", "y")
         self._ids: dict[tuple[float, float], list[str]] = defaultdict(list)
         for node in nodes:
@@ -102,7 +107,8 @@ class _Sites:
         return self._ids.get(self._site(point), [])
 
     def at_end(self, point: np.ndarray, place: str, *, add: bool) -> str:
-        here, hint = self.at(point), ""
+        here = self.at(point)
+        hint = ""
         if not here and self._given:
             km, nearest = self._nearest(point)
             here = nearest if km <= self._snap_km else []
@@ -111,7 +117,7 @@ class _Sites:
             here = self._ids[self._site(point)] = ["{:.6f}_{:.6f}".format(*point)]
             self._nodes.append(Entry(place, {"id": here[0]} | dict(zip(self._keys, point.tolist(), strict=True))))
         if len(here) != 1:
-            remedies = f"{hint}, or give `add_missing_nodes: true`" * (not here)
+            remedies = "" if here else f"{hint}, or give `add_missing_nodes: true`"
             raise InputError(
                 f"{place}: {len(here)} nodes lie at its end {self._site(point)}; name the ends as u and v{remedies}"
             )
@@ -168,7 +174,11 @@ def _point(entry: Entry, east: str, north: str) -> np.ndarray | None:
     return point if np.isfinite(point).all() else None
 
 
-def _convert(entries: list[Entry], convert: Any, keys: tuple[str, str]) -> None:
+def _rescaled(points: np.ndarray, old: str, new: str) -> np.ndarray:
+    return points * KM_PER_UNIT[old] / KM_PER_UNIT[new]
+
+
+def _convert(entries: list[Entry], convert: Callable[[np.ndarray], np.ndarray], keys: tuple[str, str]) -> None:
     points = [(entry, point) for entry in entries if (point := _point(entry, "x", "y")) is not None]
     routes = [entry.route for entry in entries if entry.route is not None]
     with located(entries[0].place):
@@ -185,4 +195,5 @@ def _convert(entries: list[Entry], convert: Any, keys: tuple[str, str]) -> None:
     start = len(points)
     for entry in entries:
         if entry.route is not None:
-            entry.route, start = converted[start : start + len(entry.route)], start + len(entry.route)
+            entry.route = converted[start : start + len(entry.route)]
+            start += len(entry.route)

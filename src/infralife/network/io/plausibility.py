@@ -7,6 +7,7 @@ import numpy as np
 from infralife.errors import InputError
 from infralife.network.hazard.equations import Coefficients
 from infralife.network.hazard.fragility import LOGNORMAL
+from infralife.network.io.entries import some_of
 from infralife.network.io.schema import Component
 from infralife.network.model import Network
 
@@ -17,16 +18,13 @@ _STATE_UNITS = (
 )
 
 
-def some_of(names: Sequence[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
-
-
 def check_plane(network: Network) -> Iterator[str]:
     """For x and y whose unit nothing states, so that they are taken as km."""
     points = network.coordinates[~np.isnan(network.coordinates).any(axis=1)]
     if network.geographic or not len(points):
         return
-    width, offset = np.ptp(points, axis=0).max(), np.abs(points).max()
+    width = np.ptp(points, axis=0).max()
+    offset = np.abs(points).max()
     if width > _WIDEST_PLANE_KM or offset > 10 * _WIDEST_PLANE_KM:
         raise InputError(
             f"{network.name}: x and y are read as km, but reach {offset:,.0f} and span {width:,.0f}, like metres; "
@@ -36,7 +34,8 @@ def check_plane(network: Network) -> Iterator[str]:
         yield f"{network.name}: x and y are read as km, and span {width:,.0f}; if they are not, {_STATE_UNITS}"
     if network.hazard and network.has_earthquake:
         points = np.vstack([points, np.array(network.hazard.epicenter)])
-    width, sizes = np.ptp(points, axis=0).max(), np.abs(points).max(axis=0)
+    width = np.ptp(points, axis=0).max()
+    sizes = np.abs(points).max(axis=0)
     if width == 0 or sizes.min() > 90 or sizes.max() > 360 or (points == points.round()).all():
         return
     doubt = (
@@ -107,12 +106,13 @@ def _doubts_about_places(network: Network) -> Iterator[str]:
     if strays.any() and network.shaken.any():
         swapped = (network.frame.distances(points[strays, ::-1], middle) < km[strays] / 10).any()
         names = some_of([network.ids[at] for at in placed[strays]], 3)
-        hint = "; are its coordinates swapped?" * bool(swapped)
+        hint = "; are its coordinates swapped?" if swapped else ""
         yield f"{network.name}, {names}: lies {km[strays][0]:,.0f} km from the rest of the network{hint}"
 
 
 def _doubts_about_service(network: Network, *, has_demands: bool) -> Iterator[str]:
-    name, topology = network.name, network.topology
+    name = network.name
+    topology = network.topology
     if network.hazard and not network.fallible.any():
         yield f"{name}: there is a hazard, but no node or link can fail"
     if network.loss == "connection" and has_demands and len(topology.sinks) > 1:
@@ -129,7 +129,9 @@ def _doubts_about_service(network: Network, *, has_demands: bool) -> Iterator[st
 
 
 def doubts_about_scenario(network: Network) -> Iterator[str]:
-    name, hazard, retrofit = network.name, network.hazard, network.retrofit
+    name = network.name
+    hazard = network.hazard
+    retrofit = network.retrofit
     if retrofit and (retrofit.alpha_factor < 1 or max(retrofit.alpha_factor, retrofit.beta_factor) > 20):
         yield f"{name}: a retrofit's factors multiply alpha and beta, so an alpha_factor of 1.5 is 50 % stronger"
     if hazard is None or not network.shaken.any():
@@ -151,7 +153,8 @@ def doubts_about_scenario(network: Network) -> Iterator[str]:
 
 def _doubts_about_epicenter(network: Network) -> Iterator[str]:
     assert network.hazard is not None
-    sites, epicenter = network.coordinates[network.shaken], np.array([network.hazard.epicenter])
+    sites = network.coordinates[network.shaken]
+    epicenter = np.array([network.hazard.epicenter])
     km = network.distances(epicenter).surface[0, network.shaken].min()
     swapped = network.frame.distances(sites, epicenter[:, ::-1]).min() < km / 10
     frame = network.frame
@@ -165,7 +168,8 @@ def _doubts_about_epicenter(network: Network) -> Iterator[str]:
 
 def _doubts_about_coefficients(network: Network, measure: str, equation: Coefficients) -> Iterator[str]:
     assert network.hazard is not None
-    given, name = equation.given, f"{network.name}, gmpe"
+    given = equation.given
+    name = f"{network.name}, gmpe"
     if given.c > 0 or given.d > 0.01 or given.b < 0:
         yield f"{name}: by these coefficients the shaking rises with distance or falls with magnitude; check the signs"
     if given.h > 200:

@@ -59,7 +59,9 @@ def _open(network: Any, warnings: list[str]) -> tuple[str, Path, dict[str, Any],
     """Its name, the folder that its paths start from, its keys, and its nodes and edges if they are not among those."""
     whole = None
     if isinstance(network, str | os.PathLike):
-        name, folder, suffix = os.fspath(network), Path(network).parent, Path(network).suffix.lower()
+        name = os.fspath(network)
+        folder = Path(network).parent
+        suffix = Path(network).suffix.lower()
         if suffix in _TABLES:
             raise InputError(f"{name}: name this table under `nodes:` or `edges:` in a YAML file, and give that file")
         if suffix in WHOLE_FORMATS and suffix not in (".json", ".geojson"):
@@ -69,9 +71,13 @@ def _open(network: Any, warnings: list[str]) -> tuple[str, Path, dict[str, Any],
         from infralife.network.io.graphs import from_networkx
 
         whole = from_networkx(network)
-        name, folder, document = "the graph", Path(), dict(whole.settings)
+        name = "the graph"
+        folder = Path()
+        document = dict(whole.settings)
     elif isinstance(network, Mapping):
-        name, folder, document = "the network", Path(), dict(network)
+        name = "the network"
+        folder = Path()
+        document = dict(network)
     else:
         raise InputError(f"a network is a path, a dict, a NetworkX graph or a Network, not {type(network).__name__}")
     if document.get("type") == "FeatureCollection":
@@ -83,9 +89,10 @@ def _open(network: Any, warnings: list[str]) -> tuple[str, Path, dict[str, Any],
 
 
 def _singular_terminals(document: dict[str, Any]) -> dict[str, Any]:
-    plurals = {f"{key}s": key for key in ("source", "sink") if key not in document}
-    # One tuple may name one node of a NetworkX grid, but a tuple under a plural key is several nodes.
-    listed = {
-        plurals[key]: list(value) for key, value in document.items() if key in plurals and isinstance(value, tuple)
-    }
-    return {plurals.get(key, key): value for key, value in document.items()} | listed
+    document = dict(document)
+    for key in ("source", "sink"):
+        if key not in document and f"{key}s" in document:
+            value = document.pop(f"{key}s")
+            # One tuple may name one node of a NetworkX grid, but a tuple under a plural key is several nodes.
+            document[key] = list(value) if isinstance(value, tuple) else value
+    return document

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
-from infralife.files.documents import Label, Schema
+from infralife.files.documents import Label, Schema, field_names
 
 FORMAT_VERSION = 1
 MAX_NODES = 200_000
@@ -347,8 +347,4 @@ class Terminals(Schema):
     sink: Labels | None = None
 
 
-def keys_of(schema: type[Schema]) -> tuple[str, ...]:
-    return tuple(field.alias or name for name, field in schema.model_fields.items())
-
-
-FILE_KEYS = (*keys_of(NetworkFile), "sources", "sinks")
+FILE_KEYS = (*field_names(NetworkFile), "sources", "sinks")

@@ -32,7 +32,7 @@ def placed_hazard(hazard: Hazard | None, frame: Frame, name: str) -> Hazard | No
     return hazard.model_copy(update=changes | {"epicenter": tuple(np.asarray(epicenter).tolist())})
 
 
-def given_equations(gmpe: Any, name: str) -> dict[str | None, GroundMotion | NamedEquation]:
+def _given_equations(gmpe: Any, name: str) -> dict[str | None, GroundMotion | NamedEquation]:
     """By intensity measure. Coefficients by themselves are PGA's; a name by itself, under None, serves any."""
     if gmpe is None:
         return {}
@@ -51,9 +51,13 @@ def read_shaking(
     sites: Shaking, coordinates: np.ndarray, names: Sequence[str], frame: Frame, reading: Reading
 ) -> Shaking:
     """Add the equations or the fields to what the components say of themselves."""
-    file, name = reading.file, reading.name
-    given = given_equations(file.gmpe, name)
-    users = {measure: names[at] for at, measure in reversed(list(enumerate(sites.measures.tolist()))) if measure}
+    file = reading.file
+    name = reading.name
+    given = _given_equations(file.gmpe, name)
+    users: dict[str, str] = {}  # For messages, the first component that feels each measure.
+    for measure, user in zip(sites.measures.tolist(), names, strict=True):
+        if measure:
+            users.setdefault(measure, user)
     if users and file.hazard is None:
         raise InputError(f"{name}: `hazard` is missing, and is needed because the shaking harms {_first(users)}")
     if file.hazard and file.hazard.fields:
@@ -104,4 +108,4 @@ def _range(correlation: Correlation, measure: str, equation: Equation, users: di
 
 
 def _first(users: dict[str, str]) -> str:
-    return list(users.values())[-1]
+    return next(iter(users.values()))

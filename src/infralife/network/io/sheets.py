@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from infralife.errors import InputError, suggest
-from infralife.files.tables.cells import is_empty, name_key, short_key
-from infralife.network.io.schema import TableFile, Units
+from infralife.files.tables.cells import DECIMAL_MARKS, is_empty, list_columns, name_key, short_key
+from infralife.network.io.schema import MappedFile, TableFile, Units
 
 if TYPE_CHECKING:
     from infralife.files.tables.table import Table
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 class Row(NamedTuple):
     place: str
-    cells: Mapping[Any, Any]
+    cells: dict[Any, Any]
     route: np.ndarray | None = None
     """(points, 2): one for a node, several for a link."""
 
@@ -62,8 +62,7 @@ class Sheet:
         return found
 
     def listing(self) -> str:
-        names = list(self.columns)
-        return f"its columns are {', '.join(map(repr, names[:15])) or 'none'}{' and more' * (len(names) > 15)}"
+        return list_columns(list(self.columns))
 
     def numbers(self, column: str) -> list[Any]:
         """The cells that are no numbers are left for the schema to name."""
@@ -104,6 +103,11 @@ class TableSheet(Sheet):
         return [None if np.isnan(number) else number for number in numbers.tolist()]
 
 
+def expected_names(file: MappedFile, names: Mapping[str, Iterable[str]]) -> list[str]:
+    """The headers that the file is said to have, and those that are recognised for each key."""
+    return [*file.columns.values(), *(name for spellings in names.values() for name in spellings)]
+
+
 def open_table(file: TableFile, folder: Path, expected: Iterable[str], warnings: list[str]) -> "Table":
     """`expected` names of columns help to find the header."""
     from infralife.files.tables.read import read_table
@@ -114,7 +118,7 @@ def open_table(file: TableFile, folder: Path, expected: Iterable[str], warnings:
             folder / file.path,
             sheet=file.sheet,
             encoding=file.encoding,
-            decimal={"comma": ",", "point": ".", None: None}[file.decimal],
+            decimal=DECIMAL_MARKS[file.decimal],
             known=lambda cell: name_key(cell) in known,
         )
     # OpenQuake's files begin with a comment.

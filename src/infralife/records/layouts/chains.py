@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from infralife.records.candidates import Candidates, Readings
+from infralife.records.histories import Origin
 from infralife.records.parsing.date_columns import Dates
 
 _SLACK = 0.25
@@ -22,18 +23,11 @@ def chain_pairs(found: Candidates, begin: Dates | None, finish: Dates | None) ->
     has_end = (end >= 0) & ((interval > 0) | (start < 0))
     interval = np.where(interval > 0, interval, 0)
 
-    joins = np.zeros(len(rows), dtype=bool)
-    if asset is not None:
-        joins[1:] = has_end[:-1] & (end[:-1] == start[1:]) & (asset.codes[rows[1:]] >= 0)
-        for same in (asset.codes, found.count, None if found.rows.group is None else found.rows.group.codes):
-            if same is not None:
-                joins[1:] &= np.diff(same[rows]) == 0
-        if clock is not None:
-            joins[1:] &= np.abs(np.diff(clock[rows]) - interval[:-1]) <= _SLACK * interval[:-1]
-
+    joins = _continues(found, rows, has_end, clock)
     present = np.column_stack([(start >= 0) & ~joins, has_end])
 
     def both(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        """By reading, from the values at each pair's two ends."""
         return np.column_stack([earlier, later])[present]
 
     is_first = both(np.ones(len(rows), dtype=bool), start < 0)
@@ -55,8 +49,25 @@ def chain_pairs(found: Candidates, begin: Dates | None, finish: Dates | None) ->
         )
         repairs = repairs[repairs.reading >= 0]
     age = None if found.age is None else both(found.age[rows], found.age[rows] + interval)
-    origin = "pairs" if asset is None else "chained_pairs"
-    return Readings(origin, is_first, row, both(start, end), time, year, age, repairs)  # type: ignore[arg-type]
+    origin: Origin = "pairs" if asset is None else "chained_pairs"
+    return Readings(origin, is_first, row, both(start, end), time, year, age, repairs)
+
+
+def _continues(found: Candidates, rows: np.ndarray, has_end: np.ndarray, clock: np.ndarray | None) -> np.ndarray:
+    """For each of the pairs in this order, whether it goes on from the one before."""
+    joins = np.zeros(len(rows), dtype=bool)
+    asset, group = found.rows.asset, found.rows.group
+    if asset is None:
+        return joins
+    earlier, later = rows[:-1], rows[1:]
+    joins[1:] = has_end[:-1] & (found.end[earlier] == found.start[later]) & (asset.codes[later] >= 0)
+    for same in (asset.codes, found.count, None if group is None else group.codes):
+        if same is not None:
+            joins[1:] &= same[later] == same[earlier]
+    if clock is not None:
+        interval = np.fmax(found.interval[earlier], 0)
+        joins[1:] &= np.abs(clock[later] - clock[earlier] - interval) <= _SLACK * interval
+    return joins
 
 
 def survey_readings(found: Candidates, dates: Dates | None) -> Readings:

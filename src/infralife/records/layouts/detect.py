@@ -5,7 +5,7 @@ from pathlib import Path
 
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, name_key
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import Guess, Support, question
 from infralife.files.tables.table import Table, is_pattern
 from infralife.records.columns import Chooser, Schema
 from infralife.records.layouts.marks import MARKED_GRADE, add_marked_grade
@@ -41,7 +41,8 @@ def find_schemas(tables: list[Table], options: ReadOptions, nbi: bool) -> list[S
     own_folders = several and len({Path(schema.table.source).parent for schema in undated}) == len(undated)
     for schema in undated:
         size = len(schema.columns["grade"])
-        schema.dates, dates = dates[:size] or _dates_in_names(schema, several, own_folders), dates[size:]
+        schema.dates = dates[:size] or _dates_in_names(schema, several, own_folders)
+        del dates[:size]
     return schemas
 
 
@@ -87,12 +88,12 @@ def _by_position(table: Table, options: ReadOptions) -> ReadOptions:
     """Three columns with no header are from, to and dt, or asset, date and grade if the second holds dates."""
     if table.has_header or any(getattr(options, role) for role in ("from_grade", "to_grade", "grade")):
         return options
-    if sum(any(table.column(at).take(slice(200)).distinct.texts) for at in range(len(table.names))) != 3:
+    if sum(any(table.head(at).distinct.texts) for at in range(len(table.names))) != 3:
         raise InputError(
             f"{table.source}: {table.listing()}. Give columns by number, as in --from 1 --to 2 --interval 3"
             " or --asset 1 --date 2 --grade 3"
         )
-    if any(parse_date(text) or needs_order(text) for text in table.column(1).take(slice(200)).distinct.texts):
+    if any(parse_date(text) or needs_order(text) for text in table.head(1).distinct.texts):
         table.account.warn(
             "no header", f"{table.source} has no header, so its columns were taken as asset, date and grade."
         )
@@ -115,12 +116,11 @@ def _holds_pairs(choose: Chooser) -> bool:
 
 
 def _pairs_schema(choose: Chooser, options: ReadOptions) -> Schema:
+    dates_given = {"from_date", "to_date"} <= set(choose.given)
     columns = {
         "from_grade": choose.take("from_grade"),
         "to_grade": choose.take("to_grade") or choose.take("grade"),
-        "interval": []
-        if {"from_date", "to_date"} <= set(choose.given) and not options.interval
-        else choose.take("interval"),
+        "interval": [] if dates_given and not options.interval else choose.take("interval"),
     }
     by_dates = not columns["interval"]
     columns["from_date"] = choose.take("from_date", needed=by_dates)
@@ -148,11 +148,14 @@ def _pairs_schema(choose: Chooser, options: ReadOptions) -> Schema:
 
 def _weigh_counts(schema: Schema) -> None:
     """n may be a number of lanes, and a weight that of the traffic."""
-    table, column = schema.table, schema.one("count")
+    table = schema.table
+    column = schema.one("count")
     if column is not None and schema.columns["asset"] and name_key(name := table.names[column]) in DOUBTFUL_COUNTS:
-        evidence = f"{table.source}: each row names an asset, but {name!r} may count pairs"
-        rival, confirm = "If it does not, give --count none.", f"If it does, give --count {name!r}."
-        table.account.weigh(Guess("count", Support.WEAK, evidence, "", rival, confirm))
+        raise question(
+            f"{table.source}: each row names an asset, but {name!r} may count pairs",
+            "If it does not, give --count none.",
+            f"If it does, give --count {name!r}.",
+        )
     if column is None and (name := next((n for n in table.names if fold(n) in ("weight", "weights", "重み")), "")):
         evidence = f"{table.source}: there is a column {name!r}"
         rival = f"If it weighs the pairs, give --count {name!r}; if not, --count none."
@@ -173,7 +176,8 @@ def _rows_schema(choose: Chooser, options: ReadOptions) -> Schema:
 def _add_assets_and_repairs(schema: Schema, choose: Chooser, needed: bool) -> None:
     schema.columns["asset"] = choose.take("asset", needed=needed)
     if not schema.columns["asset"] and "asset" not in choose.given and (names := choose.best("name")):
-        schema.columns["asset"], schema.named_assets = names[:1] + choose.every("place"), True
+        schema.columns["asset"] = names[:1] + choose.every("place")
+        schema.named_assets = True
     if choose.given.get("asset"):
         schema.other_ids = choose.free("asset", "name")
     schema.columns["repair"] = choose.every("repair")

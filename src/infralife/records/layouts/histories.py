@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from infralife.errors import InputError
+from infralife.percent import percent
 from infralife.records.ages import age_unit, in_unit, ratio_to_years, read_ages
 from infralife.records.candidates import Candidates, Inspections
 from infralife.records.columns import Schema
@@ -26,12 +27,14 @@ from infralife.records.spellings import with_spellings_joined
 from infralife.records.timeline import construction_dates, inspection_dates
 
 # With a construction year at hand, a table is a history only if this share of its rows see an asset again.
-_REVISITED_BY_ID, _REVISITED_BY_NAME = 0.1, 0.4
+_REVISITED_BY_ID = 0.1
+_REVISITED_BY_NAME = 0.4
 
 
 def from_inspections(schemas: Sequence[Schema], rows: Rows, grading: Grading, options: ReadOptions) -> Candidates:
     seen = _read_inspections(schemas, rows, grading, options)
-    nbi, wide = schemas[0].nbi, any(schema.layout == "wide" for schema in schemas)
+    nbi = schemas[0].nbi
+    wide = any(schema.layout == "wide" for schema in schemas)
     other_types = (
         joined([other_record_types(schema.table) for schema in schemas]) if nbi else np.zeros(len(rows), dtype=bool)
     )
@@ -87,7 +90,7 @@ def _as_survey(
         found.warnings.append(f"Each row was paired with its year of construction, as in a survey. {hint}.")
     elif revisited and guessed and not by_name:
         found.warnings.append(
-            f"{revisited:.1%} of the rows share their asset with a row of another date, but each was paired"
+            f"{percent(revisited)} of the rows share their asset with a row of another date, but each was paired"
             " with the year of construction. To pair them with each other, give --layout inspections."
         )
     return found
@@ -150,7 +153,8 @@ def _share_revisited(rows: Rows, seen: Inspections, built: Dates | None, usable:
     if built is not None and not np.isnan(built.time).all():
         years = built.time if by_name else filled_in(built, codes).time
         usable &= ~(by_name & np.isnan(years))
-        codes = np.unique(codes * 10_000 + np.nan_to_num(years).astype(np.intp), return_inverse=True)[1]
+        id_and_year = codes * 10_000 + np.nan_to_num(years).astype(np.intp)
+        codes = np.unique(id_and_year, return_inverse=True)[1]
     codes, times = codes[usable], seen.dates.time[usable]
     first, last = np.full(len(rows), np.inf), np.full(len(rows), -np.inf)
     np.minimum.at(first, codes, times)
@@ -166,7 +170,8 @@ def _read_log(
     editions: Editions | None,
     options: ReadOptions,
 ) -> Log:
-    nbi, wide = schemas[0].nbi, any(schema.layout == "wide" for schema in schemas)
+    nbi = schemas[0].nbi
+    wide = any(schema.layout == "wide" for schema in schemas)
     repeated = _repeated_ids(schemas, rows, other_types, editions)
     if wide and len(schemas) == 1:
         rows, repeated = _each_row_apart(schemas[0], rows, repeated, options)
@@ -216,11 +221,15 @@ def _each_row_apart(schema: Schema, rows: Rows, repeated: np.ndarray, options: R
 
 def _elapsed_unit(schemas: Sequence[Schema], options: ReadOptions) -> str | None:
     """The unit of the column that the times come from."""
-    units = set()
+    units: set[str | None] = set()
     for schema in schemas:
         own = schema.columns.get("interval") or schema.columns["date"]
-        named = unit_in(schema.table.names[own[0]]) if own else age_unit(schema, options) if not schema.dates else None
-        units.add(options.time_unit or named)
+        if options.time_unit:
+            units.add(options.time_unit)
+        elif own:
+            units.add(unit_in(schema.table.names[own[0]]))
+        elif not schema.dates:
+            units.add(age_unit(schema, options))
     if len(units - {None}) > 1:
         raise InputError(f"{schemas[0].table.source}: the files' times are named in different units")
     return next(iter(units - {None}), None)

@@ -6,7 +6,6 @@ from itertools import groupby
 import numpy as np
 
 from infralife.files.tables.cells import fold, is_missing, name_key
-from infralife.files.tables.grid import HEAD_ROWS
 from infralife.files.tables.table import Table, is_pattern
 from infralife.records.columns import find_columns
 from infralife.records.layouts.quantities import refuse_quantities
@@ -19,7 +18,8 @@ MARKED_GRADE = "marked grade"
 _MARKS = frozenset("○〇◯●◎⚪⚫■☑✓✔√レ*x1y") | {"1.0", "yes", "true"}
 _BLANKS = frozenset(("0", "0.0", "false", "no", "n", "□", "☐", "×"))
 _GRADE_WORD = re.compile("good|fair|poor|excellent|bad|fail|健全|予防保全|早期措置|緊急措置")
-_FEWEST_COLUMNS, _MOSTLY = 3, 0.8
+_FEWEST_COLUMNS = 3
+_MOSTLY = 0.8
 
 
 def add_marked_grade(table: Table, options: ReadOptions) -> bool:
@@ -61,7 +61,7 @@ def _names_a_grade(table: Table, column: int) -> bool:
 
 
 def _only_marks(table: Table, column: int) -> bool:
-    texts = table.column(column).take(slice(HEAD_ROWS)).distinct.texts
+    texts = table.head(column).distinct.texts
     return bool(table.headings[column].own) and all(fold(t) in _MARKS | _BLANKS or is_missing(t) for t in texts)
 
 

@@ -5,7 +5,7 @@ import string
 from collections.abc import Iterator, Sequence
 
 from infralife.files.tables.cells import name_key
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import Guess, Support, question
 from infralife.files.tables.table import Table
 from infralife.records.columns import ROLES, Schema
 from infralife.records.options import ReadOptions, flag, listed
@@ -25,13 +25,12 @@ def check_same_columns(schemas: Sequence[Schema], options: ReadOptions) -> None:
             for (table, at), (rival, taken) in ((one, other), (other, one)):
                 stem = _stem(table.names[at])
                 if (moved_to := _moved_to(stem, table, rival, taken)) is not None:
-                    evidence = (
-                        f"{flag(option)} is {table.names[at]!r} in {table.source}, but {rival.names[taken]!r} in"
-                        f" {rival.source}, which has {rival.names[moved_to]!r} too"
-                    )
                     pattern = f"*{stem.strip(string.digits)}*"
-                    remedy = f"Give the column by name, or by a pattern such as {flag(option)} {pattern!r} or 'A|B'."
-                    first.table.account.weigh(Guess("moved column", Support.WEAK, evidence, "", remedy))
+                    raise question(
+                        f"{flag(option)} is {table.names[at]!r} in {table.source}, but {rival.names[taken]!r} in"
+                        f" {rival.source}, which has {rival.names[moved_to]!r} too",
+                        f"Give the column by name, or by a pattern such as {flag(option)} {pattern!r} or 'A|B'.",
+                    )
 
 
 def _compare_widths(table: Table, other: Table) -> None:
@@ -57,7 +56,8 @@ def _weigh_new_name(one: tuple[Table, int], other: tuple[Table, int], used: set[
 
 def _moved_to(stem: str, table: Table, rival: Table, taken: int) -> int | None:
     """The other column of `rival` that has this stem, or a new name that holds it, as "deck rating" holds "deck"."""
-    stems, old = list(map(_stem, rival.names)), set(map(_stem, table.names))
+    stems = list(map(_stem, rival.names))
+    old = set(map(_stem, table.names))
     if stem in stems:
         return None if stem == stems[taken] else stems.index(stem)
     alike = [at for at, other in enumerate(rival.names) if _are_alike(stem, other)]

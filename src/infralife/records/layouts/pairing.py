@@ -20,13 +20,14 @@ class Log:
     layout: str
     rows: Rows
     every: Inspections
+    works: list[Work]
+    # By row:
     other_types: np.ndarray
     repeated: np.ndarray
     built: Dates | None
     ages: np.ndarray | None
     count: np.ndarray | None
-    """These five are by row."""
-    works: list[Work]
+
     editions: Editions | None
     """Only in the National Bridge Inventory."""
     wide: bool
@@ -34,6 +35,12 @@ class Log:
     time_unit: str | None
     whole: bool = True
     """False once it is cut at a year, which may leave part of an inventory."""
+
+    def nameless_rows(self) -> np.ndarray:
+        assert self.rows.asset is not None
+        return np.flatnonzero(
+            _rows_in(self.every.row, len(self.rows)) & (self.rows.asset.codes < 0) & ~self.other_types
+        )
 
     def current_rows(self) -> np.ndarray | None:
         """Those of the latest of several inventories."""
@@ -57,9 +64,14 @@ class Log:
         built = self.built
         if built is not None:
             built = replace(built, time=np.where(written & known_by(built.calendar_years, year), built.time, np.nan))
-        other_types, repeated = self.other_types & written, self.repeated & written
         return replace(
-            self, every=every, other_types=other_types, repeated=repeated, built=built, works=works, whole=False
+            self,
+            every=every,
+            other_types=self.other_types & written,
+            repeated=self.repeated & written,
+            built=built,
+            works=works,
+            whole=False,
         )
 
 
@@ -118,44 +130,32 @@ def pair_up(log: Log) -> HistoryPairs:
     rows = log.rows
     assert rows.asset is not None
     owner = np.where(log.other_types | log.repeated, -1, rows.asset.codes)
-    listed = _rows_in(log.every.row, len(rows))
-    no_id = np.flatnonzero(listed & (rows.asset.codes < 0) & ~log.other_types)
     every = log.every if (owner >= 0).all() else log.every[owner[log.every.row] >= 0]
-    graded, dated = every.grade >= 0, ~np.isnan(every.dates.time)
-    ungraded = listed & (owner >= 0) & ~_rows_in(every.row[graded], len(rows))
-    unused = [
-        Unused("other_record_type", "item 5A is not 1", np.flatnonzero(log.other_types)),
-        Unused("repeated_id", "another row of the file has this id", np.flatnonzero(log.repeated)),
-        Unused("missing_value", "no asset id", no_id),
-        Unused("missing_value", "no grade", np.flatnonzero(ungraded)),
-        Unused("missing_value", "no date", every.row[graded & ~dated]),
-    ]
-
+    unused = _unusable_rows(log, every)
     warnings: list[str] = []
-    seen = every[graded & dated]
-    seen = (
-        _in_date_order(seen, owner, unused, warnings)
-        if log.editions is None
-        else _by_edition(seen, owner, log.editions)
-    )
+    seen = every[(every.grade >= 0) & ~np.isnan(every.dates.time)]
+    if log.editions is None:
+        seen = _in_date_order(seen, owner, unused, warnings)
+    else:
+        seen = _by_edition(seen, owner, log.editions)
     is_first = np.diff(owner[seen.row], prepend=-1) != 0
     is_last = np.roll(is_first, -1)
     first, second = seen[~is_last], seen[~is_first]
     single = seen.row[is_first & is_last]
     unused.append(Unused("single_inspection", "the asset has no other usable inspection", single))
-    warnings += _warn_of_ids(int(log.repeated.sum()), len(no_id), len(rows), len(single), int(is_last.sum()))
+    warnings += _warn_of_ids(log, len(single), int(is_last.sum()))
 
     ages = _ages(log, seen, owner)
-    if log.editions is not None:
-        repairs = repairs_in_inventories(log.works, log.built, first, second, len(rows))
-    else:
+    if log.editions is None:
         repairs = repairs_in_histories(log.works, log.built, owner, every, first, second, len(rows.sources) > 1)
+    else:
+        repairs = repairs_in_inventories(log.works, log.built, first, second, len(rows))
     found = HistoryPairs(
-        log.layout,
-        rows,
-        first.grade,
-        second.grade,
-        np.round(second.dates.time - first.dates.time, 9),
+        layout=log.layout,
+        rows=rows,
+        start=first.grade,
+        end=second.grade,
+        interval=np.round(second.dates.time - first.dates.time, 9),
         earlier=first.row,
         later=second.row,
         age=None if ages is None else ages[~is_last],
@@ -163,28 +163,51 @@ def pair_up(log: Log) -> HistoryPairs:
         time_unit=log.time_unit,
         count=log.count,
         unused=unused,
+        notes=_describe_stock(log),
         warnings=warnings,
         log=log,
         seen=seen,
         is_first=is_first,
         ages=ages,
     )
-    if log.need_age and ages is not None and found.age is not None:
-        # An inventory describes today's structure, so it may have been rebuilt since its last inspection.
-        if not log.wide and log.editions is None and (ages[is_last] < 0).any():
-            raise built_later(rows, int(seen.row[is_last][np.argmax(ages[is_last] < 0)]))
-        if (replaced := (found.age < 0) & ~found.repaired).any():
-            found.age[replaced] = np.nan
-            warnings.append(
-                f"{replaced.sum():,} pairs would have a negative age, as they are from before their asset's year of"
-                " construction. They are taken to be of a structure since replaced, and their age as missing."
-            )
-    if (current := log.current_rows()) is not None:
-        n_listed, n_rated = current.sum(), (current & (log.every.grade >= 0)).sum()
-        found.notes.append(
-            f"The stock is the latest inventory: {n_rated:,} of its {n_listed:,} bridges have this rating."
-        )
+    if log.need_age:
+        _settle_negative_ages(found)
     return found
+
+
+def _unusable_rows(log: Log, owned: Inspections) -> list[Unused]:
+    """`owned` are the inspections that belong to an asset."""
+    graded = owned.grade >= 0
+    ungraded = _rows_in(owned.row, len(log.rows)) & ~_rows_in(owned.row[graded], len(log.rows))
+    return [
+        Unused("other_record_type", "item 5A is not 1", np.flatnonzero(log.other_types)),
+        Unused("repeated_id", "another row of the file has this id", np.flatnonzero(log.repeated)),
+        Unused("missing_value", "no asset id", log.nameless_rows()),
+        Unused("missing_value", "no grade", np.flatnonzero(ungraded)),
+        Unused("missing_value", "no date", owned.row[graded & np.isnan(owned.dates.time)]),
+    ]
+
+
+def _settle_negative_ages(found: HistoryPairs) -> None:
+    if found.ages is None or found.age is None:
+        return
+    # An inventory describes today's structure, so it may have been rebuilt since its last inspection.
+    built_since = np.roll(found.is_first, -1) & (found.ages < 0)
+    if built_since.any() and not found.log.wide and found.log.editions is None:
+        raise built_later(found.rows, int(found.seen.row[built_since.argmax()]))
+    if (replaced := (found.age < 0) & ~found.repaired).any():
+        found.age[replaced] = np.nan
+        found.warnings.append(
+            f"{replaced.sum():,} pairs would have a negative age, as they are from before their asset's year of"
+            " construction. They are taken to be of a structure since replaced, and their age as missing."
+        )
+
+
+def _describe_stock(log: Log) -> list[str]:
+    if (current := log.current_rows()) is None:
+        return []
+    n_rated = np.count_nonzero(current & (log.every.grade >= 0))
+    return [f"The stock is the latest inventory: {n_rated:,} of its {current.sum():,} bridges have this rating."]
 
 
 def _ages(log: Log, inspections: Inspections, assets: np.ndarray) -> np.ndarray | None:
@@ -206,14 +229,14 @@ def _rows_in(rows: np.ndarray, n_rows: int) -> np.ndarray:
     return mask
 
 
-def _warn_of_ids(n_repeated: int, n_nameless: int, n_rows: int, n_single: int, n_assets: int) -> list[str]:
+def _warn_of_ids(log: Log, n_single: int, n_assets: int) -> list[str]:
     warnings = []
-    if n_repeated:
+    if n_repeated := log.repeated.sum():
         warnings.append(
             f"{n_repeated:,} rows were left out because another row of the same file has their id. If they are"
             " different assets, name the columns that tell them apart: --asset A,B."
         )
-    if 10 * n_nameless > n_rows:
+    if 10 * (n_nameless := len(log.nameless_rows())) > len(log.rows):
         warnings.append(f"{n_nameless:,} rows have no asset id. If an id is meant for the rows below it, fill it down.")
     if 2 * n_single > n_assets:
         warnings.append(
@@ -230,8 +253,8 @@ def _by_edition(seen: Inspections, owner: np.ndarray, editions: Editions) -> Ins
 
 def _in_date_order(seen: Inspections, owner: np.ndarray, unused: list[Unused], warnings: list[str]) -> Inspections:
     """Of an asset's grades on one date the worst stands, whatever the order of the rows."""
-    next_asset, later = np.diff(owner[seen.row]), np.diff(seen.dates.time) > 0
-    if np.where(next_asset == 0, later, next_asset > 0).all():
+    asset_steps = np.diff(owner[seen.row])
+    if np.where(asset_steps == 0, np.diff(seen.dates.time) > 0, asset_steps > 0).all():
         return seen  # Most files are in order, and sorting them is the slowest step of pairing.
     seen = seen[np.lexsort([-seen.grade, seen.dates.time, owner[seen.row]])]
     again = (np.diff(owner[seen.row], prepend=-1) == 0) & (np.diff(seen.dates.time, prepend=np.nan) == 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import question
 from infralife.records.ages import MOST_YEARS, age_unit, in_unit, ratio_to_intervals, read_ages
 from infralife.records.candidates import Candidates, LastSeen, Readings, Unused, built_later
 from infralife.records.columns import Schema
@@ -115,25 +115,7 @@ def from_survey(
     other_types: np.ndarray,
     options: ReadOptions,
 ) -> Candidates:
-    # In a list of assets, a column of ages may count up to today rather than up to the inspection.
-    by_age = (
-        dates.elapsed or bool(options.age or options.interval) or not all(schema.columns["built"] for schema in schemas)
-    )
-    for schema in schemas:
-        schema.columns["built" if by_age else "age"] = []
-    built = construction_dates(schemas, options, needed=True)
-    ages = read_ages(schemas, options, needed=True) if built is None else years_since(built, dates)
-    if ages is None:
-        table = schemas[0].table
-        cause = "there is no asset column" if rows.asset is None else "no asset is inspected twice"
-        raise InputError(
-            f"{table.source}: {cause}, and no construction year was recognised; {table.listing()}."
-            " For a single survey give --built or --age; for a history give --asset, or the other years' files"
-        )
-    unit: str | None = "years"
-    if built is None:
-        unit = options.time_unit or age_unit(schemas[0], options) or (None if dates.elapsed else "years")
-        ages = in_unit(ages, unit, 1.0, schemas, options)
+    built, ages, unit = _survey_ages(schemas, rows, dates, options)
     if rows.asset is not None:
         codes = rows.asset.codes
         shared = np.bincount(codes[~other_types] + 1, minlength=len(rows.asset.names) + 1)[codes + 1] > 1
@@ -142,19 +124,45 @@ def from_survey(
         rows = rows.naming_apart((codes < 0) | (shared & by_chance))
     elif options.need_asset:
         rows = rows.naming_apart(np.ones(len(rows), dtype=bool))
-    grade = np.where(other_types, -1, grade)
-    finish = None if dates.elapsed else dates
-    start, age = np.zeros_like(grade), np.zeros(len(grade))
-    layout = "a single survey; each asset is taken to have been in the best grade when it was built"
     found = RowPairs(
-        layout, rows, start, grade, ages, count=read_counts(schemas, options), age=age, from_new=True, finish=finish
+        layout="a single survey; each asset is taken to have been in the best grade when it was built",
+        rows=rows,
+        start=np.zeros_like(grade),
+        end=np.where(other_types, -1, grade),
+        interval=ages,
+        count=read_counts(schemas, options),
+        age=np.zeros(len(grade)),
+        time_unit=unit,
+        from_new=True,
+        unused=[Unused("other_record_type", "item 5A is not 1", np.flatnonzero(other_types))],
     )
-    found.unused.append(Unused("other_record_type", "item 5A is not 1", np.flatnonzero(other_types)))
-    found.time_unit = unit
-    if finish is not None:
-        found.begin = Dates(finish.time - ages / found.per_year, bare=True) if built is None else built.beside(finish)
+    if not dates.elapsed:
+        found.begin = Dates(dates.time - ages / found.per_year, bare=True) if built is None else built.beside(dates)
+        found.finish = dates
     _mark_repairs(found, schemas, options)
     return found
+
+
+def _survey_ages(
+    schemas: Sequence[Schema], rows: Rows, dates: Dates, options: ReadOptions
+) -> tuple[Dates | None, np.ndarray, str | None]:
+    """The construction dates if they are used, the ages at inspection, and their unit."""
+    # In a list of assets, a column of ages may count up to today rather than up to the inspection.
+    all_built = all(schema.columns["built"] for schema in schemas)
+    by_age = dates.elapsed or bool(options.age or options.interval) or not all_built
+    for schema in schemas:
+        schema.columns["built" if by_age else "age"] = []
+    if (built := construction_dates(schemas, options, needed=True)) is not None:
+        return built, years_since(built, dates), "years"
+    if (ages := read_ages(schemas, options, needed=True)) is None:
+        table = schemas[0].table
+        cause = "there is no asset column" if rows.asset is None else "no asset is inspected twice"
+        raise InputError(
+            f"{table.source}: {cause}, and no construction year was recognised; {table.listing()}."
+            " For a single survey give --built or --age; for a history give --asset, or the other years' files"
+        )
+    unit = options.time_unit or age_unit(schemas[0], options) or (None if dates.elapsed else "years")
+    return None, in_unit(ages, unit, 1.0, schemas, options), unit
 
 
 class _Times(NamedTuple):
@@ -165,12 +173,9 @@ class _Times(NamedTuple):
 
 
 def _read_times(schema: Schema, options: ReadOptions) -> _Times:
-    table, interval_column, first, second = (
-        schema.table,
-        schema.one("interval"),
-        schema.one("from_date"),
-        schema.one("to_date"),
-    )
+    table = schema.table
+    interval_column = schema.one("interval")
+    first, second = schema.one("from_date"), schema.one("to_date")
     if interval_column is None:
         begin, finish = _both_dates(schema, options)
         unit = options.time_unit if finish.elapsed else "years"
@@ -194,10 +199,10 @@ def _read_times(schema: Schema, options: ReadOptions) -> _Times:
             if options.from_date or options.to_date or options.date:
                 raise
         else:
-            other = replace(date, time=date.time + (-years if first is None else years))
-            return _Times(
-                interval, unit or (None if date.elapsed else "years"), (other, date) if first is None else (date, other)
-            )
+            unit = unit or (None if date.elapsed else "years")
+            if first is None:
+                return _Times(interval, unit, (replace(date, time=date.time - years), date))
+            return _Times(interval, unit, (date, replace(date, time=date.time + years)))
     schema.columns["from_date"] = schema.columns["to_date"] = schema.columns["built"] = []
     return _Times(interval, unit, None)
 
@@ -222,9 +227,11 @@ def _unit_beside_dates(schema: Schema, interval: np.ndarray, unit: str | None, o
     differ = np.abs(interval / PER_YEAR[unit or "years"] - spans)[known] > slack[known]
     if options.interval is None and 4 * differ.sum() > known.sum() >= 3:
         name = schema.table.names[schema.columns["interval"][0]]
-        evidence = f"{schema.table.source}: {name!r} disagrees with the two dates in {differ.sum():,} rows"
-        rival, confirm = "To use the dates, give --interval none.", f"To use the column, give --interval {name!r}."
-        schema.table.account.weigh(Guess("planned intervals", Support.WEAK, evidence, "", rival, confirm))
+        raise question(
+            f"{schema.table.source}: {name!r} disagrees with the two dates in {differ.sum():,} rows",
+            "To use the dates, give --interval none.",
+            f"To use the column, give --interval {name!r}.",
+        )
     return unit
 
 

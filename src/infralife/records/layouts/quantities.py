@@ -6,7 +6,6 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, name_key
-from infralife.files.tables.grid import HEAD_ROWS
 from infralife.files.tables.table import Table
 from infralife.records.options import ReadOptions
 from infralife.records.pairs import MAX_GRADES
@@ -15,7 +14,8 @@ _STATE = re.compile(
     r"\D*(?:(?:cs|state|qty|quantity|pct|percent)0?(?:\d|[iv]+)"
     r"|(?:健全度|損傷度)(?:\d|[iv]+|[a-e])|good|fair|poor|severe)\D{0,10}"
 )
-_FEWEST_COLUMNS, _MOSTLY = 3, 0.8
+_FEWEST_COLUMNS = 3
+_MOSTLY = 0.8
 
 
 def refuse_quantities(table: Table, ticked: list[bool], options: ReadOptions) -> None:
@@ -24,8 +24,9 @@ def refuse_quantities(table: Table, ticked: list[bool], options: ReadOptions) ->
     if len(states) < _FEWEST_COLUMNS or all(ticked[at] for at in states):
         return
     amounts = np.array([_first_numbers(table, at) for at in states])
-    totals, fractional = amounts.sum(axis=0), bool((amounts % 1).any())
-    wholes = [np.full(len(totals), whole) for whole in (100, 1)[: 2 if fractional else 1]]
+    totals = amounts.sum(axis=0)
+    fractional = bool((amounts % 1).any())
+    wholes: list[float | np.ndarray] = [100, 1] if fractional else [100]
     wholes += [_first_numbers(table, at) for at in range(len(table.names)) if at not in states]
     add_up = any(np.mean((totals > 0) & np.isclose(totals, whole, rtol=0.02)) > _MOSTLY for whole in wholes)
     too_large = options.cuts is None and np.mean(amounts.max(axis=0) > MAX_GRADES) > _MOSTLY
@@ -38,4 +39,4 @@ def refuse_quantities(table: Table, ticked: list[bool], options: ReadOptions) ->
 
 
 def _first_numbers(table: Table, column: int) -> np.ndarray:
-    return np.array([any_number(text) or 0 for text in table.column(column).take(slice(HEAD_ROWS)).texts()])
+    return np.array([any_number(text) or 0 for text in table.head(column).texts()])

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, is_missing, name_key, short_key
-from infralife.files.tables.grid import HEAD_ROWS
 from infralife.files.tables.headers import Heading
 from infralife.files.tables.table import Table
 from infralife.records.parsing.dates import split_year
@@ -71,10 +70,11 @@ def _is_schedule(table: Table, columns: list[int]) -> bool:
         return False
 
     def cells(among: list[int]) -> list[str]:
-        texts = [text for at in among for text in table.column(at).take(slice(HEAD_ROWS)).texts()]
+        texts = [text for at in among for text in table.head(at).texts()]
         return [text for text in texts if not is_missing(text) and any_number(text) != 0]
 
-    keys, planned = set(map(grade_key, cells(graded))), cells(columns)
+    keys = set(map(grade_key, cells(graded)))
+    planned = cells(columns)
     highest = max((any_number(str(key)) or 0 for key in keys), default=0)
     alike = [(key := grade_key(text)) in keys or 0 < (any_number(str(key)) or 0) <= 2 * highest for text in planned]
     return 2 * sum(alike) <= len(planned)

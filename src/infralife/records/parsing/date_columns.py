@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from infralife.files.tables.cells import any_number, fold, is_missing, short_key
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import question
 from infralife.files.tables.table import Table
 from infralife.records.options import ReadOptions
 from infralife.records.parsing.dates import (
     FIRST_YEAR,
-    LAST_YEAR,
     MONTH_ORDERS,
     ORDERS,
     is_bare_year,
+    is_day_number,
     is_month_and_year,
     needs_order,
     parse_date,
@@ -31,7 +31,9 @@ _DOTTED_YEAR = re.compile(r"(\d{4})[.,](\d+)")
 _YEAR_LAST = re.compile(r"(?:(\d\d?)(\d\d)|(0?[1-9]|1[0-2]))((?:19|20)\d\d)")
 _ORDER_WORDS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 _ORDER_WORDS |= {"my": "month, year", "ym": "year, month"}
-_FISCAL, _APRIL = "年度", 0.25
+_FISCAL = "年度"
+_APRIL = 0.25
+"""Where in the calendar year a fiscal one starts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,22 +130,26 @@ def read_dates(
         _blank_odd_numbers(present, times)
     if unread := [code for code in present if np.isnan(times[code])]:
         how = f" in the order {_ORDER_WORDS[order]}" if order in ORDERS and needs_order(texts[unread[0]]) else ""
-        n_unread = np.isin(codes, unread).sum()
-        if not lenient or table.unreadable is not None or 2 * n_unread > np.isin(codes, list(present)).sum():
-            cause = f"is not a date{how}; see --date-format, or give --missing if it means that there is none"
-            table.reject(column, unread, cause)
-        else:
-            table.account.warn(
-                f"vague dates in {table.names[column]}",
-                f"{table.fault(column, unread[0], 'is not a date' + how)}. Cells of this column that were taken as"
-                f" missing for that reason: {n_unread:,}.",
-            )
+        is_minority = 2 * np.isin(codes, unread).sum() <= np.isin(codes, list(present)).sum()
+        _report_unread(table, column, unread, f"is not a date{how}", pass_over=lenient and is_minority)
     years = [] if order == "mmyy" else [code for code, text in present.items() if is_bare_year(text)]
     wording = [*table.headings[column].own, *(texts[code] for code in years)]
     fiscal = bool(years) and (bool(spanned) or any(_FISCAL in text for text in wording))
     if fiscal:
         times[years] += _APRIL
     return Dates(times[codes], bool(years), fiscal=fiscal)
+
+
+def _report_unread(table: Table, column: int, codes: list[int], cause: str, *, pass_over: bool) -> None:
+    if pass_over and table.unreadable is None:
+        n_cells = np.isin(table.column(column).distinct.codes, codes).sum()
+        table.account.warn(
+            f"vague dates in {table.names[column]}",
+            f"{table.fault(column, codes[0], cause)}. Cells of this column that were taken as missing for that reason:"
+            f" {n_cells:,}.",
+        )
+    else:
+        table.reject(column, codes, f"{cause}; see --date-format, or give --missing if it means that there is none")
 
 
 def _means_no_date(text: str, marks: set[str]) -> bool:
@@ -153,7 +159,7 @@ def _means_no_date(text: str, marks: set[str]) -> bool:
 def _from_1900(text: str, day_offset: int) -> str:
     """Workbooks from old Macs count their days from 1904."""
     number = any_number(text) if day_offset else None
-    return str(number + day_offset) if number is not None and LAST_YEAR < number < 80_000 else text
+    return str(number + day_offset) if number is not None and is_day_number(number) else text
 
 
 def _holds_plain_times(table: Table, column: int) -> bool:
@@ -199,7 +205,7 @@ def _settle_dots(table: Table, column: int, present: dict[int, str]) -> dict[int
 def _blank_odd_numbers(present: dict[int, str], times: np.ndarray) -> None:
     """Among bare years, 20014 is a slip of the hand and not Excel's day number for a date in 1954."""
     numbers = {code: number for code, text in present.items() if (number := any_number(text)) is not None}
-    serials = [code for code, number in numbers.items() if LAST_YEAR < number < 80_000]
+    serials = [code for code, number in numbers.items() if is_day_number(number)]
     early = [code for code in serials if numbers[code] < 10_000]
     if len(numbers) == len(present) and 2 * len(serials) < len(numbers):
         times[serials] = np.nan
@@ -228,11 +234,10 @@ def _settle_order(table: Table, column: int, present: dict[int, str], siblings: 
         if len({parse_date(text, order) for order in likely} - {None}) > 1:
             readings = " or ".join(f"{order} ({_ORDER_WORDS[order]})" for order in likely)
             evidence = str(table.fault(column, code, "is ambiguous, and no other date settles it"))
-            raise Guess("date order", Support.WEAK, evidence, "", f"Give --date-format {readings}.").question()
+            raise question(evidence, f"Give --date-format {readings}.")
         if likely[0][0] == "y" and not name.isascii() and _may_be_era(open_texts.values(), name):
             evidence = str(table.fault(column, code, "may begin with the year of a Japanese era"))
-            rival, confirm = "If so, write the era, as in H26.", f"If not, give --date-format {likely[0]}."
-            raise Guess("era", Support.WEAK, evidence, "", rival, confirm).question()
+            raise question(evidence, "If so, write the era, as in H26.", f"If not, give --date-format {likely[0]}.")
     table.account.notes.append(f"Dates in {name!r} are in the order {_ORDER_WORDS[likely[0]]}.")
     return likely[0]
 

@@ -82,6 +82,11 @@ def is_bare_year(text: str) -> bool:
     return bool(re.fullmatch(r"\d{4}([.,]0+|年度?)?", _with_western_year(text) or ""))
 
 
+def is_day_number(number: float) -> bool:
+    """Whether it is too large for a year, and may be Excel's count of days."""
+    return LAST_YEAR < number < 80_000
+
+
 def split_year(name: str) -> tuple[str, str] | None:
     """The year or date inside a column's or file's name, and the rest of the name."""
     folded = fold(name)
@@ -144,7 +149,7 @@ def _from_number(number: float) -> float:
     whole = int(number)
     if FIRST_YEAR <= number <= LAST_YEAR:
         return whole + 0.5 if number == whole else number
-    if LAST_YEAR < number < 80_000:
+    if is_day_number(number):
         day = _EXCEL_EPOCH + datetime.timedelta(whole)
         return _decimal_year(day.year, day.month, day.day)
     if number != whole:

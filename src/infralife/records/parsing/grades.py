@@ -10,7 +10,7 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.files.tables.cells import any_number, fold, is_missing
-from infralife.files.tables.guesses import Guess, Support
+from infralife.files.tables.guesses import Guess, Support, question
 from infralife.files.tables.table import Table
 from infralife.records.options import ReadOptions, listed
 from infralife.records.pairs import MAX_GRADES
@@ -139,6 +139,7 @@ def _stray(cells: _Cells, strays: Collection[int]) -> Guess:
 
 def _ask_about_half_grades(cells: _Cells) -> None:
     """II-III may be a grade of its own, or count as either neighbour. So may "II (a)" beside "II (b)"."""
+    # Each text's place on the scale: its whole grade, then its letter, or ~ for a half, which sorts after any letter.
     places: dict[str, tuple[str, str]] = {}
     for text in cells.graded:
         ends = between(text) or (grade_key(text),)
@@ -147,13 +148,10 @@ def _ask_about_half_grades(cells: _Cells) -> None:
     if halves := [text for text, (whole, part) in places.items() if part == "~" or (part and n_parts[whole] > 1)]:
         scale = ",".join({places[text]: text for text in sorted(places, key=places.__getitem__)}.values())
         if len(set(places.values())) <= MAX_GRADES:
-            raise Guess(
-                "half grade",
-                Support.WEAK,
+            raise question(
                 str(cells.fault(halves[0], "may be a grade of its own, or count as its neighbour")),
-                "",
                 f"List the grades best first, as in --grades '{scale}', with + between those that count as one.",
-            ).question()
+            )
 
 
 def _infer_scale(cells: _Cells, count: int | None, high_is_best: bool, guesses: list[Guess]) -> Scale:
@@ -212,7 +210,9 @@ def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
     high_is_best = options.best == "high" or (options.best is None and cuts != rising)
     labels = [f"<{rising[0]:g}", *(f"{low:g}-{high:g}" for low, high in pairwise(rising)), f">={rising[-1]:g}"]
 
-    columns, zeros, guesses = {}, 0, []
+    columns = {}
+    zeros = 0
+    guesses = []
     for table, column in places:
         values = table.numbers(column, missing=options.missing_marks)
         bands = np.searchsorted(rising, values, side="right")
@@ -220,6 +220,7 @@ def _cut(places: Sequence[Place], options: ReadOptions) -> Grading:
         columns[table, column] = np.where(np.isnan(values), -1, positions).astype(np.int8)
         zeros += int(np.count_nonzero(values == 0))
     if zeros and rising[0] > 0:
-        evidence, rival = f"The index is 0 in {zeros:,} cells", "If that means not inspected, give --missing 0."
+        evidence = f"The index is 0 in {zeros:,} cells"
+        rival = "If that means not inspected, give --missing 0."
         guesses.append(Guess("grade 0", Support.FAIR, evidence, "It was read as a grade.", rival))
     return Grading(tuple(labels[::-1] if high_is_best else labels), columns, options.best is not None, guesses)

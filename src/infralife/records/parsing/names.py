@@ -87,7 +87,11 @@ _COMPILED = {role: [re.compile(pattern) for pattern in patterns] for role, patte
 
 @lru_cache(maxsize=4096)
 def roles(heading: Heading) -> dict[str, tuple[int, int, int]]:
-    """The roles that a column's name suggests, each with a rank: the least is the best."""
+    """The roles that a column's name suggests, each with a rank: the least is the best.
+
+    A rank is where the name stands (own, above, behind a number), which pattern it fits, and whether only without its
+    remarks in brackets.
+    """
     spellings = [(0, name) for name in heading.own] + [(1, name) for name in heading.above]
     spellings += [(2, _NUMBERING.sub("", name)) for name in heading.own if _NUMBERING.match(name)]
     keys = [(upper, short, key(name)) for upper, name in spellings for short, key in enumerate((name_key, short_key))]

@@ -59,7 +59,8 @@ def between(text: str) -> tuple[GradeKey, GradeKey] | None:
     one, other = grade_key(found[1]), grade_key(found[3])
     next_door = isinstance(one, int) and isinstance(other, int) and abs(one - other) == 1
     alike = type(one) is type(other) and one != other and (next_door or found[2] != "(")
-    return (one, other) if alike and (found[2][0] not in "toab" or " " in found[0]) else None
+    inside_a_word = found[2] in ("to", "or", "and", "bis") and " " not in found[0]  # As in "band" or "ford".
+    return (one, other) if alike and not inside_a_word else None
 
 
 def sub_grade(text: str) -> str | None:
@@ -129,8 +130,11 @@ def _letters_between(item: str) -> list[str]:
     """A-D. Roman numerals start past H."""
     if not re.fullmatch("[A-H]-[A-H]|[a-h]-[a-h]", item):
         return []
-    step = 1 if item[0] < item[2] else -1
-    return list(map(chr, range(ord(item[0]), ord(item[2]) + step, step)))
+    return list(map(chr, _from_to(ord(item[0]), ord(item[2]))))
+
+
+def _from_to(first: int, last: int) -> range:
+    return range(first, last + 1) if first <= last else range(first, last - 1, -1)
 
 
 def _members(item: str, alone: Collection[GradeKey] = ()) -> list[str]:
@@ -139,13 +143,9 @@ def _members(item: str, alone: Collection[GradeKey] = ()) -> list[str]:
     members: list[str] = []
     for part in parts if all(parts) else [item]:
         ends = [grade_key(end) for end in re.split("[-~]", fold(part))]
-        if any(end in alone for end in ends):
-            members.append(part)
-        elif (
-            len(ends) == 2 and isinstance(ends[0], int) and isinstance(ends[1], int) and abs(ends[0] - ends[1]) <= 1000
-        ):
-            step = 1 if ends[0] <= ends[1] else -1
-            members += map(str, range(ends[0], ends[1] + step, step))
-        else:
-            members.append(part)
+        match ends:
+            case [int(first), int(last)] if abs(first - last) <= 1000 and first not in alone and last not in alone:
+                members += map(str, _from_to(first, last))
+            case _:
+                members.append(part)
     return members

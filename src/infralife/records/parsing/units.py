@@ -7,7 +7,8 @@ import numpy as np
 from infralife.files.tables.cells import fold
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
-_FEWEST_SPANS, _SLACK = 3, 0.15
+_FEWEST_SPANS = 3
+_SLACK = 0.15
 _WORDS = {
     "days": r"(?<![a-z])days?(?![a-z])|days$|日数|[(\[](日|d)[)\]]|日齢",
     "weeks": r"weeks|(?<![a-z])(week|wks)(?![a-z])|週",

@@ -16,7 +16,8 @@ from infralife.records.options import ReadOptions, listed
 from infralife.records.parsing.scales import grade_key
 
 _GRADES = "9-8,7,6,5,4-0"
-_LOWEST, _AREA = "lowest rating", "deck area (m²)"
+_LOWEST = "lowest rating"
+_AREA = "deck area (m²)"
 
 
 def read_special(content: bytes, source: str) -> Table | None:
@@ -146,7 +147,9 @@ def _deck_area(table: Table) -> np.ndarray:
             return np.full(len(table), np.nan)
         return table.numbers(item) * items.metres_per_unit(table, item) ** power
 
-    width, irregular, given = measure(items.WIDTH), measure(items.IRREGULAR_AREA, 2), measure(items.AREA, 2)
+    width = measure(items.WIDTH)
+    irregular = measure(items.IRREGULAR_AREA, 2)
+    given = measure(items.AREA, 2)
     product = measure(items.LENGTH) * np.where(width > 0, width, measure(items.APPROACH_WIDTH))
     area = np.where(given > 0, given, np.where(irregular > 0, irregular, product))
     if np.isnan(area).all():

@@ -51,6 +51,7 @@ def find_editions(schemas: Sequence[Schema], rows: Rows, every: Inspections) -> 
     # An inventory's inspections are about a year older than it is.
     years = joined([_stated_years(schema) for schema in schemas]) - 1
     years = np.where(np.isnan(years), (sums / np.maximum(1, counts))[table], years)
+    # Complex numbers sort by their real part first: by year, and then by file.
     rank = np.unique(years + 1j * table, return_inverse=True)[1]
     if any(schema.table.find(items.STATE) is None for schema in schemas):
         return Editions(rank, np.zeros(len(rows), dtype=np.intp))

@@ -61,7 +61,8 @@ _IN_PLACE = re.compile(rb"\d{3}.{15}([2A-Z]|1.{137}(1[6-9]|20|00|  )[\d ]{2}.{98
 
 class _Field(Column):
     def __init__(self, letters: np.ndarray, decimals: int) -> None:
-        self._letters, self._decimals = letters, decimals
+        self._letters = letters
+        self._decimals = decimals
 
     def __len__(self) -> int:
         return len(self._letters)
@@ -86,7 +87,8 @@ def read_fixed_width(content: bytes, source: str) -> Table | None:
     if not content.isascii():
         content = content.decode().encode("latin-1", "replace")
     lines = content.splitlines()
-    every, lengths = np.array(lines, dtype=f"S{_WIDTH}"), np.fromiter(map(len, lines), np.intp, len(lines))
+    every = np.array(lines, dtype=f"S{_WIDTH}")
+    lengths = np.fromiter(map(len, lines), np.intp, len(lines))
     kept = np.strings.strip(every, b" \x1a") != b""
     unusual = np.flatnonzero(kept & (lengths != np.bincount(np.minimum(lengths, 2 * _WIDTH)).argmax()))
     shifted = [at for at in unusual.tolist() if not _IN_PLACE.match(lines[at])]
