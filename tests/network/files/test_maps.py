@@ -141,12 +141,19 @@ def test_links_name_their_ends_by_a_geopackages_primary_key(tmp_path, write, key
     assert network.ids == ("2", "3", "7") and not network.warnings
 
 
-def test_western_names_in_a_shapefile_do_not_pass_for_japanese(tmp_path, write):
-    path = tmp_path / "towns.shp"
-    write_layer(path, "Point", ["8.5 47.4", "8.6 47.4"], {"id": ["Wädenswil", "Männedorf"]}, encoding="cp1252")
-    path.with_suffix(".cpg").unlink(missing_ok=True)
-    ends = {"source": "Wädenswil", "sink": "Männedorf"}
-    assert load_network(write("net.yaml", {"nodes": path.name, "edges": [[*ends.values()]]} | ends)).n_nodes == 2
+@pytest.mark.parametrize(
+    ("names", "encoding", "stated"),
+    [(("Wädenswil", "Männedorf"), "cp1252", ""), (("浄水場", "病院"), "cp932", "System")],
+)
+def test_a_shapefile_that_does_not_name_its_code_page(tmp_path, write, names, encoding, stated):
+    write_layer(tmp_path / "towns.shp", "Point", ["8.5 47.4", "8.6 47.4"], {"id": names}, encoding=encoding)
+    write("towns.cpg", stated)
+    file = write("net.yaml", {"nodes": "towns.shp", "edges": [[*names]], "source": names[0], "sink": names[1]})
+    assert load_network(file).ids == names
+    attributes = tmp_path / "towns.dbf"
+    attributes.write_bytes(attributes.read_bytes()[:40])
+    with pytest.raises(InputError, match=r"towns\.dbf: the file is damaged"):
+        load_network(file)
 
 
 def test_a_two_way_street_of_osmnx_fails_once(tmp_path, write):

@@ -1,5 +1,7 @@
 """GeoJSON, GeoPackages and shapefiles. Points are nodes, and lines are links."""
 
+import re
+import struct
 from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
@@ -20,6 +22,8 @@ from infralife.network.io.sheets import Parts, Row, Sheet
 MAX_GIS_MB = 512
 _STARTS = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 _SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg")
+_NO_CODE_PAGE = re.compile(rb"|system|ansi.*", re.IGNORECASE)
+"""What GIS programs write in a .cpg file for the code page of the computer that they ran on."""
 _OSMNX_COLUMNS = ("key", "osmid", "reversed", "street_count")
 
 
@@ -96,11 +100,20 @@ def _check_shapefile(path: Path, encoding: str | None) -> str | None:
         note_input(side)
     if absent := [suffix for suffix in (".shx", ".dbf") if suffix not in sides]:
         raise InputError(f"{path}: a shapefile needs its {' and '.join(absent)} file beside it")
-    if encoding or ".cpg" in sides:
+    records = _attribute_records(sides[".dbf"])
+    stated = sides[".cpg"].read_bytes().strip() if ".cpg" in sides else b""
+    if encoding or not _NO_CODE_PAGE.fullmatch(stated):
         return encoding
-    content = read_bytes(sides[".dbf"], MAX_GIS_MB)
-    header_length = int.from_bytes(content[8:10], "little")
-    return {"UTF-8": "utf-8", "Shift_JIS": "cp932"}.get(detect_encoding(content[header_length:]))
+    return {"UTF-8": "utf-8", "Shift_JIS": "cp932"}.get(detect_encoding(records))
+
+
+def _attribute_records(path: Path) -> bytes:
+    """A .dbf file below its header. GDAL would read the shapes of a damaged one without their attributes."""
+    content = read_bytes(path, MAX_GIS_MB)
+    n_records, header_length, record_length = struct.unpack_from("<4xIHH", content.ljust(12, b"\xff"))
+    if len(content) < header_length + n_records * record_length:
+        raise InputError(f"{path}: the file is damaged or cut short")
+    return content[header_length:]
 
 
 def _crs(member: Any, name: str) -> str | None:
