@@ -7,7 +7,7 @@ import pytest
 
 from infralife.games import interaction_index, shapley_values
 from infralife.games.table import all_coalitions
-from infralife.network import ResilienceGame, load_network
+from infralife.network import ResilienceGame, bits, load_network
 from infralife.network.estimators.dominators import decided_demand
 from infralife.network.estimators.fates import draw_fates
 from infralife.network.losses.choice import loss_of
@@ -81,9 +81,6 @@ def test_losses_of_larger_networks_equal_those_of_networkx(loss, seed):
     found = loss_of(network)
     truth = [by_networkx(file, set(np.array(network.ids)[state]))[0] for state in down]
     np.testing.assert_allclose(found(down[:, found.components]), truth, atol=1e-9)
-    if loss == "unserved":
-        columns = np.flatnonzero(network.fallible)
-        np.testing.assert_allclose(Unserved(network, columns)(down[:, columns]), truth, atol=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -94,7 +91,34 @@ def test_dominators_give_the_demand_that_each_component_decides(seed):
     demand = np.bincount(loss.targets, loss.weights, n + 2)
     alone = np.eye(n, dtype=bool)
     truth = [loss(state | alone) - loss(state & ~alone) for state in down]
-    np.testing.assert_allclose(decided_demand(*loss.graph, demand, down.astype(np.uint64), 1), truth, atol=1e-12)
+    np.testing.assert_allclose(
+        decided_demand(*loss.topology.graph, demand, down.astype(np.uint64), 1), truth, atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize(("n", "n_links", "has_core"), [(40, 55, False), (60, 330, True)])
+def test_elimination_finds_what_a_search_of_each_state_finds(n, n_links, has_core, directed):
+    graph = networkx.gnm_random_graph(n, n_links * (1 + directed), seed=1, directed=directed)
+    networkx.set_node_attributes(graph, 0.5, "failure_probability")
+    network = load_network(graph, source=[0, 1], sink=[2, 3, 4])
+    connection, unserved = loss_of(network), Unserved(network)
+    assert bool(len(network.topology.elimination.from_source.core)) == has_core
+    rng = np.random.default_rng(0)
+    down = rng.random((192, n)) < rng.uniform(0.1, 0.9, (192, 1))
+
+    def n_served(state):
+        working = graph.subgraph(np.flatnonzero(~state).tolist())
+        return len({2, 3, 4} & set().union(*networkx.bfs_layers(working, {0, 1} & set(working))))
+
+    served = np.array([n_served(state) for state in down])
+    np.testing.assert_allclose(unserved(down[:, unserved.components]), 1 - served / 3)
+    down = down[:, connection.components]
+    np.testing.assert_array_equal(connection(down), served == 0)
+    alone = np.eye(down.shape[1], dtype=bool)
+    pivots = np.array([connection(state[None]) > connection(state & ~alone) for state in down])
+    assert pivots.sum() > 50
+    np.testing.assert_array_equal(bits.unpack(connection.reconnecting(bits.pack(down.T))).T, pivots)
 
 
 def test_fates_have_their_chances_and_share_their_luck():

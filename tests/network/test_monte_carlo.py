@@ -102,6 +102,13 @@ def test_sobol_points_are_those_of_scipy():
     assert len(set((shares * 256).astype(int))) == 256 and np.abs(scores[:20].mean(axis=1)).max() < 0.03
 
 
+def test_blocks_of_scores_carry_on_one_sobol_sequence():
+    blocks = points.score_blocks(np.random.default_rng(0), 5, 32, sobol=True)
+    joined = [np.hstack(parts) for parts in zip(*(next(blocks) for _ in range(8)), strict=True)]
+    for found, whole in zip(joined, points.draw_scores(np.random.default_rng(0), 5, 256, sobol=True), strict=True):
+        np.testing.assert_allclose(found, whole, atol=1e-6)
+
+
 def test_compiling_the_diagram_changes_no_digit(lifeline, monkeypatch):
     found = []
     for limit in (np.inf, -1):

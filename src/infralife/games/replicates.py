@@ -10,6 +10,7 @@ import numpy as np
 
 from infralife import parallel, progress
 from infralife.errors import InputError
+from infralife.percent import percent
 
 REPLICATES = 32
 T_95 = 2.0395
@@ -73,11 +74,12 @@ def replicate(
     error: Error,
     spread: bool = False,
     stream: int = 0,
+    aim: float = 1.0,
 ) -> Replicates:
     """Give each replicate `first` draws, then more as needed. Sizes are powers of two, from `least`.
 
     With `spread`, `run` must be picklable and thread-safe: it runs on every core, or on the cluster if there is one.
-    Each `stream` has its own random numbers.
+    Each `stream` has its own random numbers. Later rounds are sized to reach `aim` times the tolerance.
     """
     limit = max(least, (effort.max_samples or default_limit) // REPLICATES)
     size, done, rounds = max(least, _power_below(min(first, limit))), 0, 0
@@ -99,7 +101,7 @@ def replicate(
         if limit - done < max(least, done // 8):
             break
         # Early estimates of the error are rough, so grow by at most 16 times a round.
-        growth = min(16.0, max(0.25, (reached / max(effort.tolerance, 1e-9)) ** 2 - 1))
+        growth = min(16.0, max(0.25, (reached / max(aim * effort.tolerance, 1e-9)) ** 2 - 1))
         size = max(least, _power_below(min(1.4 * growth * done, limit - done)))
     return Replicates(rows, done * REPLICATES, shortfall(done * REPLICATES, reached, effort))
 
@@ -109,8 +111,8 @@ def shortfall(samples: int, reached: float, effort: Effort, limit: str = "sample
     if not effort.tolerance or not effort.tolerance < reached < math.inf:
         return ()
     warning = (
-        f"sampling stopped at {samples:,} samples with a relative error of {reached:.1%}, "
-        f"above the tolerance of {effort.tolerance:.1%}; allow more {limit} to go on"
+        f"sampling stopped at {samples:,} samples with a relative error of {percent(reached)}, "
+        f"above the tolerance of {percent(effort.tolerance)}; allow more {limit} to go on"
     )
     return (f"{warning}. With an error this large, it cannot tell the answer's size" if reached > 0.5 else warning,)
 

@@ -3,19 +3,18 @@
 A link that can fail is a vertex between its two ends, so everything that fails is a vertex.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from infralife.network.elimination import Elimination, plan_elimination
+from infralife.network.neighbours import Arc, Neighbours, search
+
 _SOURCE, _SINK = -1, -2
 _MAX_PAIRS_CHECKED = 64
-
-Arc = tuple[int, int]
-Neighbours = dict[int, dict[int, None]]
-"""For each vertex, an ordered set of others."""
 
 
 class Graph(NamedTuple):
@@ -70,14 +69,13 @@ class Topology:
     @cached_property
     def cut_off_sinks(self) -> tuple[int, ...]:
         """Those that no source reaches even when everything works."""
-        reached = _search(_SOURCE, _neighbours(self._all_arcs)[0])
+        reached = search(_SOURCE, self._neighbours().after)
         return tuple(sink for sink in self.sinks if sink not in reached)
 
     @cached_property
     def relevant(self) -> np.ndarray:
         """The components that can decide the loss, nearest to a source first. Empty if no sink is ever served."""
-        # NetworkX would take longer to import than a surrogate takes to answer.
-        after, before = _neighbours(self._all_arcs)
+        graph = self._neighbours()
         sources, sinks = set(self.sources), set(self.sinks)
 
         def onward(u: int, v: int) -> bool:
@@ -85,63 +83,50 @@ class Topology:
             return self.every_sink or min(u, v) < 0 or not (v in sources or u in sinks)
 
         while True:
-            size = len(after)
-            between = _search(_SOURCE, after, onward).keys() & _search(_SINK, before, lambda v, u: onward(u, v))
+            size = len(graph.after)
+            reaching_sink = search(_SINK, graph.before, lambda v, u: onward(u, v))
+            between = search(_SOURCE, graph.after, onward).keys() & reaching_sink
             if not between:
                 return np.empty(0, dtype=int)
-            _remove(after.keys() - between, after, before)
-            _remove(after.keys() - _on_simple_paths(after, before), after, before)
-            for vertex in [] if self.every_sink else list(after):
-                if vertex >= 0 and _is_bypassed(vertex, after, before):
-                    _remove([vertex], after, before)
-            if len(after) == size:
-                return np.array([vertex for vertex in _search(_SOURCE, after) if vertex >= 0])
+            graph.remove(graph.after.keys() - between)
+            graph.remove(graph.after.keys() - _on_simple_paths(graph))
+            for vertex in [] if self.every_sink else list(graph.after):
+                if vertex >= 0 and _is_bypassed(vertex, graph):
+                    graph.remove([vertex])
+            if len(graph.after) == size:
+                return np.array([vertex for vertex in search(_SOURCE, graph.after) if vertex >= 0])
 
     @cached_property
     def graph(self) -> Graph:
         """Over the relevant components, numbered in their order."""
-        places = {vertex: place for place, vertex in enumerate([*self.relevant.tolist(), _SOURCE, _SINK])}
-        arcs = np.array([(places[u], places[v]) for u, v in self._all_arcs if u in places and v in places])
-        return Graph(*_compress(arcs, len(places)), *_compress(arcs[:, ::-1], len(places)))
+        arcs = np.array(self._relevant_arcs(), dtype=int).reshape(-1, 2)
+        n_vertices = len(self.relevant) + 2
+        return Graph(*_compress(arcs, n_vertices), *_compress(arcs[:, ::-1], n_vertices))
 
-    @property
+    @cached_property
+    def elimination(self) -> Elimination:
+        """Of the same vertices. Where each sink counts by itself, nothing need lead to the common sink."""
+        n = len(self.relevant)
+        return plan_elimination(n, [(u, v) for u, v in self._relevant_arcs() if v < n or not self.every_sink])
+
+    def _relevant_arcs(self) -> list[Arc]:
+        places = {vertex: place for place, vertex in enumerate([*self.relevant.tolist(), _SOURCE, _SINK])}
+        return [(places[u], places[v]) for u, v in self._all_arcs() if u in places and v in places]
+
     def _all_arcs(self) -> list[Arc]:
         ends = [(_SOURCE, node) for node in self.sources] + [(node, _SINK) for node in self.sinks]
         return sorted({(u, v) for u, v in self.arcs.tolist() if u != v} | set(ends))
 
-
-def _neighbours(arcs: list[Arc]) -> tuple[Neighbours, Neighbours]:
-    """Where the arcs lead from each vertex, and where they come from."""
-    after: Neighbours = {vertex: {} for arc in [*arcs, (_SOURCE, _SINK)] for vertex in arc}
-    before: Neighbours = {vertex: {} for vertex in after}
-    for u, v in arcs:
-        after[u][v] = before[v][u] = None
-    return after, before
+    def _neighbours(self) -> Neighbours:
+        arcs = self._all_arcs()
+        return Neighbours(chain(*arcs, [_SOURCE, _SINK]), arcs)
 
 
-def _search(start: int, after: Neighbours, allowed: Callable[[int, int], bool] = lambda u, v: True) -> dict[int, None]:
-    """The vertices that can be reached, breadth first."""
-    found, queue = dict.fromkeys([start]), [start]
-    for u in queue:
-        fresh = [v for v in after[u] if v not in found and allowed(u, v)]
-        found.update(dict.fromkeys(fresh))
-        queue += fresh
-    return found
-
-
-def _remove(vertices: Iterable[int], after: Neighbours, before: Neighbours) -> None:
-    for vertex in vertices:
-        for head in after.pop(vertex):
-            del before[head][vertex]
-        for tail in before.pop(vertex):
-            del after[tail][vertex]
-
-
-def _on_simple_paths(after: Neighbours, before: Neighbours) -> set[int]:
+def _on_simple_paths(graph: Neighbours) -> set[int]:
     """Ignoring directions: the block that would hold a link from the sink back to the source (Hopcroft and Tarjan)."""
     order, lowest = {_SOURCE: 0, _SINK: 1}, {_SINK: 0}
     parents: dict[int, int] = {}
-    unfinished = [(_SINK, iter(before[_SINK]))]
+    unfinished = [(_SINK, iter(graph.before[_SINK]))]
     while unfinished:
         vertex, others = unfinished[-1]
         other = next(others, None)
@@ -154,7 +139,7 @@ def _on_simple_paths(after: Neighbours, before: Neighbours) -> set[int]:
         else:
             order[other] = lowest[other] = len(order)
             parents[other] = vertex
-            unfinished.append((other, iter(after[other] | before[other])))
+            unfinished.append((other, iter(graph.after[other] | graph.before[other])))
     block = {_SOURCE, _SINK}
     for vertex, parent in parents.items():
         if parent in block and lowest[vertex] < order[parent]:
@@ -162,11 +147,11 @@ def _on_simple_paths(after: Neighbours, before: Neighbours) -> set[int]:
     return block
 
 
-def _is_bypassed(vertex: int, after: Neighbours, before: Neighbours) -> bool:
+def _is_bypassed(vertex: int, graph: Neighbours) -> bool:
     """Whether every way through the vertex has a direct arc beside it."""
-    if len(before[vertex]) * len(after[vertex]) > _MAX_PAIRS_CHECKED:
+    if graph.n_ways_through(vertex) > _MAX_PAIRS_CHECKED:
         return False
-    return all(u == v or v in after[u] for u in before[vertex] for v in after[vertex])
+    return all(v in graph.after[u] for u, v in graph.bypasses(vertex))
 
 
 def _compress(arcs: np.ndarray, n_vertices: int) -> tuple[np.ndarray, np.ndarray]:

@@ -20,6 +20,8 @@ from infralife.network.losses.connectivity import Connection, Reach, Unserved
 
 _FLIPPED_CELLS = 2**37
 _DIRECT_CELLS = 2**24
+_FLOODS_AIM = 0.8
+"""Of the tolerance. Floods take about as long as starting the command does, so a margin costs little."""
 _END_TOLERANCE, _END_SAMPLES = 0.05, 2**16
 
 Pivotal = Callable[[Sampler, np.ndarray, float, np.random.Generator, int], np.ndarray]
@@ -111,8 +113,10 @@ def _replicate(name: str, sampler: Sampler, subsets: Sequence[Subset], effort: E
     size = max(len(sampler.nodes), 1)
     if name in ("diagram", "pivotal"):
         run = partial(choose_estimator(sampler, name)[1], sampler, sampler.none_and_all, sampler.tilt())
-        options = {"first": 256, "default_limit": 2**22} if name == "diagram" else {}
-        return sampler.replicate(run, effort, error=error, **options)
+        if name == "diagram":
+            return sampler.replicate(run, effort, error=error, first=256, default_limit=2**22)
+        aim = _FLOODS_AIM if isinstance(sampler.loss, Connection) else 1.0
+        return sampler.replicate(run, effort, error=error, aim=aim)
     if name == "differences":
         flips = Flips(subsets, size)
         limit = min(2**24, _FLIPPED_CELLS // (size * max(len(flips.matrix), 256)))

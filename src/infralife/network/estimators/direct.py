@@ -106,8 +106,7 @@ def mixed_differences(flips: Flips, down: np.ndarray, rng: np.random.Generator) 
 def sample(design: Design, sampler: Sampler, tilt: float, rng: np.random.Generator, size: int) -> np.ndarray:
     """The mean of the design's quantities, for a loss that is cheap to call."""
     total = np.zeros(())
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt)
+    for shaking in sampler.shake_in_blocks(rng, size, tilt):
         terms = design(sampler.states(rng, shaking.chances), rng)
         # Only the loss above that of the intact network is weighted, so that the weights add no noise to the rest.
         excess = shaking.weights @ terms.per_quake(sampler.losses(terms.states) - sampler.intact)

@@ -93,9 +93,8 @@ def _mean_table(sampler: Sampler, halves: Halves, tilt: float, rng: np.random.Ge
     n_low = len(low).bit_length() - 1
     step = max(1, _CELLS_AT_ONCE // low.size)
     total = np.zeros((len(high), len(low)))
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt)
-        for start in range(0, count, step):
+    for shaking in sampler.shake_in_blocks(rng, size, tilt):
+        for start in range(0, len(shaking.weights), step):
             chances = shaking.chances[:, sampler.fallible, start : start + step]
             weights = shaking.weights[start : start + step]
             left = _transform(high[:, None] * weights[:, None], chances[:, n_low:])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from infralife import splitmix
 from infralife.compiling import njit
 
 _DIGITS = 8
@@ -16,32 +17,14 @@ def draw_fates(chances: np.ndarray, rows: np.ndarray, seed: np.uint64) -> np.nda
     """
     states, _, count = chances.shape
     down = np.zeros(chances.shape, dtype=np.uint64)
-    levels, noise = np.empty((states, count), dtype=np.uint64), np.empty(count, dtype=np.uint64)
-    one = np.uint64(1)
     for row in rows:
-        seed = _fill(noise, seed)
         for state in range(states):
             for sample in range(count):
-                dither = np.int64(noise[sample] >> np.uint64(20)) * 2.0**-44
-                levels[state, sample] = np.int64(chances[state, row, sample] * 2**_DIGITS + dither)
-        for digit in range(_DIGITS):
-            seed = _fill(noise, seed)
-            for state in range(states):
-                words, level = down[state, row], levels[state]
-                for sample in range(count):
-                    is_set = -(level[sample] >> np.uint64(digit) & one)
-                    certain = -(level[sample] >> np.uint64(_DIGITS))
-                    words[sample] = words[sample] & noise[sample] | is_set & (words[sample] | noise[sample]) | certain
+                first = (row * count + sample) * (_DIGITS + 1)
+                level = np.int64(chances[state, row, sample] * 2**_DIGITS + splitmix.uniform(seed, first + _DIGITS))
+                word = np.uint64(0)
+                for digit in range(_DIGITS):
+                    noise = splitmix.word(seed, first + digit)
+                    word = word | noise if level >> digit & 1 else word & noise
+                down[state, row, sample] = ~np.uint64(0) if level >> _DIGITS else word
     return down
-
-
-@njit(nogil=True)
-def _fill(words: np.ndarray, seed: np.uint64) -> np.uint64:
-    """SplitMix64 (Steele, Lea and Flood 2014), whose words can all be made at once. Returns the next seed."""
-    step = np.uint64(0x9E3779B97F4A7C15)
-    for place in range(len(words)):
-        word = seed + step * np.uint64(place)
-        word = (word ^ word >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ word >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-        words[place] = word ^ word >> np.uint64(31)
-    return seed + step * np.uint64(len(words))

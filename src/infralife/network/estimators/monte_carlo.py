@@ -184,8 +184,7 @@ def _count_words(
     sampler: Sampler, loss: Reach, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
     total = np.zeros(len(coalitions))
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt, states=2 if coalitions.any() else 1)
+    for shaking in sampler.shake_in_blocks(rng, size, tilt, states=2 if coalitions.any() else 1):
         total += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
     return loss.floor + total / (size * bits.WORD)
 
@@ -214,8 +213,7 @@ def _count_cut_off(
     sampler: Sampler, loss: Unserved, coalition: np.ndarray, tilt: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
     total = np.zeros(len(loss.sinks))
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt, states=2 if coalition.any() else 1)
+    for shaking in sampler.shake_in_blocks(rng, size, tilt, states=2 if coalition.any() else 1):
         unreached = loss.unreached(sampler.words(rng, shaking.chances), coalition[None])[0]
         total += np.bitwise_count(unreached) @ shaking.weights
     return total / (size * bits.WORD)

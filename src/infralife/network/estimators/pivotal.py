@@ -10,8 +10,8 @@ from infralife.network import bits
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.connectivity import Connection, Unserved
 
-_WORDS_FLOODED = 3
-"""For each ground motion: few fates show a pivot, so they are noisier than the shaking. Their count fits a byte."""
+_WORDS_FLOODED = 6
+"""For each ground motion: few fates show a pivot, so they are noisier than the shaking, and they cost less."""
 _FATES_SEARCHED = 4
 """Of a ground motion's 64, for dominators. Together they cost somewhat more than drawing it did."""
 
@@ -21,12 +21,11 @@ def by_diagram(
 ) -> np.ndarray:
     """For a small network: the failures are summed over."""
     means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt)
+    for shaking in sampler.shake_in_blocks(rng, size, tilt):
         before, after = shaking.chances
         chosen = np.where(coalitions.T[..., None], after[:, None], before[:, None])
-        risks, _ = sampler.diagram.solve(chosen.reshape(len(before), len(coalitions) * count))
-        means += (risks.reshape(-1, count) - sampler.intact) @ shaking.weights
+        risks, _ = sampler.diagram.solve(chosen.reshape(len(before), len(coalitions) * len(shaking.weights)))
+        means += (risks.reshape(len(coalitions), -1) - sampler.intact) @ shaking.weights
         _, slopes = sampler.diagram.solve(shaking.mixed(shaking.shares), slopes=True)
         credit += (slopes * (before - after)) @ shaking.weights
     return np.concatenate([sampler.intact + means / size, credit / size])
@@ -40,12 +39,12 @@ def by_floods(sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.ran
     loss = sampler.loss
     assert isinstance(loss, Connection)
     means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt)
+    for shaking in sampler.shake_in_blocks(rng, size, tilt):
         means += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
         mixed = shaking.mixed(shaking.shares)
-        draws = (sampler.words(rng, mixed[None])[0] for _ in range(_WORDS_FLOODED))
-        pivots = sum(np.bitwise_count(loss.reconnecting(down)) for down in draws)
+        pivots = np.zeros(mixed.shape, dtype=np.uint16)
+        for _ in range(_WORDS_FLOODED):
+            pivots += np.bitwise_count(loss.reconnecting(sampler.words(rng, mixed[None])[0]))
         worth = shaking.chances[0] - shaking.chances[1]
         worth /= np.maximum(mixed, 1e-300, out=mixed)
         credit += np.einsum("ns,ns,s->n", pivots, worth, shaking.weights / _WORDS_FLOODED)
@@ -62,10 +61,9 @@ def by_dominators(
     assert isinstance(loss, Unserved)
     demand = np.bincount(loss.targets, loss.weights, len(sampler.nodes) + 2)
     means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
-    for count in sampler.blocks(size):
-        shaking = sampler.shake(rng, count, tilt)
+    for shaking in sampler.shake_in_blocks(rng, size, tilt):
         means += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
         down = sampler.words(rng, shaking.mixed(shaking.shares)[None])[0]
-        decided = decided_demand(*loss.graph, demand, np.ascontiguousarray(down.T), _FATES_SEARCHED)
+        decided = decided_demand(*loss.topology.graph, demand, np.ascontiguousarray(down.T), _FATES_SEARCHED)
         credit += (decided.T * (shaking.chances[0] - shaking.chances[1])) @ shaking.weights
     return np.concatenate([loss.floor + means / (size * bits.WORD), credit / (size * _FATES_SEARCHED)])

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from infralife.games.table import MAX_TABLE_PLAYERS, table_positions
 from infralife.network import bits
 from infralife.network.estimators.diagram import Diagram
 from infralife.network.hazard.failure import Failure
-from infralife.network.hazard.points import draw_scores
+from infralife.network.hazard.points import draw_scores, score_blocks
 from infralife.network.losses.choice import loss_of
 from infralife.network.losses.connectivity import Connection
 from infralife.network.losses.simulator import Simulator
@@ -118,23 +119,27 @@ class Sampler:
             outcomes[judged] = np.where(least == most, least, np.nan)
         return outcomes
 
-    def blocks(self, size: int) -> Iterator[int]:
+    def blocks(self, size: int) -> list[int]:
         """Split a power of two into equal blocks that stay in the processor's cache."""
         block = min(size, max(2 * bits.WORD, 1 << (_CELLS_PER_BLOCK // max(len(self.nodes), 1)).bit_length()))
-        return iter([block] * (size // block))
+        return [block] * (size // block)
 
     def shake(
-        self,
-        rng: np.random.Generator,
-        count: int,
-        tilt: float = 0.0,
-        *,
-        sobol: bool = True,
-        states: int = 2,
+        self, rng: np.random.Generator, count: int, tilt: float = 0.0, *, sobol: bool = True, states: int = 2
     ) -> Shaking:
         """`tilt` raises the mean shaking by that many standard deviations, and the weights make up for it."""
-        scores, shares = draw_scores(rng, self.field.dimensions, count, sobol and self.sobol)
-        weights = np.ones(count)
+        return self._shaking(*draw_scores(rng, self.field.dimensions, count, sobol and self.sobol), tilt, states)
+
+    def shake_in_blocks(
+        self, rng: np.random.Generator, size: int, tilt: float = 0.0, *, sobol: bool = True, states: int = 2
+    ) -> Iterator[Shaking]:
+        """The same for a power of two. The blocks share one Sobol sequence, which is evener than many short ones."""
+        blocks = self.blocks(size)
+        drawn = score_blocks(rng, self.field.dimensions, blocks[0], sobol and self.sobol)
+        return (self._shaking(scores, shares, tilt, states) for scores, shares in islice(drawn, len(blocks)))
+
+    def _shaking(self, scores: np.ndarray, shares: np.ndarray, tilt: float, states: int) -> Shaking:
+        weights = np.ones(len(shares))
         if tilt and len(scores):
             weights = np.exp(-tilt * (self.field.direction @ scores + 0.5 * tilt), dtype=float)
             scores += np.float32(tilt) * self.field.direction[:, None]
@@ -157,7 +162,7 @@ class Sampler:
 
     def draw_bits(self, rng: np.random.Generator, size: int, *, sobol: bool = True) -> np.ndarray:
         """(2, nodes, size / 64): one bit for each earthquake, set where the component fails."""
-        chances = (self.shake(rng, count, sobol=sobol).chances for count in self.blocks(size))
+        chances = (shaking.chances for shaking in self.shake_in_blocks(rng, size, sobol=sobol))
         return np.concatenate([bits.pack(rng.random(part.shape[1:]) < part) for part in chances], axis=2)
 
     def tilt(self, rng: np.random.Generator | None = None, count: int = 1024) -> float:
@@ -199,7 +204,7 @@ class Sampler:
         chances = self.failure.chances(self.field.at(scores))
         return levels, chances, self.states(rng, chances)
 
-    def replicate(self, run: Run, effort: Effort, *, error: Error, **options: int) -> Replicates:
+    def replicate(self, run: Run, effort: Effort, *, error: Error, **options: Any) -> Replicates:
         """Run on every core, or on the cluster. By default, larger networks get fewer samples."""
         size = max(len(self.nodes), 16)
         options = {"first": max(32, _CELLS_AT_FIRST // (32 * size)), "default_limit": _CELLS_AT_MOST // size} | options

@@ -71,13 +71,13 @@ def _open_states(sampler: Sampler, loss: Reach, rng: np.random.Generator, most: 
     """Keep only the states whose loss some retrofit changes. The others add the same to every coalition's."""
     wanted = np.clip(_OPEN_CELLS // max(len(sampler.nodes), 1), *_OPEN_STATES)
     parts, settled, drawn, kept = [], 0.0, 0, 0
-    for count in sampler.blocks(most):
-        down = sampler.words(rng, sampler.shake(rng, count).chances)
+    for shaking in sampler.shake_in_blocks(rng, most):
+        down = sampler.words(rng, shaking.chances)
         best, worst = loss.unreached(np.stack([down[0] & down[1], down[0] | down[1]]), sampler.none_and_all)
         is_open = np.bitwise_or.reduce(best ^ worst)
         parts.append(bits.pack(bits.unpack(down).compress(bits.unpack(is_open), axis=2)))
         settled += loss.weights @ bits.count(best & ~is_open)
-        drawn += count * bits.WORD
+        drawn += down.shape[2] * bits.WORD
         kept += bits.count(is_open)
         if kept >= wanted and drawn >= _LEAST_SEARCHED * bits.WORD:
             break

@@ -1,12 +1,14 @@
 """Random numbers for the ground motion: scrambled Sobol points where they help most, and plain ones after."""
 
-from functools import lru_cache
+from collections.abc import Iterator
+from functools import cache, lru_cache
 
 import numpy as np
 
 from infralife.network.hazard.normal import normal_quantile
 
 _BITS = 30
+_DIGITS = 1 << np.arange(_BITS)
 # Joe and Kuo (2008): each primitive polynomial, with its first direction numbers. The first dimension needs none.
 _POLYNOMIALS = {
     3: (1,),
@@ -38,12 +40,23 @@ SOBOL_DIMENSIONS = 1 + len(_POLYNOMIALS)
 
 def draw_scores(rng: np.random.Generator, dimensions: int, count: int, sobol: bool) -> tuple[np.ndarray, np.ndarray]:
     """Standard normal scores (dimensions, count), and one uniform for each sample. Calls are independent."""
-    if not sobol:
-        return _normals(rng, dimensions, count), rng.random(count)
+    return next(score_blocks(rng, dimensions, count, sobol))
+
+
+def score_blocks(
+    rng: np.random.Generator, dimensions: int, count: int, sobol: bool
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The same without end. If `count` is a power of two, each block fills the gaps that those before it left."""
+    while not sobol:
+        yield _normals(rng, dimensions, count), rng.random(count)
     even = min(1 + dimensions, SOBOL_DIMENSIONS)
     shifts = rng.integers(2**_BITS, size=(even, 1), dtype=np.int32)
-    points = ((_scrambled_points(count)[:even] ^ shifts) + 0.5) / 2**_BITS
-    return np.vstack([normal_quantile(points[1:]), _normals(rng, 1 + dimensions - even, count)]), points[0]
+    for start in range(0, 2**_BITS, count):
+        # A point is the exclusive or of the direction numbers that the bits of its index pick.
+        picked = _scrambled_directions()[:even, start & _DIGITS > 0]
+        first = shifts ^ np.bitwise_xor.reduce(picked, axis=1, keepdims=True)
+        points = ((_scrambled_points(count)[:even] ^ first) + 0.5) / 2**_BITS
+        yield np.vstack([normal_quantile(points[1:]), _normals(rng, 1 + dimensions - even, count)]), points[0]
 
 
 def direction_numbers() -> np.ndarray:
@@ -61,14 +74,17 @@ def direction_numbers() -> np.ndarray:
     return np.array(rows) << np.arange(_BITS)[::-1]
 
 
+@cache
+def _scrambled_directions() -> np.ndarray:
+    """Matousek's linear scrambling: each digit also flips a random choice of the later ones."""
+    flips = _DIGITS | np.random.default_rng(0).integers(_DIGITS, size=(SOBOL_DIMENSIONS, 1, _BITS))
+    return np.bitwise_xor.reduce(np.where(direction_numbers()[..., None] & _DIGITS, flips, 0), axis=2).astype(np.int32)
+
+
 @lru_cache(maxsize=16)
 def _scrambled_points(count: int) -> np.ndarray:
-    """Matousek's linear scrambling: each digit also flips a random choice of the later ones."""
-    digits = 1 << np.arange(_BITS)
-    flips = digits | np.random.default_rng(0).integers(digits, size=(SOBOL_DIMENSIONS, 1, _BITS))
-    directions = np.bitwise_xor.reduce(np.where(direction_numbers()[..., None] & digits, flips, 0), axis=2)
     points = np.zeros((SOBOL_DIMENSIONS, 1), dtype=np.int32)
-    for direction in directions.astype(np.int32).T[: (count - 1).bit_length()]:
+    for direction in _scrambled_directions().T[: (count - 1).bit_length()]:
         points = np.hstack([points, points ^ direction[:, None]])
     return points[:, :count]
 

@@ -1,6 +1,6 @@
 """The losses that depend only on where the sources reach. They take 64 states in each machine word."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -19,26 +19,26 @@ class Reach(Loss):
     monotone = True
     is_share = True
     targets: np.ndarray
-    """Vertices of `graph`."""
+    """Vertices of `topology.graph`."""
     weights: np.ndarray
     floor = 0.0
 
     def __init__(self, network: Network) -> None:
         self.components = network.topology.relevant
-        self.graph = network.topology.graph
+        self.topology = network.topology
 
     def __call__(self, down: np.ndarray) -> np.ndarray:
         return self.floor + self.weights @ bits.unpack(self._unreached_in(down))[:, : len(down)]
 
     def unreached(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
         """(coalitions, targets, words), when members take the words of `down[-1]` and the others those of `down[0]`."""
-        from infralife.network.losses.flood import flood_each
+        from infralife.network.losses.flood import unreached_targets
 
+        is_arc, joins, _ = self.topology.elimination
+        if not self.topology.every_sink:
+            joins = joins._replace(restoring=joins.restoring[:0])  # The common sink is never eliminated.
         coalitions = np.ascontiguousarray(coalitions)
-        parts = [
-            flood_each(*self.graph[:2], np.ascontiguousarray(part), coalitions, self.targets)
-            for part in np.split(down, range(_WORDS_AT_ONCE, down.shape[2], _WORDS_AT_ONCE), axis=2)
-        ]
+        parts = [unreached_targets(is_arc, tuple(joins), part, coalitions, self.targets) for part in _in_parts(down)]
         return np.concatenate(parts, axis=2)
 
     def sums(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
@@ -61,7 +61,8 @@ class Reach(Loss):
 
     def _unreached_in_numpy(self, down: np.ndarray) -> np.ndarray:
         """For one flood of many words, which is over long before Numba would have loaded."""
-        n, starts, sources = len(down), self.graph.in_starts, self.graph.in_nodes
+        n = len(down)
+        _, _, starts, sources = self.topology.graph
         reached = np.zeros((n + 2, down.shape[1]), dtype=np.uint64)
         reached[n] = ~np.uint64(0)
         growing = True
@@ -91,16 +92,12 @@ class Connection(Reach):
 
     def reconnecting(self, down: np.ndarray) -> np.ndarray:
         """(components, words), like `down`: where the system fails, and would not if that component alone worked."""
-        from infralife.network.losses.flood import flood
+        from infralife.network.losses.flood import reconnecting_components
 
-        n, pivots = len(down), []
-        for part in np.split(down, range(_WORDS_AT_ONCE, down.shape[1], _WORDS_AT_ONCE), axis=1):
-            part = np.ascontiguousarray(part)
-            onward, back = np.empty((2, n + 2, part.shape[1]), dtype=np.uint64)
-            flood(*self.graph[:2], part, n, onward, np.full(part.shape[1], ~np.uint64(0)), n + 1)
-            flood(*self.graph[2:], part, n + 1, back, ~onward[n + 1], n + 1)
-            pivots.append(onward[:n] & back[:n])
-        return np.hstack(pivots)
+        is_arc, from_source, to_sink = self.topology.elimination
+        return np.hstack(
+            [reconnecting_components(is_arc, tuple(from_source), tuple(to_sink), part) for part in _in_parts(down)]
+        )
 
     def _unreached_in_numpy(self, down: np.ndarray) -> np.ndarray:
         return super()._unreached_in_numpy(down) & self._counted(down[None], np.zeros((1, len(down)), dtype=bool))
@@ -120,27 +117,19 @@ class Unserved(Reach):
 
     name = "unserved"
 
-    def __init__(self, network: Network, components: np.ndarray | None = None) -> None:
-        """Given `components`, those are the columns of a state, and the network's other components never fail."""
+    def __init__(self, network: Network) -> None:
         super().__init__(network.with_scenario(loss="unserved"))
-        carrying = self.components
-        self.targets = np.flatnonzero(np.isin(carrying, network.topology.sinks))
-        self.sinks = carrying[self.targets]
+        self.targets = np.flatnonzero(np.isin(self.components, network.topology.sinks))
+        self.sinks = self.components[self.targets]
         self.weights = network.demand[self.sinks] / network.demand.sum()
         self.floor = float(np.delete(network.demand, self.sinks).sum() / network.demand.sum())
-        self._columns = None
-        if components is not None:
-            _, vertices, columns = np.intersect1d(carrying, components, return_indices=True)
-            self.components, self._columns = components, (len(carrying), vertices, columns)
 
     def cut_off(self, down: np.ndarray) -> np.ndarray:
         """(states, sinks): which of `sinks` no source reaches."""
         return bits.unpack(self._unreached_in(down))[:, : len(down)].T
 
-    def _unreached_in(self, down: np.ndarray) -> np.ndarray:
-        if self._columns is None:
-            return super()._unreached_in(down)
-        size, vertices, columns = self._columns
-        words = np.zeros((1, size, -(-len(down) // bits.WORD)), dtype=np.uint64)
-        words[0, vertices] = bits.pack(down.T[columns])
-        return self.unreached(words, np.zeros((1, size), dtype=bool))[0]
+
+def _in_parts(down: np.ndarray) -> Iterator[np.ndarray]:
+    """So many words at a time that their routes stay in the processor's cache."""
+    for start in range(0, max(down.shape[-1], 1), _WORDS_AT_ONCE):
+        yield np.ascontiguousarray(down[..., start : start + _WORDS_AT_ONCE])
