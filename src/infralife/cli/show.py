@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,16 +48,24 @@ def _print_blocks(document: Document) -> None:
 
 def _print_table(table: Table) -> None:
     # Padded here rather than by rich.table, which crops cells to the terminal and is slow on thousands of rows.
+    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in [table.header, *table.rows]]
+    columns = [_padded(cells, right) for cells, right in zip(zip(*rows, strict=True), table.numeric, strict=True)]
+    lines = (("  " + "   ".join(cells)).rstrip() for cells in zip(*columns, strict=True))
+    print("", "\n".join(lines), "", sep="\n")
+
+
+def _padded(cells: Sequence[str], right: bool) -> list[str]:
+    """A column at one width on the screen, with a rule under its header."""
+    lengths = list(map(_screen_width, cells))
+    width = max(lengths)
+    gaps = (" " * (width - length) for length in lengths)
+    header, *body = (gap + cell if right else cell + gap for cell, gap in zip(cells, gaps, strict=True))
+    return [header, "-" * width, *body]
+
+
+def _screen_width(text: str) -> int:
+    if text.isascii():
+        return len(text)
     from rich.cells import cell_len
 
-    rows = [[printable(cell).replace("\n", " ") for cell in row] for row in [table.header, *table.rows]]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    print()
-    for row in rows:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        cells = [
-            gap + cell if numeric else cell + gap for cell, gap, numeric in zip(row, gaps, table.numeric, strict=True)
-        ]
-        print(("  " + "   ".join(cells)).rstrip())
-    print()
+    return cell_len(text)

@@ -4,16 +4,15 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from infralife.files.output import write_columns
 from infralife.fitting.cautions import misfit_of_pairs, warnings_of_records
 from infralife.fitting.result import Fit
 from infralife.fitting.run import left_out
 from infralife.records.result import Records
-from infralife.reports.document import Document
+from infralife.reports.document import Document, drawing
 from infralife.reports.fit.answer import answer_for_groups, answer_of
-from infralife.reports.fit.effects import add_model_tables, lifetime_text, span
+from infralife.reports.fit.effects import LIFETIMES_CAPTION, add_model_tables, lifetime_text, span
 from infralife.reports.fit.sheets import add_sheets, lifetime_columns
 from infralife.reports.selection import add_selection
 
@@ -67,12 +66,7 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
     document.keep([column, *fits])
     document.answer(*answer_for_groups(fits, column))
 
-    def draw() -> Any:
-        from infralife.reports.fit.figures import lifetimes_by_group
-
-        return lifetimes_by_group(fits)
-
-    document.figure(draw, "Mean time in each grade, with its 95 % interval.", lead=True)
+    document.figure(drawing("fit.lifetimes_by_group", fits), LIFETIMES_CAPTION, lead=True)
     document.heading(f"Lifetimes by {column}, with 95 % intervals")
     document.table(
         [column, "pairs", "method", *(f"grade {grade}" for grade in records.pairs.grades[:-1])],
@@ -154,5 +148,5 @@ def _add_method(document: Document, fit: Fit) -> None:
 
 
 def _with_intervals(fit: Fit) -> Iterator[str]:
-    for lifetime, ends in zip(fit.lifetimes, fit.lifetime_intervals, strict=True):
+    for lifetime, ends in zip(fit.lifetimes.tolist(), fit.lifetime_intervals.tolist(), strict=True):
         yield lifetime_text(lifetime) + ("" if math.isnan(lifetime) else f" ({span(ends)})")

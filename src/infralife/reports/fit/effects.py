@@ -13,6 +13,7 @@ from infralife.fitting.result import Fit, watch_rows
 from infralife.reports.document import Document, between, number, percent
 from infralife.reports.fit.sheets import labelled_rows
 
+LIFETIMES_CAPTION = "Mean time in each grade, with its 95 % interval."
 _WATCHED = 10
 _HIDDEN_GRADE_TABLES = {
     "misgrading": ("Misread grades", "The chance that a reading is one grade off."),

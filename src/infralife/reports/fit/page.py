@@ -12,16 +12,15 @@ from infralife.forecasting.agreement import Agreement, Counts, agreement
 from infralife.forecasting.result import Forecast
 from infralife.forecasting.run import forecast
 from infralife.records.result import Records
-from infralife.reports.document import Document, number
-from infralife.reports.fit.figures import lifetime_intervals
+from infralife.reports.document import Document, drawing, number
+from infralife.reports.fit.effects import LIFETIMES_CAPTION
 from infralife.reports.forecast import document as blocks
 
 
 def add_fit_details(document: Document, fit: Fit, records: Records, exact: Fit | None) -> None:
     """`exact` is the maximum-likelihood fit of the same model, drawn beside the answer."""
     beside = None if exact is fit else exact
-    caption = "Mean time in each grade, with its 95 % interval."
-    document.figure(lambda: lifetime_intervals(fit, beside), caption, lead=True)
+    document.figure(drawing("fit.lifetime_intervals", fit, beside), LIFETIMES_CAPTION, lead=True)
     saved = SavedModel(fit.model, fit.method, time_unit=fit.time_unit, inspection_interval=usual_interval(records))
     new = _add_forecast(document, saved, beside)
     if new is not None:
