@@ -9,11 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import infralife
+from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.mle import maximize
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.plain.simulator import draw_set, simulate_pairs
 from infralife.surrogates.checkpoint import save_checkpoint
 from infralife.surrogates.lifetimes.assessment import assess, summarize
-from infralife.surrogates.lifetimes.surrogate import load_surrogate
+from infralife.surrogates.lifetimes.surrogate import LifetimeSurrogate, load_surrogate
 
 
 def columns(pairs):
@@ -60,6 +62,20 @@ def test_row_order_time_unit_and_batch_mates_do_not_matter(method, seed, n_grade
     np.testing.assert_allclose(in_days.lifetime_intervals / 365.25, alone.lifetime_intervals, rtol=1e-4)
     np.testing.assert_allclose(in_days.lifetimes / 365.25, alone.lifetimes, rtol=1e-4)
     np.testing.assert_allclose(batched.lifetime_intervals, alone.lifetime_intervals, rtol=1e-4)
+
+
+def test_the_draft_answers_only_sets_that_it_gets_right():
+    rng, full = np.random.default_rng(3), LifetimeSurrogate.load()
+    sizes = [30, 200, 900, 1500] * 100
+    sets = [draw_set(rng, 5, size, full.prior, flawed=rng.random() < 0.4).pairs for size in sizes]
+    cells = Cells.concatenate([Cells.from_pairs(pairs, bin_width=0.04) for pairs in sets])
+    found, exact = load_surrogate().predict(cells)[0], maximize(cells, full.prior)
+    drafted = ~np.isclose(found, full.predict(cells)[0], rtol=0, atol=2e-5).all(axis=1)
+    assert 0.3 < drafted[cells.n_pairs <= 1000].mean() < 0.7
+    assert not drafted[cells.n_pairs > 1000].any()
+    distance = (np.abs(found - exact.log_rates) / exact.standard_errors).max(axis=1)
+    assert np.quantile(distance[drafted], 0.9) < 0.05
+    assert distance[drafted].max() < 0.25
 
 
 def test_auto_lets_a_good_answer_stand():

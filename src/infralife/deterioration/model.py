@@ -7,6 +7,8 @@ import numpy as np
 from infralife.deterioration.hidden.chain import Chain, reading_matrix
 from infralife.deterioration.hidden.parts import HiddenParts
 
+_NO_COEFFICIENTS = np.empty((0, 0))
+
 
 @dataclass(frozen=True)
 class Term:
@@ -35,8 +37,10 @@ class AssetEffects:
     """(assets, 2), 95 %"""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class DeteriorationModel:
+    """Treat it as read-only. It is not frozen, since that would triple the cost of making one for each group."""
+
     grades: tuple[str, ...]
     rates: np.ndarray
     """(grades - 1,), at frailty 1 and covariates 0. 0 where nothing left the grade, NaN where it was never seen."""
@@ -47,7 +51,7 @@ class DeteriorationModel:
     exponent: float | None = None
     """m of the operational time (age + t)^m - age^m."""
     terms: tuple[Term, ...] = ()
-    coefficients: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    coefficients: np.ndarray = field(default_factory=lambda: _NO_COEFFICIENTS)
     """(terms, grades - 1); a shared coefficient is repeated along its row."""
     effects: AssetEffects | None = None
     hidden: HiddenParts | None = None

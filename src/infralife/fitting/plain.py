@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import repeat
 
 import numpy as np
 
@@ -15,13 +16,12 @@ from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.result import TOLERATED_DISTANCE, Check, Fit, Quantity
 from infralife.fitting.settings import Settings
-from infralife.fitting.warnings import NOT_CONVERGED, grade_warnings, is_beyond_doubt, outside_range
+from infralife.fitting.warnings import NOT_CONVERGED, outside_range, warnings_of_sets
 from infralife.inference.density import Z_95
 from infralife.inference.diagnostics import Diagnostics
 from infralife.inference.estimate import as_chains
 from infralife.inference.newton import newton_step
 from infralife.records.pairs import Pairs
-from infralife.surrogates.lifetimes.features import BIN_WIDTH
 from infralife.surrogates.lifetimes.surrogate import LifetimeSurrogate, load_surrogate
 
 _PLAIN = ModelSpec()
@@ -54,8 +54,9 @@ class _Batch:
 
 def fit_plain(pairs: Pairs, settings: Settings, *, by_group: bool) -> list[Fit]:
     if settings.method == "surrogate":
-        cells = Cells.from_pairs(pairs, by_group=by_group, bin_width=BIN_WIDTH)
-        return _fits(_surrogate_alone(load_surrogate(settings.checkpoint), cells), pairs.grades)
+        surrogate = load_surrogate(settings.checkpoint)
+        cells = Cells.from_pairs(pairs, by_group=by_group, bin_width=surrogate.bin_width)
+        return _fits(_surrogate_alone(surrogate, cells), pairs.grades)
     cells = Cells.from_pairs(pairs, by_group=by_group)
     if settings.method == "auto":
         return _fits(_checked_surrogate(load_surrogate(settings.checkpoint), cells), pairs.grades)
@@ -107,7 +108,7 @@ def _surrogate_alone(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
 def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
     """One Newton step of the exact posterior tells how far the surrogate is from its mode."""
     prior = surrogate.prior
-    answer, intervals = surrogate.predict(cells.merged(BIN_WIDTH))
+    answer, intervals = surrogate.predict(cells)
     likelihood = evaluate(cells, answer)
     posterior = likelihood.plus(prior.normal(cells.n_grades - 1).evaluate(answer))
     step, covariance = newton_step(posterior.score, posterior.information)
@@ -139,43 +140,54 @@ def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
 
 def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
     """In the user's units."""
-    cells, typical = batch.cells, batch.cells.typical_interval
+    cells = batch.cells
+    units = cells.typical_interval[:, None]
     with np.errstate(over="ignore", divide="ignore"):
-        rates = np.exp(batch.log_rates) / typical[:, None]
-        rate_intervals = np.exp(batch.intervals) / typical[:, None, None]
-        lifetimes, lifetime_intervals = 1 / rates, 1 / rate_intervals[..., ::-1]
-    doubtful = set((~is_beyond_doubt(lifetimes, cells.exits, cells.seen, typical[:, None])).nonzero()[0].tolist())
-    n_parameters = (cells.seen | (cells.exits > 0)).sum(axis=1).tolist()
-    fits = []
-    for index, (n_pairs, unit) in enumerate(zip(cells.n_pairs.tolist(), typical.tolist(), strict=True)):
-        if not n_pairs:
-            fits.append(Fit.empty(grades, _PLAIN, "There are no usable pairs, so the lifetimes are unknown."))
-            continue
-        model = DeteriorationModel(grades, rates[index], batch.covariance[index])
-        quantities = {
-            "rates": Quantity(model.rates, rate_intervals[index]),
-            "lifetimes": Quantity(lifetimes[index], lifetime_intervals[index]),
-        }
-        fit = Fit(batch.method, model, _PLAIN, quantities, round(n_pairs), cells.exits[index], n_parameters[index])
-        if index in doubtful:
-            found = (fit.lifetimes.tolist(), fit.exits.tolist(), cells.seen[index].tolist())
-            fit.warnings = grade_warnings(grades, *found, unit, has_prior=batch.prior is not None)
-        if index in batch.warnings:
-            fit.warnings.append(batch.warnings[index])
-        if batch.log_likelihood is not None:
-            fit.minus2loglik = -2 * float(batch.log_likelihood[index])
-        if batch.prior is not None:
-            fit.prior = batch.prior.describe(unit)
-        if batch.checks:
-            fit.check = batch.checks[index]
-            fit.method = "refined" if fit.check.refined else "surrogate"
-        if batch.posteriors:
-            log_rates, fit.diagnostics = batch.posteriors[index]
-            fit.draws = {"rates": np.exp(log_rates) / unit, "lifetimes": unit * np.exp(-log_rates)}
-            if fit.diagnostics.warning:
-                fit.warnings.append(fit.diagnostics.warning)
-        fits.append(fit)
+        rates = Quantity(np.exp(batch.log_rates) / units, np.exp(batch.intervals) / units[..., None])
+        lifetimes = Quantity(1 / rates.value, 1 / rates.interval[..., ::-1])
+    by_set = zip(
+        map(DeteriorationModel, repeat(grades), rates.value, batch.covariance),
+        map(Quantity, rates.value, rates.interval),
+        map(Quantity, lifetimes.value, lifetimes.interval),
+        cells.n_pairs.round().astype(int).tolist(),
+        cells.exits,
+        (cells.seen | (cells.exits > 0)).sum(axis=1).tolist(),
+        strict=True,
+    )
+    fits = [
+        Fit(batch.method, model, _PLAIN, {"rates": own_rates, "lifetimes": own_lifetimes}, n_pairs, exits, n_parameters)
+        for model, own_rates, own_lifetimes, n_pairs, exits, n_parameters in by_set
+    ]
+    has_prior = batch.prior is not None
+    for index, warning in warnings_of_sets(
+        grades, lifetimes.value, cells.exits, cells.seen, units, has_prior=has_prior
+    ):
+        fits[index].warnings.append(warning)
+    _add_findings(fits, batch)
+    for index in (cells.n_pairs == 0).nonzero()[0].tolist():
+        fits[index] = Fit.empty(grades, _PLAIN, "There are no usable pairs, so the lifetimes are unknown.")
     return fits
+
+
+def _add_findings(fits: list[Fit], batch: _Batch) -> None:
+    """What only some methods give."""
+    units = batch.cells.typical_interval.tolist()
+    for index, warning in batch.warnings.items():
+        fits[index].warnings.append(warning)
+    if batch.log_likelihood is not None:
+        for fit, log_likelihood in zip(fits, batch.log_likelihood.tolist(), strict=True):
+            fit.minus2loglik = -2 * log_likelihood
+    if batch.prior is not None:
+        for fit, unit in zip(fits, units, strict=True):
+            fit.prior = batch.prior.describe(unit)
+    for fit, check in zip(fits, batch.checks, strict=False):
+        fit.check = check
+        fit.method = "refined" if check.refined else "surrogate"
+    for fit, unit, (log_rates, diagnostics) in zip(fits, units, batch.posteriors, strict=False):
+        fit.draws = {"rates": np.exp(log_rates) / unit, "lifetimes": unit * np.exp(-log_rates)}
+        fit.diagnostics = diagnostics
+        if diagnostics.warning:
+            fit.warnings.append(diagnostics.warning)
 
 
 def _normal_intervals(log_rates: np.ndarray, standard_errors: np.ndarray) -> np.ndarray:

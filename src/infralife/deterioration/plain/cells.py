@@ -10,6 +10,7 @@ from infralife.records.pairs import Pairs
 
 EXACT_BIN_WIDTH = 1e-4
 """Merging at this width moves a lifetime by about a part in 10^9, and bounds the work on millions of pairs."""
+_SMALL_TABLE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +37,32 @@ class Cells:
     @classmethod
     def from_pairs(cls, pairs: Pairs, *, by_group: bool = False, bin_width: float = EXACT_BIN_WIDTH) -> "Cells":
         """One set, or one per group. Intervals within `bin_width` in ln t are merged at their mean."""
-        n_grades, log_interval = len(pairs.grades), np.log(pairs.interval)
-        weight = pairs.count
-        time = pairs.interval if weight is None else pairs.interval * weight
-        log_time = log_interval if weight is None else log_interval * weight
-        moved = (pairs.start != pairs.end).nonzero()[0]
+        n_grades = len(pairs.grades)
+        group = pairs.group if by_group else None
+        n_sets = 1 if group is None else len(group.names)
+        weight, time, log_interval = pairs.count, pairs.interval, np.log(pairs.interval)
+        log_time, moved = log_interval, pairs.start != pairs.end
         if weight is not None:
-            moved = moved[weight[moved] > 0]
+            time, log_time, moved = time * weight, log_time * weight, moved & (weight > 0)
+        rows = moved.nonzero()[0]
         state = np.multiply(pairs.start, n_grades, dtype=np.intp)
         state += pairs.end
-        if by_group and pairs.group is not None:
-            group, n_sets = pairs.group.codes.astype(np.intp), len(pairs.group.names)
-            n_pairs = np.bincount(group, weight, n_sets).astype(float)
-            log_typical = np.bincount(group, log_time, n_sets) / np.maximum(n_pairs, 1e-300)
-            state += group * n_grades**2
-            moved_log_typical = log_typical[group[moved]]
+        if group is None:
+            n_pairs = np.array([len(state) if weight is None else weight.sum()], float)
+            log_typical = log_time.sum() / np.maximum(n_pairs, 1e-300)
+            log_relative = log_interval[rows] - log_typical
         else:
-            n_sets, n_pairs = 1, np.array([len(state) if weight is None else weight.sum()], float)
-            moved_log_typical = log_typical = log_time.sum() / np.maximum(n_pairs, 1e-300)
+            owner = group.codes.astype(np.intp, copy=False)
+            n_pairs = np.bincount(owner, weight, n_sets).astype(float)
+            log_typical = np.bincount(owner, log_time, n_sets) / np.maximum(n_pairs, 1e-300)
+            log_relative = log_interval[rows] - log_typical[owner[rows]]
+            state += owner * n_grades**2
         typical = np.exp(log_typical)
         totals = np.bincount(state, time, n_sets * n_grades**2).reshape(n_sets, n_grades**2)
         stayed = totals[:, : -1 : n_grades + 1] / typical[:, None]
-
-        slot = (log_interval[moved] - moved_log_typical) / bin_width
-        moves = _merge(state[moved], slot, None if weight is None else weight[moved], time[moved], n_grades)
-        owner, start, end, interval, count = moves
+        owner, start, end, interval, count = _merge(
+            state[rows], log_relative / bin_width, None if weight is None else weight[rows], time[rows], n_grades
+        )
         return cls(typical, n_pairs, stayed, owner, start, end, interval / typical[owner], count)
 
     def merged(self, bin_width: float) -> "Cells":
@@ -147,15 +149,21 @@ def _merge(
 ) -> tuple[np.ndarray, ...]:
     """Owner, start, end, mean interval and weight of the moves that share a state and a rounded position."""
     slot = np.rint(position).astype(np.intp)
-    slot -= slot.min(initial=0)
-    n_slots = int(slot.max(initial=0)) + 1
-    key = state * n_slots + slot
-    if key.max(initial=0) > 16 * len(key) + 4096:
-        keys, rank = np.unique(key, return_inverse=True)
-        count, total = np.bincount(rank, weight), np.bincount(rank, time)
-    else:
-        count = np.bincount(key, weight)
-        keys = count.nonzero()[0]
-        count, total = count[keys], np.bincount(key, time)[keys]
-    owner, transition = np.divmod(keys // n_slots, n_grades**2)
-    return owner, *np.divmod(transition, n_grades), total / count, count.astype(float)
+    slots, slot = _ranked(slot - slot.min(initial=0))
+    keys, cell = _ranked(state * len(slots) + slot)
+    count = np.bincount(cell, weight).astype(float)
+    owner, transition = np.divmod(keys // len(slots), n_grades**2)
+    return owner, *np.divmod(transition, n_grades), np.bincount(cell, time) / count, count
+
+
+def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct ones among whole numbers from 0, and the rank of each. A table is quicker than a sort, if small."""
+    size = values.max(initial=0) + 1
+    if size > 16 * len(values) + _SMALL_TABLE:
+        return np.unique(values, return_inverse=True)
+    present = np.zeros(size, bool)
+    present[values] = True
+    distinct = present.nonzero()[0]
+    rank = np.empty(size, np.intp)
+    rank[distinct] = np.arange(len(distinct))
+    return distinct, rank[values]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,10 +33,13 @@ class LifetimePrior:
         return NormalPrior(np.full(n_rates, self.log_rate_mean), np.eye(n_rates) / self.log_rate_sd**2)
 
     def describe(self, typical_interval: float) -> str:
-        low = float(f"{self.low * typical_interval:.3g}")
-        high = float(f"{self.high * typical_interval:.3g}")
-        return f"log-normal lifetimes, 95 % between {low:g} and {high:g} ({self._in_intervals})"
+        low, high = f"{self.low * typical_interval:.3g}", f"{self.high * typical_interval:.3g}"
+        return _in_words(low, high, self.low, self.high)
 
-    @cached_property
-    def _in_intervals(self) -> str:
-        return f"{self.low:g} to {self.high:g} times the typical interval"
+
+@lru_cache(maxsize=4096)
+def _in_words(rounded_low: str, rounded_high: str, low: float, high: float) -> str:
+    return (
+        f"log-normal lifetimes, 95 % between {float(rounded_low):g} and {float(rounded_high):g} "
+        f"({low:g} to {high:g} times the typical interval)"
+    )

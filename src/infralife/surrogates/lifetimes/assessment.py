@@ -8,7 +8,6 @@ import numpy as np
 from infralife.deterioration.plain.cells import Cells
 from infralife.deterioration.plain.mle import maximize
 from infralife.deterioration.plain.simulator import draw_set
-from infralife.surrogates.lifetimes.features import BIN_WIDTH
 from infralife.surrogates.lifetimes.surrogate import LifetimeSurrogate
 
 # Keeps these random streams apart from those of training.
@@ -31,15 +30,14 @@ def assess(
     surrogate: LifetimeSurrogate, n_grades: int, n_records: int, n_sets: int, seed: int, *, flawed: bool = False
 ) -> Assessment:
     rng = np.random.default_rng([_ASSESSMENT_STREAM, seed, n_grades, n_records, flawed])
-    merged, distinct, lifetimes = [], [], []
+    sets, lifetimes = [], []
     for _ in range(n_sets):
         simulated = draw_set(rng, n_grades, n_records, surrogate.prior, flawed=flawed)
-        merged.append(Cells.from_pairs(simulated.pairs, bin_width=BIN_WIDTH))
-        distinct.append(Cells.from_pairs(simulated.pairs))
+        sets.append(Cells.from_pairs(simulated.pairs))
         lifetimes.append(simulated.lifetimes)
-    cells = Cells.concatenate(distinct)
+    cells = Cells.concatenate(sets)
     truth = np.log(cells.typical_interval[:, None] / lifetimes)
-    log_rates, intervals = surrogate.predict(Cells.concatenate(merged))
+    log_rates, intervals = surrogate.predict(cells)
     optimum = maximize(cells)
     errors = np.where(optimum.estimable(cells), optimum.standard_errors, np.nan)
     columns = (

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from infralife import parallel
-from infralife.deterioration.plain.cells import Cells
+from infralife.deterioration.plain.cells import EXACT_BIN_WIDTH, Cells
 from infralife.deterioration.plain.mle import maximize
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.plain.simulator import draw_set
@@ -30,12 +30,15 @@ class Simulation:
     flawed_share: float
     max_rows: int
     """A larger set is simulated at this size and its rows are given counts, which is much quicker."""
+    bin_width: float = BIN_WIDTH
 
     def __post_init__(self) -> None:
         if not (self.sets > 0 and 2 <= self.max_grades <= MAX_GRADES and 1 <= self.min_records <= self.max_records):
             raise InputError(
                 f"task.simulation needs sets > 0, max_grades from 2 to {MAX_GRADES} and 0 < min_records <= max_records"
             )
+        if not self.bin_width >= EXACT_BIN_WIDTH:
+            raise InputError(f"task.simulation.bin_width must be at least {EXACT_BIN_WIDTH:g}")
 
 
 def labelled_sets(simulation: Simulation, prior: LifetimePrior, seed: np.random.SeedSequence) -> dict[str, np.ndarray]:
@@ -73,7 +76,7 @@ def _label(
         pairs, lifetimes = draw_set(rng, n_grades, min(n_records, simulation.max_rows), prior, flawed=flawed)
         if scaled := n_records > simulation.max_rows:
             pairs = replace(pairs, count=pairs.weights * (n_records / simulation.max_rows))
-        coarse.append(Cells.from_pairs(pairs, bin_width=BIN_WIDTH))
+        coarse.append(Cells.from_pairs(pairs, bin_width=simulation.bin_width))
         fine.append(Cells.from_pairs(pairs, bin_width=_LABEL_BIN_WIDTH))
         truths.append(np.log(fine[-1].typical_interval / lifetimes) * (np.nan if flawed or scaled else 1))
     optimum = maximize(Cells.concatenate(fine), prior)

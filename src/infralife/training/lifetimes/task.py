@@ -83,7 +83,8 @@ class LifetimeTask(SurrogateTask):
             "records": [self.plan.min_records, self.plan.max_records],
             "lifetimes_in_typical_intervals": [self.prior.low, self.prior.high],
         }
-        checkpoint = self.exported(KIND, {"prior": asdict(self.prior)}, valid_range)
+        settings = {"prior": asdict(self.prior), "bin_width": self.plan.bin_width}
+        checkpoint = self.exported(KIND, settings, valid_range)
         surrogate = LifetimeSurrogate(checkpoint)
         sizes = [size for size in (50, 500, 5000) if size <= max(50, self.plan.max_records)]
         accuracy = {f"{size} records": summarize(self._assessments(surrogate, size)) for size in sizes}
