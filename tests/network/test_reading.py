@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from infralife.errors import InputError
 from infralife.network import ResilienceGame, estimate_system_failure_probability, load_network
-from infralife.network.model import EARTH_RADIUS_KM
+from infralife.network.geometry import EARTH_RADIUS_KM
 from infralife.surrogates.reliability.features import fingerprint
 
 
