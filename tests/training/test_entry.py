@@ -1,3 +1,4 @@
+import logging
 import signal
 import subprocess
 import sys
@@ -165,3 +166,10 @@ def test_bad_overrides_exit_with_2(cli, tmp_path, monkeypatch, arguments, messag
     outcome = cli("train", *arguments)
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_a_run_leaves_the_callers_logging_as_it_was(cli, tmp_path):
+    root = logging.getLogger()
+    before = list(root.handlers), root.level
+    assert cli("train", "experiment=smoke", f"run_dir={tmp_path}", "+unread=1").code == 2
+    assert (root.handlers, root.level) == before

@@ -77,6 +77,6 @@ def test_poolings_against_their_definitions():
     softmax = (scores + weights.log()).softmax(1)
     expected = {SumPooling: weights, MeanPooling: weights / 4, AttentionPooling: softmax}
     for pooling, parts in expected.items():
-        dense = pooling()(values.expand(2, -1, -1), scores.expand(2, -1), weights)
-        for found in (dense, pooling().shared(values, scores, weights)):
-            np.testing.assert_allclose(found, parts @ values, atol=1e-3)
+        weighed = pooling().weigh(scores, weights)
+        found = pooling().normalize(weighed @ values, weighed.sum(1, keepdim=True))
+        np.testing.assert_allclose(found, parts @ values, atol=1e-3)

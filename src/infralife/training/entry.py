@@ -1,9 +1,11 @@
 """The Hydra entry: overrides -> config -> one training run, or a sweep of them."""
 
+import logging
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import hydra
@@ -37,9 +39,25 @@ def run_hydra(arguments: Sequence[str]) -> None:
     sys.argv = [command_line[0], *(_OLD_SIZES.sub(r"++\1", argument) for argument in arguments)]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        job()
+        with _logging_restored():
+            job()
     except (HydraException, OmegaConfBaseException) as error:
         cause = error.__cause__ if isinstance(error.__cause__, InputError) else error
         raise InputError(str(cause).split("Config search path")[0].strip()) from None
     finally:
         sys.argv = command_line
+
+
+@contextmanager
+def _logging_restored() -> Iterator[None]:
+    """Hydra sends every library's messages to the run's log file and to its output, and leaves them so."""
+    root = logging.getLogger()
+    handlers = list(root.handlers)
+    level = root.level
+    try:
+        yield
+    finally:
+        for handler in set(root.handlers) - set(handlers):
+            handler.close()
+        root.handlers[:] = handlers
+        root.setLevel(level)

@@ -19,7 +19,7 @@ def error_shares(errors: dict[str, np.ndarray], label: str) -> Figure:
     figure = Figure(figsize=(5.5, 3.8), layout="constrained")
     axes = figure.subplots()
     for name, values in errors.items():
-        axes.step(np.sort(values), np.arange(1, len(values) + 1) / len(values), where="post", label=name)
+        axes.ecdf(np.nan_to_num(values, nan=np.inf, posinf=np.inf), label=name)  # No answer is within no size.
     axes.set(xscale="log", xlabel=label, ylabel="share of cases within it")
     axes.legend()
     return figure

@@ -2,11 +2,10 @@
 
     pooled = normalize(sum_k a_k values_k, sum_k a_k),    a_k = weigh(scores_k, weights_k)
 
-A pooling has no parameters, so weights trained with one can be fine-tuned with another. A module whose sets are ragged
-does the sums itself, and calls the two steps.
+A pooling has no parameters, so weights trained with one can be fine-tuned with another. Each module does the sums
+itself, in the way that suits its sets, and calls the two steps.
 """
 
-import torch
 from torch import Tensor, nn
 
 _LARGEST_SCORE = 15.0
@@ -20,20 +19,6 @@ class Pooling(nn.Module):
 
     def normalize(self, sums: Tensor, totals: Tensor) -> Tensor:
         return sums / (totals + _EMPTY)
-
-    def forward(self, values: Tensor, scores: Tensor, weights: Tensor) -> Tensor:
-        """(..., items, width), (..., items) and (..., items) -> (..., width). Padding has a weight of 0."""
-        parts = self.weigh(scores, weights).unsqueeze(-2)
-        return self.normalize((parts @ values).squeeze(-2), parts.sum(-1))
-
-    def shared(self, values: Tensor, scores: Tensor, weights: Tensor) -> Tensor:
-        """(items, width), (items,) and (sets, items) -> (sets, width), for sets drawn from one table of items.
-
-        `weights` may be sparse.
-        """
-        parts = self.weigh(scores, torch.ones_like(scores))[:, None]
-        sums = weights @ torch.cat([parts * values, parts], 1)
-        return self.normalize(sums[:, :-1], sums[:, -1:])
 
 
 class MeanPooling(Pooling):

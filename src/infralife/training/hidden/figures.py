@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 from infralife.surrogates.hidden.assessment import Assessment
 
@@ -22,9 +23,9 @@ def rank_histograms(assessment: Assessment) -> Figure:
         ranks = assessment.ranks[kind]
         axes.set(title=title, xticks=(0, 0.5, 1), xlim=(0, 1))
         if len(ranks):
-            half_width = 2.58 * np.sqrt((_BINS - 1) / len(ranks))
+            band = np.array(stats.binom.interval(0.99, len(ranks), 1 / _BINS)) * _BINS / len(ranks)
             axes.hist(ranks, _BINS, (0, 1), density=True, color="#1f5fa0", rwidth=0.9)
-            axes.axhspan(1 - half_width, 1 + half_width, color="#f3dcb0", zorder=0)
-    panels[0].set_ylabel("density")
+            axes.axhspan(*band, color="#f3dcb0", zorder=0)
+    panels[0].set(ylabel="density", ylim=(0, None))
     figure.supxlabel("rank of the truth among the draws", fontsize="medium")
     return figure
