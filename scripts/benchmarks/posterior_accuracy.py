@@ -10,11 +10,12 @@ from infralife.deterioration.hidden.likelihood import Likelihood
 from infralife.deterioration.hidden.population import Population
 from infralife.deterioration.hidden.sampling import ExactPosterior
 from infralife.deterioration.spec import ModelSpec
+from infralife.inference.importance import effective_draws
 from infralife.records.histories import Histories
 from infralife.reports.document import Document, percent
 from infralife.reports.figures import save_figure
 from infralife.surrogates.hidden.assessment import Assessment
-from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate, effective_draws
+from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate
 from infralife.training.hidden.figures import rank_histograms
 
 SIZES = ((30, 95), (95, 300), (300, 950), (950, 3000))

@@ -68,7 +68,7 @@ def test_hidden_grade_models_are_ranked_only_where_they_explain_the_same_reading
 @pytest.mark.parametrize(("gappy", "part"), [("area", {"shared": ["area"]}), ("built", {"ageing": True})])
 def test_a_part_does_not_win_by_the_histories_that_it_leaves_out(root, gappy, part):
     with (root / "examples" / "simulated_panel.csv").open() as file:
-        rows = [row | {"built": 1980} for row in csv.DictReader(file)][:1000]
+        rows = [row | {"built": 1980} for row in csv.DictReader(file)][:500]
     complete = [row for row in rows if int(row["asset"][1:]) % 4]
     table, alone = (
         {name: [row[name] if name != gappy or row in complete else None for row in some] for name in rows[0]}

@@ -9,7 +9,9 @@ from infralife import InputError, fit
 from infralife.deterioration.model import AssetEffects, DeteriorationModel, Term
 from infralife.deterioration.storage.files import SavedModel
 from infralife.forecasting import forecast, shares
-from infralife.forecasting.draws import DRAWS
+from infralife.forecasting.cohort import typical_cohort
+from infralife.forecasting.draws import DRAWS, draw_models
+from infralife.forecasting.shares import mean_survival, share_bands
 from infralife.records.pairs import Labels, Stock
 
 
@@ -196,12 +198,13 @@ def test_parameters_that_are_hardly_known_give_wide_bands_without_overflow():
 
 def test_bands_of_fitted_models_cover_the_truth():
     random, rates, size = np.random.default_rng(0), np.array([0.1, 0.05]), 400
-    bands = []
+    new, years, bands = typical_cohort([0], 0.0, np.empty(0)), np.array([25.0]), []
     for _ in range(200):
         interval = random.integers(5, 30, size)
         exits = (random.exponential(size=(size, 2)) / rates).cumsum(axis=1)
         records = {"from": np.ones(size, int), "to": 1 + (exits < interval[:, None]).sum(axis=1), "dt": interval}
-        bands.append(forecast(fit(records, method="mle"), years=[25], reach=2).share_intervals[0])
+        model = fit(records, method="mle").model
+        bands.append(share_bands(model, draw_models(model, 0), new, years, mean_survival(model, new, years))[0])
     low, high = np.moveaxis(bands, -1, 0)
     truth = step(rates, 25)[0]
     assert np.mean((low < truth) & (truth < high)) > 0.95 - 5 * np.sqrt(0.95 * 0.05 / 200)

@@ -1,4 +1,7 @@
-"""Models drawn from the normal law of the fitted parameters, which carry their uncertainty into a forecast."""
+"""Models drawn from the normal law of the fitted parameters, which carry their uncertainty into a forecast.
+
+It is normal in the logs of the rates, shape and exponent, and in the roots of the repair rates, which may be 0.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -54,7 +54,7 @@ def median_years_left(model: DeteriorationModel, cohort: Cohort, target: int) ->
     """From the forecast's start until each row has reached `target` with a chance of one half, without repair."""
     if model.hidden is None:
         return np.maximum(life_quantile(model, cohort, target, 0.5) - cohort.lag, 0)
-    # From a belief, the whole curve costs no more than one point of it, so the crossing is interpolated.
+    # From a belief, the whole curve costs no more than one point of it, so the crossing is interpolated, to 0.3 %.
     rates = cohort.rates(model)[:, :target]
     stays = float(np.median((1 / np.where(rates > 0, rates, np.inf)).sum(axis=1))) ** (1 / (model.exponent or 1.0))
     years = np.append(0, (stays or 1.0) * _LIFE_GRID)

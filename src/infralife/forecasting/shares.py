@@ -39,6 +39,7 @@ def share_bands(
     """(years, grades, 2) round the cohort's `mean_survival`, for as many grades as `centre` tells apart.
 
     How far a draw moves the shares is measured on a sample of the rows, so the cost does not grow with the stock.
+    The draws leave each asset's own frailty and belief as they are.
     """
     if model.hidden is None:
         sample = _sample(model, cohort, _SAMPLED_ROWS)

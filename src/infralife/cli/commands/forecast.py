@@ -56,7 +56,7 @@ def command(
     from infralife.deterioration.storage.files import load_model
     from infralife.files.output import write_columns
     from infralife.forecasting.run import forecast
-    from infralife.reports.forecast.document import forecast_document, shares_figure
+    from infralife.reports.forecast.document import forecast_document
     from infralife.reports.forecast.tables import asset_columns, share_columns
 
     saved = load_model(model, group=group)
@@ -82,7 +82,7 @@ def command(
 
         if len(result.years) < 2:
             raise InputError(f"{figure}: a figure needs at least two --years")
-        save_figure(figure, shares_figure(result))
+        save_figure(figure, result.plot())
     if csv is not None and result.assets is not None:
         write_columns(csv, asset_columns(result, result.assets))
     if shares_csv is not None:

@@ -1,4 +1,4 @@
-"""What a saved model's file may hold. docs/forecast.md describes each key."""
+"""What a saved model's file may hold. docs/model-file.md describes each key."""
 
 from collections.abc import Sized
 from typing import Annotated, Any, Literal, Self

@@ -1,7 +1,6 @@
 """`infralife.backtest`: how well would each model have forecast the records' own later readings?"""
 
 import math
-from dataclasses import fields
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -14,7 +13,7 @@ from infralife.deterioration.model import DeteriorationModel
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.backtesting.result import Backtest, Scores
-from infralife.fitting.inputs import as_records, naming
+from infralife.fitting.inputs import as_records, naming, split_options
 from infralife.fitting.run import fit_records
 from infralife.fitting.selection import select
 from infralife.fitting.settings import Settings
@@ -32,9 +31,7 @@ def backtest(source: Any, *, until: float, seed: int = 0, **options: Any) -> Bac
     `source` and `options` are as for `fit`. The models are `no_change`, `plain`, `hidden` (misgrading and hidden
     repairs) and `selected`. Options that name a model's parts add it as `requested`.
     """
-    named = {field.name for field in fields(ModelSpec)}
-    spec = ModelSpec(**{name: value for name, value in options.items() if name in named})
-    reading = {name: value for name, value in options.items() if name not in named}
+    spec, reading = split_options(options)
     return backtest_records(as_records(source, spec, None, reading), until, spec, seed)
 
 

@@ -1,6 +1,6 @@
 """`infralife.compare`: which model the records support, and what the choice costs."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -16,7 +16,7 @@ from infralife.errors import InputError
 from infralife.fitting.cautions import warnings_of_records, wild_values
 from infralife.fitting.comparison.result import Candidate, Comparison, CostedRule, Costs, RatioTest
 from infralife.fitting.comparison.specs import hidden_specs, name_of, nested_specs
-from infralife.fitting.inputs import as_records, naming
+from infralife.fitting.inputs import as_records, naming, split_options
 from infralife.fitting.result import Fit
 from infralife.fitting.run import fit_records, left_out
 from infralife.fitting.settings import Settings
@@ -33,47 +33,13 @@ class _Costed(NamedTuple):
     """From `cost_table`; None where a lifetime is unknown."""
 
 
-def compare(
-    source: Any,
-    *,
-    misgrading: bool = False,
-    hidden_repairs: bool = False,
-    uneven_repairs: bool = False,
-    partial_repairs: bool = False,
-    two_phase: bool = False,
-    periods: bool = False,
-    mixture: bool = False,
-    late_entry: bool | None = None,
-    ageing: bool = False,
-    covariates: Sequence[str] = (),
-    shared: Sequence[str] = (),
-    priors: Mapping[Any, tuple[float, float]] | None = None,
-    fixed: Mapping[Any, float] | None = None,
-    penalty: float | None = None,
-    rule: RepairRule | None = None,
-    **reading: Any,
-) -> Comparison:
+def compare(source: Any, *, rule: RepairRule | None = None, **options: Any) -> Comparison:
     """Fit the plain model and every combination of mixture, ageing and covariates, exactly and to the same pairs.
 
     With neither `mixture` nor `ageing`, each is tried where the records allow it. A hidden-grade model is
-    compared with itself less each part. The rest is as for `fit`.
+    compared with itself less each part. `source` and `options` are as for `fit`: the model's, and those of reading.
     """
-    spec = ModelSpec(
-        misgrading=misgrading,
-        hidden_repairs=hidden_repairs,
-        uneven_repairs=uneven_repairs,
-        partial_repairs=partial_repairs,
-        two_phase=two_phase,
-        periods=periods,
-        mixture=mixture,
-        late_entry=late_entry,
-        ageing=ageing,
-        covariates=covariates,
-        shared=shared,
-        priors=priors or {},
-        fixed=fixed or {},
-        penalty=penalty,
-    )
+    spec, reading = split_options(options)
     return compare_records(as_records(source, spec, None, reading), spec, rule or RepairRule())
 
 

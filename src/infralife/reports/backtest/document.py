@@ -1,14 +1,9 @@
 """A backtest as sentences, tables and figures."""
 
-from typing import TYPE_CHECKING
-
 from infralife.fitting.backtesting.result import Backtest, Scores
 from infralife.fitting.backtesting.trials import CLEARLY
-from infralife.reports.document import Document, percent
+from infralife.reports.document import Document, drawing, percent
 from infralife.reports.selection import add_selection
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def backtest_document(result: Backtest, source: str, sources: tuple[str, ...], notes: list[str]) -> Document:
@@ -73,7 +68,7 @@ def _add_scores(document: Document, result: Backtest) -> None:
 def _add_horizons(document: Document, result: Backtest) -> None:
     document.heading("Error by horizon")
     document.figure(
-        lambda: _figure("error_by_horizon", result), "Each model's error, by how far ahead it had to look.", lead=True
+        drawing("backtest.error_by_horizon", result), "Each model's error, by how far ahead it had to look.", lead=True
     )
     document.text("Readings about as far ahead are pooled, at their mean.")
     columns = {f"{result.time_unit or 'years'} ahead": result.horizons, "readings": result.readings_by_horizon}
@@ -93,12 +88,6 @@ def _by_words(result: Backtest) -> dict[str, Scores]:
 def _add_calibration(document: Document, result: Backtest) -> None:
     document.heading("Calibration")
     document.figure(
-        lambda: _figure("calibration", result),
+        drawing("backtest.calibration", result),
         "On the diagonal, things happen as often as forecast. Below it, the model is too gloomy.",
     )
-
-
-def _figure(name: str, result: Backtest) -> "Figure":
-    from infralife.reports.backtest import figures
-
-    return getattr(figures, name)(result)

@@ -1,18 +1,14 @@
 """What `infralife compare` says."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from infralife.fitting.comparison.result import Candidate, Comparison, CostedRule
 from infralife.records.result import Records
-from infralife.reports.document import Document, between, duration, money, number, percent
+from infralife.reports.document import Document, between, drawing, duration, money, number, percent
 from infralife.reports.fit.document import add_reading
 from infralife.reports.fit.effects import ageing_verdict
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Models closer than this in AIC are about equally well supported.
 _CLOSE_AIC = 2
@@ -74,7 +70,9 @@ def _add_costs(document: Document, comparison: Comparison, unit: str | None) -> 
             "plain model's rule": [money(cost.plain_plan.cost) for cost in costs.values()],
             "extra": [percent(cost.extra_cost_of_plain_plan / (cost.best_plan.cost or 1)) for cost in costs.values()],
         }
-        document.figure(lambda: _cost_figure(comparison), "Each model's own best rule, beside the plain model's rule.")
+        document.figure(
+            drawing("compare.rule_costs", comparison), "Each model's own best rule, beside the plain model's rule."
+        )
     document.table(list(columns), zip(*columns.values(), strict=True))
 
     def by_grade(amounts: tuple[float, ...]) -> str:
@@ -137,12 +135,6 @@ def _shape_and_exponent(model: Candidate) -> list[str]:
         else f"{'infinite' if value == np.inf else number(value, 3)} ({between(ends[0], ends[1], 3)})"
         for value, ends in ((fit.shape, fit.shape_interval), (fit.exponent, fit.exponent_interval))
     ]
-
-
-def _cost_figure(comparison: Comparison) -> "Figure":
-    from infralife.reports.compare.figures import rule_costs
-
-    return rule_costs(comparison)
 
 
 def _in_words(rule: CostedRule, unit: str | None) -> str:

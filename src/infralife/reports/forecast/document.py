@@ -1,16 +1,11 @@
 """A forecast as tables and figures."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from infralife.forecasting.life import RemainingLife
 from infralife.forecasting.result import AssetForecasts, Forecast
-from infralife.reports.document import Document, duration, number, percent
+from infralife.reports.document import Document, drawing, duration, number, percent
 from infralife.reports.forecast.tables import asset_columns, life_columns, preposition, share_columns
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _LISTED_ASSETS = 10
 
@@ -70,12 +65,6 @@ def _span(result: Forecast, length: float) -> str:
     return duration(length, result.time_unit or "years")
 
 
-def shares_figure(result: Forecast, exact: Forecast | None = None) -> "Figure":
-    from infralife.reports.forecast.figures import stacked_shares
-
-    return stacked_shares(result, exact)
-
-
 def add_shares(document: Document, result: Forecast, exact: Forecast | None = None, *, lead: bool = False) -> None:
     if result.assets is not None:
         document.heading(f"Share in each grade, for the stock of {result.n_assets:,.0f} as last inspected")
@@ -91,7 +80,8 @@ def add_shares(document: Document, result: Forecast, exact: Forecast | None = No
     document.text(" ".join([*result.assumptions, *weighted]))
     if len(result.years) > 1:
         dashed = "" if exact is None else " Dashed lines are the exact maximum-likelihood fit."
-        document.figure(lambda: shares_figure(result, exact), f"Expected share in each grade.{dashed}", lead=lead)
+        figure = drawing("forecast.stacked_shares", result, exact)
+        document.figure(figure, f"Expected share in each grade.{dashed}", lead=lead)
 
     bands = result.share_intervals
     document.text("Per cent" + ("." if bands is None else ", with the 95 % band for the uncertainty of the fit."))

@@ -8,7 +8,8 @@ import numpy as np
 from infralife import progress
 from infralife.deterioration.hidden.parameters import Parameters
 from infralife.deterioration.hidden.population import Population
-from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate, effective_draws
+from infralife.inference.importance import effective_draws
+from infralife.surrogates.hidden.surrogate import DRAWS, HiddenSurrogate
 
 _BLOCKS = 2
 _FLEETS_PER_MODEL = 4

@@ -10,7 +10,7 @@ from infralife.deterioration.hidden.fleets import FIRST, Fleets
 from infralife.deterioration.hidden.parameters import BasicModel
 from infralife.deterioration.hidden.prior import HiddenPrior
 from infralife.inference.diagnostics import MIN_EFFECTIVE_DRAWS
-from infralife.inference.importance import WeightedDraws
+from infralife.inference.importance import WeightedDraws, effective_draws
 from infralife.surrogates.base import Surrogate
 from infralife.surrogates.checkpoint import Checkpoint
 from infralife.surrogates.hidden.inputs import dense_inputs
@@ -98,12 +98,6 @@ class HiddenSurrogate(Surrogate):
         from infralife.surrogates.hidden.assessment import assess
 
         return assess(self, n_fleets, seed, **population)
-
-
-def effective_draws(log_weights: np.ndarray) -> np.ndarray:
-    """Kish's, along the last axis."""
-    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True, initial=-1e300))
-    return weights.sum(axis=-1) ** 2 / np.maximum(np.square(weights).sum(axis=-1), 1.0)
 
 
 def _ends(values: Any) -> tuple[int, int]:
