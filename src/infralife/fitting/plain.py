@@ -1,5 +1,6 @@
 """The plain model by each method, for a whole batch of sets at once."""
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import repeat
@@ -76,7 +77,7 @@ def _mle(cells: Cells) -> _Batch:
     if unbounded.any():
         intervals[unbounded, 1] = highest_log_rates(cells, optimum.log_rates, unbounded)
     covariance = np.where(estimable[:, None] & estimable[..., None], optimum.covariance, np.nan)
-    warnings = dict.fromkeys(np.flatnonzero(~optimum.converged).tolist(), NOT_CONVERGED)
+    warnings = dict.fromkeys(_sets(~optimum.converged), NOT_CONVERGED)
     return _Batch("mle", cells, log_rates, intervals, covariance, optimum.log_likelihood, warnings=warnings)
 
 
@@ -112,14 +113,13 @@ def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
     likelihood = evaluate(cells, answer)
     posterior = likelihood.plus(prior.normal(cells.n_grades - 1).evaluate(answer))
     step, covariance = newton_step(posterior.score, posterior.information)
-    errors = np.sqrt(np.einsum("skk->sk", covariance))
+    errors = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
     distance = np.abs(step / errors).max(axis=1)
-    width_ratio = np.exp(np.abs(np.log(_standard_errors(intervals) / errors)))
-    wrong_width = ((errors < _NORMAL_BELOW) & (width_ratio > _TOLERATED_WIDTH_RATIO)).any(axis=1)
-    at_a_mode = np.linalg.eigvalsh(posterior.information)[:, 0] > 0
+    wrong_width = np.abs(np.log(_standard_errors(intervals) / errors)) > math.log(_TOLERATED_WIDTH_RATIO)
+    too_far = (distance > TOLERATED_DISTANCE) | ~(np.linalg.eigvalsh(posterior.information)[:, 0] > 0)
 
-    faults = dict.fromkeys(np.flatnonzero(wrong_width).tolist(), "the width of an interval was off")
-    faults |= dict.fromkeys(np.flatnonzero((distance > TOLERATED_DISTANCE) | ~at_a_mode).tolist(), "that is too far")
+    faults = dict.fromkeys(_sets(wrong_width & (errors < _NORMAL_BELOW)), "the width of an interval was off")
+    faults |= dict.fromkeys(_sets(too_far), "that is too far")
     for index, reason in surrogate.outside_range(cells, answer).items():
         faults[index] = f"the set is outside its trained range ({reason})"
 
@@ -164,7 +164,7 @@ def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
     ):
         fits[index].warnings.append(warning)
     _add_findings(fits, batch)
-    for index in (cells.n_pairs == 0).nonzero()[0].tolist():
+    for index in _sets(cells.n_pairs == 0):
         fits[index] = Fit.empty(grades, _PLAIN, "There are no usable pairs, so the lifetimes are unknown.")
     return fits
 
@@ -188,6 +188,11 @@ def _add_findings(fits: list[Fit], batch: _Batch) -> None:
         fit.diagnostics = diagnostics
         if diagnostics.warning:
             fit.warnings.append(diagnostics.warning)
+
+
+def _sets(mask: np.ndarray) -> list[int]:
+    """Those for which a mask by set, or by set and grade, holds."""
+    return mask.nonzero()[0].tolist()
 
 
 def _normal_intervals(log_rates: np.ndarray, standard_errors: np.ndarray) -> np.ndarray:

@@ -30,11 +30,16 @@ class LifetimePrior:
 
     def normal(self, n_rates: int) -> NormalPrior:
         """Of the log rates."""
-        return NormalPrior(np.full(n_rates, self.log_rate_mean), np.eye(n_rates) / self.log_rate_sd**2)
+        return _normal(self.log_rate_mean, self.log_rate_sd, n_rates)
 
     def describe(self, typical_interval: float) -> str:
         low, high = f"{self.low * typical_interval:.3g}", f"{self.high * typical_interval:.3g}"
         return _in_words(low, high, self.low, self.high)
+
+
+@lru_cache
+def _normal(mean: float, sd: float, size: int) -> NormalPrior:
+    return NormalPrior(np.full(size, mean), np.eye(size) / sd**2)
 
 
 @lru_cache(maxsize=4096)
