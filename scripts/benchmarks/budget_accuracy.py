@@ -7,8 +7,8 @@ import yaml
 
 from benchmarks.harness import ROOT, shared_data, whole_command
 from infralife.budgets import Budgeting, budget
+from infralife.budgets.budgeter import Budgeter
 from infralife.budgets.io.reading import load_programme
-from infralife.budgets.planner import Planner
 from infralife.reports.document import Document, money, percent
 
 EXAMPLES = ROOT / "examples"
@@ -50,7 +50,7 @@ def run() -> Document:
 
 
 def _row(name: str, programme: dict, result: Budgeting) -> list[str]:
-    fresh = Planner(load_programme(programme, seed=1), seed=1)
+    fresh = Budgeter(load_programme(programme, seed=1), seed=1)
     share = fresh.spend(tuple(result.budgets)).replays.judged_share(fresh.programme)
     return [
         name,

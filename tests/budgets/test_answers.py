@@ -10,8 +10,8 @@ import yaml
 from scipy.linalg import expm
 
 from infralife.budgets import budget
+from infralife.budgets.budgeter import Budgeter
 from infralife.budgets.io.reading import load_programme
-from infralife.budgets.planner import Planner
 from infralife.budgets.policy import run_to_failure, worst_first
 from infralife.deterioration.model import Term
 from infralife.deterioration.storage.files import load_model
@@ -22,8 +22,8 @@ STEP = expm(np.array([[-0.2, 0.2, 0], [0, -0.3, 0.3], [0, 0, 0]]))
 PRICES = (0, 1, 4)
 
 
-def planner(programme, model):
-    return Planner(load_programme(programme, model=model), seed=0)
+def budgeter(programme, model):
+    return Budgeter(load_programme(programme, model=model), seed=0)
 
 
 def assert_mean(samples, expected):
@@ -45,7 +45,7 @@ def test_the_town_meets_its_target_within_three_per_cent_of_the_bound(root):
 
 def test_the_bound_with_replacement_alone(root):
     town = yaml.safe_load((root / "examples/town.yaml").read_text())
-    found = planner(town | {"treatments": town["treatments"][2:]}, root / "examples/town_model.json")
+    found = budgeter(town | {"treatments": town["treatments"][2:]}, root / "examples/town_model.json")
     assert found.bound == pytest.approx(3059.088, rel=1e-6)
 
 
@@ -80,7 +80,7 @@ def test_the_least_budget_is_that_of_enumeration(small, model, share, least):
     best = [poor_at_the_end((0, 1, 2), 3, affordable(amount)) / 3 for amount in range(6)]
     assert min(amount for amount in range(6) if best[amount] <= share) == least
     tiny = {"assets": {"good": 1, "fair": 1, "poor": 1}, "years": 3, "replays": 1000}
-    found = planner(small | tiny | {"target": {"grade": "poor", "share": share, "by": 3}}, model)
+    found = budgeter(small | tiny | {"target": {"grade": "poor", "share": share, "by": 3}}, model)
     assert found.bound <= least == found.least()
 
 
@@ -93,7 +93,7 @@ def test_replays_of_worst_first_agree_with_enumeration(small, model):
                 chosen[asset] = 1
         return [chosen]
 
-    found = planner(small | {"assets": {"fair": 2, "poor": 2}, "years": 3}, model)
+    found = budgeter(small | {"assets": {"fair": 2, "poor": 2}, "years": 3}, model)
     replays = found.replayer.run(worst_first(found.programme, found.kinds, np.full(3, 5.0)), 2000)
     assert_mean(replays.count[:, 1:, 2], [poor_at_the_end((1, 1, 2, 2), years, in_order) for years in (1, 2, 3)])
 
@@ -132,7 +132,7 @@ def test_with_no_money_every_model_follows_its_forecast(model, root):
     for saved in rich_models(model, root):
         grades = saved.model.grades
         work = [{"name": "new", "from": grades[-1], "to": grades[0], "cost": 1}]
-        found = planner({"treatments": work, "budget": 0, "years": 8}, saved)
+        found = budgeter({"treatments": work, "budget": 0, "years": 8}, saved)
         replays = found.replayer.run(found.priced_policy(np.zeros(8)), 400)
         cohort, _ = stock_cohort(saved.model, saved.stock, None, {})
         expected = cohort.survival(saved.model, np.arange(9.0)).mean(axis=0)
@@ -141,7 +141,7 @@ def test_with_no_money_every_model_follows_its_forecast(model, root):
 
 def test_a_model_in_months_gives_the_budget_of_the_same_model_in_years(small, model):
     monthly = replace(model, model=replace(model.model, rates=model.model.rates / 12), time_unit="months")
-    found = [planner(small, one) for one in (model, monthly)]
+    found = [budgeter(small, one) for one in (model, monthly)]
     assert found[1].kinds.steps[0, 0] == pytest.approx(STEP)
     first, second = (one.replayer.run(one.priced_policy(np.full(6, 9.0)), 10).count for one in found)
     assert (first == second).all()
@@ -152,7 +152,7 @@ def test_rare_or_wrong_readings_leave_more_assets_poor(small, model):
         programme = load_programme(small | {"assets": {"good": 300}} | changes, model=model)
         if reading is not None:
             programme = replace(programme, wear=replace(programme.wear, reading=reading))
-        found = Planner(programme, 0)
+        found = Budgeter(programme, 0)
         return found.replayer.run(run_to_failure(programme, found.kinds), 40).count[:, -1, 2].mean()
 
     always_too_good = np.array([[1.0, 0, 0], [1, 0, 0], [0, 1, 0]])

@@ -8,9 +8,9 @@ import pytest
 
 from infralife import InputError
 from infralife.budgets import budget, worklist
+from infralife.budgets.budgeter import Budgeter
 from infralife.budgets.io.reading import load_programme
 from infralife.budgets.kinds import pool
-from infralife.budgets.planner import Planner
 from infralife.budgets.policy import worst_first
 from infralife.budgets.search import least_budget
 from infralife.records.pairs import Stock
@@ -62,10 +62,10 @@ def test_a_job_that_no_year_can_pay_for_is_prevented(small, model):
 
 
 def test_the_budget_is_never_above_what_worst_first_needs(small, model, monkeypatch):
-    def idle(self, budgets):
+    def idle(self, budgets, cautious=False):
         return worst_first(self.programme, self.kinds, 0 * budgets)
 
-    monkeypatch.setattr(Planner, "priced_policy", idle)
+    monkeypatch.setattr(Budgeter, "priced_policy", idle)
     result = budget(small, model=model)
     assert (result.ranking, result.chosen.risk.meets_target) == ("worst_first", True)
     assert "only worst-first" in result.warnings[0]
@@ -202,3 +202,19 @@ def test_some_missing_sizes_are_refused_until_a_default_is_given(small, model):
     with pytest.raises(InputError, match=r"2 of the 60 assets.*'B3'.*default_size"):
         budget(small, model=saved)
     assert "no size" in budget(small | {"default_size": 1}, model=saved).warnings[0]
+
+
+def test_replays_that_slip_back_past_the_target_get_a_cautious_plan(small, model):
+    stock = Stock(("poor", "good", "giant"), np.array([2, 0, 1]), np.array([100, 200, 1]), size=np.array([1, 1, 22.0]))
+    saved = replace(model, model=replace(model.model, rates=np.array([0.05, 0.06])), stock=stock)
+    for treatment, price in zip(small["treatments"], (3.5, 6.5), strict=True):
+        treatment |= {"cost": 0, "cost_per_size": price}
+    changes = {"assets": None, "years": 24, "replays": 100, "inspect_every": 5, "shares_by": "size"}
+    changes["target"] = {"grade": "poor", "share": 0.115, "by": 12}
+    programme = load_programme(small | changes, model=saved)
+    budgeter = Budgeter(programme, 0)
+    budgets = np.full(24, 63.0)
+    assert budgeter.replayer.run(budgeter.priced_policy(budgets), 100).judged_share(programme) > 0.115
+    trial = budgeter.spend(tuple(budgets))
+    assert trial.ranking == "benefit_per_cost"
+    assert trial.replays.judged_share(programme) <= 0.115

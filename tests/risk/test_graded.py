@@ -114,3 +114,21 @@ def test_unbounded_and_instant_lifetimes():
 def test_bad_input(fitted, graded, cause):
     with pytest.raises(InputError, match=cause):
         fleet(fitted, **graded)
+
+
+@pytest.mark.parametrize("ages", [np.array([10.0, 30.0]), np.array([np.nan, np.nan])])
+def test_a_model_in_months_wears_like_the_same_model_in_years(ages):
+    def worn(per_year, unit):
+        stock = Stock(("x", "y"), np.array([0, 1]), count=np.array([40, 40]), age=ages * per_year)
+        saved = SavedModel(model(RATES / 5 / per_year**1.4, exponent=1.4), "mle", stock, time_unit=unit)
+        upkeep = Upkeep(strategies=[{"budget": 0, "error": 0}])
+        return run(GradedFleet(saved, Graded(model="unused", age=20), upkeep), 2, count=20).loss
+
+    assert worn(12, "months").tolist() == worn(1, "years").tolist()
+    assert worn(1, "years").min() > 0
+
+
+def test_fractional_counts_keep_their_total_and_are_named():
+    simulator = fleet(model(), Stock(tuple("vwxyz"), np.zeros(5, int), count=np.full(5, 0.4)))
+    assert simulator.size == 2
+    assert "fractional counts" in simulator.warnings[0]

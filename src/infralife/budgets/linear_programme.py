@@ -82,17 +82,18 @@ class LinearProgramme:
         )
         return None if solution.status == _INFEASIBLE else max(0.0, float(solution.fun) * self._unit)
 
-    def prices(self, budgets: np.ndarray) -> Prices:
+    def prices(self, budgets: np.ndarray, *, cautious: bool = False) -> Prices:
         """Make the worst year's poor share least, then each year's excess over the target, then the present cost.
 
         Where grades have costs and there is no target, only the present cost counts. Unlike in the bound, a job that
-        costs more than a year's money is not allowed.
+        costs more than a year's money is not allowed. A `cautious` plan takes the target to be 0, so it lowers the
+        share in every year, and does not just hold it.
         """
         programme = self._programme
         share, held = self._share[programme.from_year :], self._held_share[programme.from_year :]
         counted = len(held)
         penalty = 0.0 if programme.target is None and programme.grade_costs.any() else self._penalty
-        aim = 0.0 if programme.target is None else programme.target.share
+        aim = 0.0 if programme.target is None or cautious else programme.target.share
         free = np.minimum(budgets, programme.ceiling) - programme.committed_money
         # Of plans that do equally well from the target's year on, the one that gets there soonest.
         early_prices = np.zeros(programme.years)

@@ -1,4 +1,7 @@
-"""Rules for spending a year's money: an ordered list of offers, each a treatment for one kind in one grade."""
+"""Rules for spending a year's money: an ordered list of offers, each a treatment for one kind in one grade.
+
+A replay goes down the list twice: first within each treatment's line of money, and then with whatever is left.
+"""
 
 from typing import NamedTuple
 

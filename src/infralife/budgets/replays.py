@@ -41,11 +41,15 @@ class Replays:
         return self.weight[:, 1:, programme.poor_grade :].sum(axis=2)
 
     def judged_share(self, programme: Programme) -> float:
-        """The poor share in the worst year that the target covers: its mean, or its quantile at the confidence."""
+        """In the worst year that the target covers."""
+        return float(self.judged_shares(programme).max())
+
+    def judged_shares(self, programme: Programme) -> np.ndarray:
+        """The poor share in each year that the target covers: its mean, or its quantile at the confidence."""
         shares = self.poor_shares(programme)[:, programme.from_year :]
         if programme.target is None or programme.target.confidence is None:
-            return float(shares.mean(axis=0).max())
-        return float(np.quantile(shares, programme.target.confidence, axis=0, method="inverted_cdf").max())
+            return shares.mean(axis=0)
+        return np.quantile(shares, programme.target.confidence, axis=0, method="inverted_cdf")
 
 
 class Replayer:

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from infralife.budgets.budgeter import Budgeter
 from infralife.budgets.io.reading import load_programme
-from infralife.budgets.planner import Planner
 from infralife.budgets.result import Budgeting
 from infralife.deterioration.storage.files import SavedModel
 from infralife.errors import InputError, located
@@ -32,4 +32,4 @@ def budget(
         raise InputError(f"follow takes one of {', '.join(STRATEGIES)}, not {follow!r}")
     loaded = load_programme(programme, model=model, budget=budget, seen_since=seen_since, replays=replays, seed=seed)
     with located(loaded.sources[0]):
-        return Planner(loaded, seed).answer(follow)
+        return Budgeter(loaded, seed).answer(follow)

@@ -18,13 +18,13 @@ Report = tuple[Document, dict[str, Any]]
 ROWS_SHOWN = 40
 _IDS_LISTED = 12
 _ESTIMATORS = {
-    "all coalitions": "every coalition, averaged over {samples:,} ground motions",
-    "diagram": "pivotal components by a decision diagram, over {samples:,} ground motions",
-    "pivotal": "pivotal components by graph search, in {samples:,} earthquakes",
-    "differences": "mixed differences, in {samples:,} earthquakes",
-    "direct": "retrofits in a random order, in {samples:,} earthquakes",
-    "importance": "importance sampling for rare failure, in {samples:,} earthquakes",
-    "counting": "{samples:,} earthquakes",
+    "all coalitions": "every coalition, averaged over {samples:,} samples",
+    "diagram": "pivotal components by a decision diagram, over {samples:,} samples",
+    "pivotal": "pivotal components by graph search, in {samples:,} samples",
+    "differences": "mixed differences, in {samples:,} samples",
+    "direct": "retrofits in a random order, in {samples:,} samples",
+    "importance": "importance sampling for rare failure, in {samples:,} samples",
+    "counting": "{samples:,} samples",
     "network": "a surrogate of this network, trained on Monte Carlo labels",
     "learnt": "a surrogate of the loss, trained on its calls",
 }

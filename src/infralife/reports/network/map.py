@@ -42,7 +42,7 @@ def network_map(
     layout = _Layout(network)
     both = values is not None and cut_off is not None
     figure = new_figure(7.5, 8.6 if both else 5.0)
-    panels = np.ravel(figure.subplots(2 if both else 1))
+    panels = figure.subplots(2 if both else 1, squeeze=False)[:, 0]
     if values is not None or cut_off is None:
         layout.draw_values(panels[0], values)
     if cut_off is not None:

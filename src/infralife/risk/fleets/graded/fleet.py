@@ -14,6 +14,7 @@ from infralife.forecasting.cohort import Cohort, stock_cohort, typical_cohort
 from infralife.forecasting.covariates import design_row
 from infralife.forecasting.probabilities import operational_time
 from infralife.records.pairs import index_in_model
+from infralife.records.parsing.units import PER_YEAR
 from infralife.risk.fleets import compiled
 from infralife.risk.fleets.graded import kernels
 from infralife.risk.fleets.graded.counts import CountedFleet, first_bad_grade, summary
@@ -53,8 +54,12 @@ class GradedFleet:
         if np.isnan(model.rates).any():
             grade = model.grades[np.isnan(model.rates).argmax()]
             raise InputError(f"model: the lifetime of grade {grade} is unknown; fit again with a prior or a fixed one")
-        cohort, assumed = _cohort(saved, graded)
-        counts = np.rint(cohort.weight).astype(int)
+        per_year = PER_YEAR[saved.time_unit or "years"]
+        cohort, assumed = _cohort(saved, graded, per_year)
+        if (cohort.weight % 1).any():
+            assumed.append("The stock has fractional counts, which were rounded to whole assets.")
+        # Rounding the running total keeps the whole.
+        counts = np.diff(np.rint(np.cumsum(cohort.weight)), prepend=0).astype(int)
         self.size = int(counts.sum())
         if not 1 <= self.size <= MAX_ASSETS:
             raise InputError(f"assets: a fleet holds 1 to {MAX_ASSETS:,} assets, not {self.size:,}")
@@ -64,7 +69,7 @@ class GradedFleet:
         self.chain = model.chain
         self.belief = cohort.states(model)
         # The plan pays for every repair, so those that a hidden-grade model found are left out.
-        self.rates = cohort.rates(model.in_states())
+        self.rates = cohort.rates(model.in_states()) * per_year**self.exponent
         self.shapes = np.minimum(cohort.shapes(model), _LARGEST_SHAPE)
         self.unseen = operational_time(cohort.age, cohort.lag, model.exponent).astype(float)
         self._laws = kernels.Laws(self.rates, self.chain.grade, upkeep.period_years, self.exponent, self.replace_from)
@@ -106,8 +111,8 @@ class GradedFleet:
         return Step(states, failed.astype(float), self.upkeep.cost(action, replaced), features, summary(read_counts))
 
 
-def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
-    """The assets, and what had to be assumed about them."""
+def _cohort(saved: SavedModel, graded: Graded, per_year: float) -> tuple[Cohort, list[str]]:
+    """The assets, with their ages in years, and what had to be assumed about them."""
     model, stock = saved.model, saved.stock
     ages = stock.age if graded.assets is None and stock is not None else None
     if model.exponent is not None and graded.age is None and (ages is None or not (ages >= 0).any()):
@@ -115,7 +120,9 @@ def _cohort(saved: SavedModel, graded: Graded) -> tuple[Cohort, list[str]]:
     if graded.assets is None:
         if stock is None:
             raise InputError("assets: is missing; the model was saved without a stock, so give a count for each grade")
-        cohort, assumed = stock_cohort(model, stock, graded.age, graded.covariates, saved.inspection_interval)
+        age = graded.age and graded.age * per_year
+        cohort, assumed = stock_cohort(model, stock, age, graded.covariates, saved.inspection_interval)
+        cohort = replace(cohort, age=cohort.age / per_year)
         return cohort, [f"{cohort.weight[mask].sum():,.0f} of the assets: {what}." for what, mask in assumed.items()]
     grades = np.array([index_in_model(model.grades, label, "assets") for label in graded.assets], int)
     cohort = typical_cohort(grades, graded.age or 0.0, design_row(model, graded.covariates))

@@ -31,7 +31,7 @@ class _Trial(NamedTuple):
     replays: Replays
 
 
-class Planner:
+class Budgeter:
     def __init__(self, programme: Programme, seed: int) -> None:
         self.programme = programme
         self.kinds = pool(programme)
@@ -81,8 +81,8 @@ class Planner:
         with progress.doing("Solving the linear programme"):
             return self.linear.least_budget(self.programme.target)
 
-    def priced_policy(self, budgets: np.ndarray) -> Policy:
-        return priced_policy(self.programme, self.kinds, self.linear.prices(budgets), budgets)
+    def priced_policy(self, budgets: np.ndarray, *, cautious: bool = False) -> Policy:
+        return priced_policy(self.programme, self.kinds, self.linear.prices(budgets, cautious=cautious), budgets)
 
     def least(self) -> float:
         programme = self.programme
@@ -104,12 +104,28 @@ class Planner:
     def _spend(self, budgets: tuple[float, ...]) -> _Trial:
         """By benefit per cost; but worst-first where only that meets the target, as it may if jobs are very uneven."""
         amounts = np.array(budgets)
-        trial = self._try("benefit_per_cost", self.priced_policy(amounts), self.count)
+        trial = self._by_benefit(amounts, self.count)
         if self._excess(trial.replays) > 0 and amounts.max() >= _NEARLY * (self._worst_first_budget or np.inf):
             other = self._worst_first(amounts)
             if self._excess(other.replays) <= 0:
                 return other
         return trial
+
+    def _by_benefit(self, budgets: np.ndarray, count: int) -> _Trial:
+        """The linear programme's ranking; or a cautious one, where that does better.
+
+        Once at the target, the linear programme just holds the share, with no margin. Where some job costs more than a
+        year's budget, a slip cannot be made good, and the replays can drift back past the target.
+        """
+        trial = self._try("benefit_per_cost", self.priced_policy(budgets), count)
+        target = self.programme.target
+        if target is None or self.kinds.affordable(budgets).all():
+            return trial
+        missed = trial.replays.judged_shares(self.programme) > target.share + ROUNDING
+        if missed[0] or not missed.any():
+            return trial
+        cautious = self._try("benefit_per_cost", self.priced_policy(budgets, cautious=True), count)
+        return min(trial, cautious, key=lambda each: self._excess(each.replays))
 
     def _try(self, ranking: str, policy: Policy, count: int) -> _Trial:
         return _Trial(ranking, policy, self.replayer.run(policy, count))
@@ -150,7 +166,7 @@ class Planner:
         for factor in progress.track(_CURVE, "Trying other budgets"):
             scaled = np.maximum([float(f"{amount:.4g}") for amount in max(factor, least) * base], committed)
             if scaled.mean() not in points:
-                replays = self.replayer.run(self.priced_policy(scaled), self.rough_count)
+                replays = self._by_benefit(scaled, self.rough_count).replays
                 points[float(scaled.mean())] = summarize(self.programme, replays)
         return dict(sorted(points.items()))
 
