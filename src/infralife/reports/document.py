@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -146,9 +146,10 @@ def page_text(text: str) -> str:
 
 def number(value: Any, digits: int = 4) -> str:
     """A number to about that many significant digits, without an exponent at everyday sizes."""
-    if value is None or (isinstance(value, Real) and math.isnan(value)):
+    if value is None or math.isnan(value):
         return "-"
-    if isinstance(value, Integral):
+    # The abstract check is slow, and large tables hold mostly floats.
+    if not isinstance(value, float) and isinstance(value, Integral):
         return f"{int(value):,}"
     if value == 0 or math.isinf(value) or not 1e-5 <= abs(value) < 1e9:
         return f"{value:.{digits - 1}g}"

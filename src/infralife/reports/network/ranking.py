@@ -38,13 +38,7 @@ def shapley_report(network: Network, result: Attribution, *, interactions: bool 
     document.answer(network.failure_in_words, scenario_in_words(network))
     add_ranking(document, network, result, risk_name(network), lead=True)
     if any(result.interactions.values()):
-        document.heading("Strongest interactions")
-        document.text("Above 0, a pair is worth more together than apart. Below 0, either stands in for the other.")
-        errors = result.interaction_standard_errors
-        strongest = sorted(result.interactions.items(), key=lambda item: -abs(item[1]))[:_PAIRS_SHOWN]
-        rows = [[" + ".join(pair), value, number(errors[pair], 2)] for pair, value in strongest if value]
-        document.table(["pair", "interaction", "standard error"], rows)
-        document.figure(drawing("network.synergy_map", result), "The interaction index of each pair.")
+        _add_interactions(document, result)
     add_method(document, result.method, result.estimator, result.samples, result.calls)
     add_spot_check(document, network, result.spot_check)
     payload = result.to_dict() | {"annual_failure_rate": yearly_rate(network, result.p_sys_none)}
@@ -86,6 +80,18 @@ def add_ranking(document: Document, network: Network, result: Attribution, risk:
     document.figure(
         drawing("network.network_map", network, result.shapley), "The network, coloured by Shapley value.", lead=lead
     )
+
+
+def _add_interactions(document: Document, result: Attribution) -> None:
+    document.heading("Strongest interactions")
+    document.text("Above 0, a pair is worth more together than apart. Below 0, either stands in for the other.")
+    values = {pair: value for pair, value in result.interactions.items() if value}
+    pairs = sorted(values, key=lambda pair: -abs(values[pair]))[:_PAIRS_SHOWN]
+    columns = {"pair": [" + ".join(pair) for pair in pairs], "interaction": [number(values[pair]) for pair in pairs]}
+    if result.method != "surrogate":
+        columns["standard error"] = [number(result.interaction_standard_errors[pair], 2) for pair in pairs]
+    document.table(list(columns), zip(*columns.values(), strict=True))
+    document.figure(drawing("network.synergy_map", result), "The interaction index of each pair.")
 
 
 def _ends(result: Attribution) -> list[tuple[float, bool]]:
