@@ -164,14 +164,16 @@ def write_text(path: str | Path, text: str) -> None:
 
 def plain(value: Any) -> Any:
     """The value in Python's own types, with None for NaN and infinities."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
+    if isinstance(value, float):  # The commonest come first: a result may hold a million values.
+        return float(value) if math.isfinite(value) else None
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, (list, tuple)):
+        return list(map(plain, value))
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
+    if isinstance(value, (np.ndarray, np.generic)):
+        return plain(value.tolist())
     return value
 
 
