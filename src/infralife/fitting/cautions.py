@@ -66,7 +66,8 @@ def misfit_of_pairs(records: Records, spec: ModelSpec) -> list[str]:
         "improvements with no recorded repair.",
         "It drops those and keeps the misreadings that went the other way, so its lifetimes tend to be too short and "
         "its forecasts too bleak.",
-        f"To allow for that, add --misgrading --hidden-repairs, or let the records choose: {example}",
+        "To allow for that, add --misgrading --hidden-repairs, or let the records choose, keeping your other options: "
+        + example,
     ]
 
 

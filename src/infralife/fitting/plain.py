@@ -116,7 +116,7 @@ def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
     errors = np.sqrt(covariance.diagonal(axis1=1, axis2=2))
     distance = np.abs(step / errors).max(axis=1)
     wrong_width = np.abs(np.log(_standard_errors(intervals) / errors)) > math.log(_TOLERATED_WIDTH_RATIO)
-    too_far = (distance > TOLERATED_DISTANCE) | ~(np.linalg.eigvalsh(posterior.information)[:, 0] > 0)
+    too_far = ~((distance <= TOLERATED_DISTANCE) & (np.linalg.eigvalsh(posterior.information)[:, 0] > 0))
 
     faults = dict.fromkeys(_sets(wrong_width & (errors < _NORMAL_BELOW)), "the width of an interval was off")
     faults |= dict.fromkeys(_sets(too_far), "that is too far")

@@ -49,10 +49,15 @@ class Check:
     @classmethod
     def found(cls, distance: float, fault: str | None = None, *, remark: str = "") -> "Check":
         """The surrogate's answer stands, unless a `fault` had it refined."""
-        gap = f"The surrogate's answer was {distance:.2f} standard errors from the exact one"
         if fault is None:
-            return cls(distance, False, f"{gap}, so it stands{remark}.")
-        return cls(distance, True, f"{gap}; {fault}, so exact steps refined it.")
+            gap = f"within {rounded_up(distance)} standard errors of the exact one"
+            return cls(distance, False, f"The surrogate's answer was {gap}, so it stands{remark}.")
+        gap = f"{distance:.2f} standard errors from the exact one"
+        return cls(distance, True, f"The surrogate's answer was {gap}; {fault}, so exact steps refined it.")
+
+
+def rounded_up(distance: float) -> str:
+    return f"{np.maximum(1, np.ceil(100 * distance)) / 100:.2f}"
 
 
 def _value_of(key: str) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from infralife.files.output import write_columns
 from infralife.fitting.cautions import misfit_of_pairs, warnings_of_records
-from infralife.fitting.result import Fit
+from infralife.fitting.result import Fit, rounded_up
 from infralife.fitting.run import left_out
 from infralife.records.result import Records
 from infralife.reports.document import Document, drawing
@@ -79,8 +79,8 @@ def groups_document(fits: Mapping[str, Fit], records: Records, column: str) -> D
         document.text(f"Method: {method} ({_METHODS[method]}) for {count:,} of {len(fits):,} groups.")
     checks = [fit.check for fit in fits.values() if fit.check is not None and not fit.check.refined]
     if distances := [check.distance for check in checks if check.distance is not None]:
-        bound = max(0.01, math.ceil(100 * max(distances)) / 100)
-        document.text(f"The surrogate's answers are within {bound:.2f} standard errors of the exact ones.")
+        bound = rounded_up(max(distances))
+        document.text(f"The surrogate's answers are within {bound} standard errors of the exact ones.")
     if example := next((label for label, fit in fits.items() if fit.prior), None):
         document.text(f"Prior, as for {example}: {fits[example].prior}.")
     add_reading(document, records, fits.values())
