@@ -83,7 +83,7 @@ def _whole_prior(likelihood: Likelihood, prior: HiddenPrior | None) -> NormalPri
     layout = likelihood.layout
     gaps = likelihood.gaps
     # Even a maximum likelihood has these, and the periods' below: a rare kind of repair would run off to infinity.
-    by_block = {
+    by_block: dict[str, tuple[float | np.ndarray, float]] = {
         "entry": (0.0, 3.0),
         "entry_age": (0.0, 3.0),
         "landing": (-1.0, 2.5),

@@ -127,7 +127,7 @@ def with_covariance(model: DeteriorationModel, likelihood: Likelihood, draws: np
 def repair_counts(likelihood: Likelihood) -> np.ndarray:
     """(kinds, grades): recorded repairs, by the grade read before them."""
     gaps = likelihood.gaps
-    histories = likelihood.gaps.histories
+    histories = gaps.histories
     after = np.flatnonzero(gaps.repair_kind >= 0)
     counts = np.zeros((len(gaps.kinds), len(histories.grades)))
     np.add.at(counts, (gaps.repair_kind[after], histories.grade[after - 1]), histories.weights[histories.owner[after]])
@@ -146,7 +146,7 @@ def _outcomes(likelihood: Likelihood, points: np.ndarray) -> np.ndarray:
 def _recorded(likelihood: Likelihood, point: np.ndarray) -> tuple[RecordedRepair, ...]:
     """Each kind's rate is its count over the time at risk, of which a gap with a repair gives the part before it."""
     gaps = likelihood.gaps
-    histories = likelihood.gaps.histories
+    histories = gaps.histories
     if not gaps.kinds:
         return ()
     at_risk = gaps.length * np.where(gaps.repair_kind >= 0, gaps.repair_share, 1) * histories.weights[histories.owner]

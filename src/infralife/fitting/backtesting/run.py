@@ -50,7 +50,9 @@ def backtest_records(records: Records, until: float, spec: ModelSpec, seed: int 
     for name, model in _fit_each(past, specs).items():
         if isinstance(model, DeteriorationModel):
             chances[name] = holdout.chances(model)
-            warnings += complete_histories(past.histories, specs[name])[1] if specs[name].is_hidden else []
+            if specs[name].is_hidden:
+                _, left_out = complete_histories(past.histories, specs[name])
+                warnings += left_out
         elif name in ("requested", "selected"):
             raise InputError(f"the {name} model cannot be fitted to the readings up to {until:g}: {model}")
         else:

@@ -34,7 +34,7 @@ def on_boundary(likelihood: Likelihood, is_zero: np.ndarray) -> tuple[list[str],
 def on_prior(likelihood: Likelihood, rests: np.ndarray) -> tuple[list[str], list[str]]:
     """The same, for the marked parameters of the basic model."""
     names = []
-    warnings = []
+    warnings: list[str] = []
     for block, labels in _labels(likelihood, rests).items():
         names += [_name("lifetimes" if block == "rates" else block, label) for label in labels]
         warnings += map(_ON_PRIOR[block].format, labels if block == "misgrading" else [", ".join(labels)])

@@ -1,5 +1,7 @@
 """A backtest as sentences, tables and figures."""
 
+from typing import Any
+
 from infralife.fitting.backtesting.result import Backtest, Scores
 from infralife.fitting.backtesting.trials import CLEARLY
 from infralife.reports.document import Document, drawing, percent
@@ -57,7 +59,7 @@ def _add_scores(document: Document, result: Backtest) -> None:
         rows.append([name, f"{one.rps:.4f}", against, percent(one.worst_share)])
     rows.append(["what was found", "-", "-", percent(result.observed_worst_share)])
     document.table(["model", "error", "against selected", f"share in grade {result.grades[-1]}"], rows)
-    sheet = {
+    sheet: dict[str, list[Any]] = {
         "model": list(models),
         "error": [one.rps for one in models.values()],
         "share": [one.worst_share for one in models.values()],
