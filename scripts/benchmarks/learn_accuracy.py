@@ -83,8 +83,8 @@ def directly(network: Network, calls: int, seed: int) -> np.ndarray:
 
 def rates_of_change(network: Network) -> np.ndarray:
     """How much retrofit lowers each component's chance of failing, which is all that a linear loss needs."""
-    chances = Sampler(network).draw_states(np.random.default_rng(0), 2**16)[1]
-    return (chances[0] - chances[1]).mean(axis=0, dtype=float)
+    chances = Sampler(network).shake(np.random.default_rng(0), 2**16).chances
+    return (chances[0] - chances[1]).mean(axis=1)
 
 
 def by_linear_correction(network: Network, calls: int, seed: int, change_rates: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ def by_linear_correction(network: Network, calls: int, seed: int, change_rates: 
 def by_shapiq(network: Network, calls: int, seed: int, name: str, coalitions: int) -> np.ndarray:
     """Every coalition meets the same earthquakes, as many as fit in the calls. A repeated state costs no call."""
     flow = Flow(network)
-    down = Sampler(network, sobol=False).draw_states(np.random.default_rng(seed), calls)[0]
+    down = Sampler(network, sobol=False).draw_states(np.random.default_rng(seed), calls)
     asked = []
 
     def approximate(game: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

@@ -17,7 +17,7 @@ from infralife.reports.document import Document, number
 from infralife.reports.figures import save_figure
 from infralife.reports.network import figures as network_figures
 from infralife.resilience import best_retrofit, rank_nodes
-from infralife.surrogates.reliability.assessment import assess, summarize
+from infralife.surrogates.reliability.assessment import summarize
 from infralife.surrogates.reliability.surrogate import load_surrogate
 
 SEEDS = 200
@@ -177,7 +177,7 @@ def surrogate_errors(document, network):
     columns += [("shapley", "median"), ("shapley", "p95"), ("reference", "median")]
     rows = []
     for name, scenarios in groups.items():
-        summary = summarize(assess(surrogate, scenarios, Effort(0.005, 2**17)))
+        summary = summarize(surrogate.assess(scenarios, Effort(0.005, 2**17)))
         rows.append([name, *(f"{summary[what][statistic]:.2%}" for what, statistic in columns)])
     header = ["P_sys, median", "P_sys, 95th", "P_sys all retrofitted, median", "Shapley, median", "Shapley, 95th"]
     document.table(["scenarios", *header, "reference's own"], rows)

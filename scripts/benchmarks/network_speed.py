@@ -19,7 +19,7 @@ from infralife.games import interaction_indices, shapley_values, to_shapiq
 from infralife.games.replicates import relative_gap
 from infralife.games.table import all_coalitions
 from infralife.network import ResilienceGame, estimate_system_failure_probability, load_network
-from infralife.network.estimators.choice import choose_estimator
+from infralife.network.estimators.pivotal import owen_estimator
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.reports.document import Document, number
@@ -77,7 +77,7 @@ def run() -> Document:
 def bare_diagram(network, scenarios, samples, seed=0):
     """Our fastest sampler in its quickest form: one replicate, which gives no standard errors."""
     base, rng = Sampler(network), np.random.default_rng(seed)
-    _, estimate = choose_estimator(base, "diagram")
+    estimate = owen_estimator(base, "diagram")
     values = np.zeros((len(scenarios), len(network.ids)))
     for row, *fragility in zip(values, *scenarios.fragilities(network, base.nodes), strict=True):
         sampler = base.under(*fragility)
@@ -143,7 +143,7 @@ def against_networkx(task, network, count=1024):
     """Only the search is a Python loop: the failures are drawn by our own code, and that is not timed."""
     sampler = Sampler(network, sobol=False)
     down = np.zeros((count, len(network.ids) + 1), dtype=bool)
-    down[:, sampler.nodes] = sampler.draw_states(np.random.default_rng(0), count)[0][0]
+    down[:, sampler.nodes] = sampler.draw_states(np.random.default_rng(0), count)[0]
     links, (source,), shares = network.links, network.topology.sources, network.demand / network.demand.sum()
     works = ~(down[:, links.component] | down[:, links.ends].any(axis=2))
     started, losses = time.perf_counter(), []

@@ -10,6 +10,7 @@ from infralife.games.table import all_coalitions
 from infralife.network import ResilienceGame, bits, load_network
 from infralife.network.estimators.dominators import decided_demand
 from infralife.network.estimators.fates import draw_fates
+from infralife.network.losses import connectivity
 from infralife.network.losses.choice import loss_of
 from infralife.network.losses.connectivity import Unserved
 from infralife.resilience import best_retrofit, rank_nodes, sweep_scenarios, system_failure_probability
@@ -121,6 +122,27 @@ def test_elimination_finds_what_a_search_of_each_state_finds(n, n_links, has_cor
     np.testing.assert_array_equal(bits.unpack(connection.reconnecting(bits.pack(down.T))).T, pivots)
 
 
+def test_a_few_failing_nodes_in_a_large_network_are_tabulated_in_parts(monkeypatch):
+    ring = networkx.cycle_graph(60)
+    networkx.set_node_attributes(ring, dict.fromkeys(range(3, 60, 6), 0.1), "failure_probability")
+    monkeypatch.setattr(connectivity, "_WORDS_TABULATED", 200)
+    assert system_failure_probability(ring, source=0, sink=30).p_sys == pytest.approx((1 - 0.9**5) ** 2)
+
+
+@pytest.mark.parametrize(("loss", "seed"), [("unserved", 0), ("flow", 2)])
+def test_a_small_network_without_shaking_is_enumerated_by_default(loss, seed):
+    file = town(seed, loss)
+    ids, table, cut_off = brute_force(file)
+    found = system_failure_probability(file)
+    assert (found.method, found.samples, found.p_sys) == ("exact", 0, pytest.approx(table[0]))
+    assert found.cut_off == pytest.approx(cut_off) and not any(found.cut_off_standard_errors.values())
+    retrofitted = system_failure_probability(file, ids[:2])
+    assert retrofitted.p_sys == pytest.approx(table[0b11])
+    if loss == "unserved":
+        demands = [node["demand"] for node in file["nodes"][2:]]
+        assert np.average(list(retrofitted.cut_off.values()), weights=demands) == pytest.approx(table[0b11])
+
+
 def test_fates_have_their_chances_and_share_their_luck():
     chances = np.array([[0.0, 1.0, 0.3, 0.001, 0.999], [0.0, 1.0, 0.1, 0.0005, 0.5]])
     count = 2**14
@@ -153,7 +175,7 @@ def test_every_estimator_agrees_with_brute_force(loss, seed):
         if estimator in ("importance", "direct"):
             sampled = interaction_index(game, pair, tolerance=0, max_samples=2**15)
             assert agrees(sampled, sampled.standard_error, exact.interactions[pair])
-    found = system_failure_probability(network, tolerance=0.02)
+    found = system_failure_probability(network, method="sampling", tolerance=0.02)
     assert agrees(found.mean_loss, found.standard_error, table[0])
     assert agrees(list(found.cut_off.values()), list(found.cut_off_standard_errors.values()), list(cut_off.values()))
     best = table[all_coalitions(len(ids)).sum(axis=1) <= 2].min()
@@ -181,7 +203,8 @@ def test_two_sinks_say_what_counts_as_failure(cli, root):
     assert found["loss"] == "unserved" and "share of the demand" in found["failure"]
     assert (found["loss_none"], found["loss_all"]) == pytest.approx((0.255, 0.0255))
     assert (found["shapley"]["north_main"], found["shapley"]["south_main"]) == pytest.approx((0.225, 0.0045))
-    found = cli("reliability", path, "--tolerance", 0.05, "--json").json
+    found = cli("reliability", path, "--sink", "hospital, depot", "--json").json
+    assert found["method"] == "exact"
     assert agrees(list(found["cut_off"].values()), list(found["cut_off_standard_errors"].values()), [0.5, 0.01])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from infralife.games import interaction_index
-from infralife.network import ResilienceGame, critical_scenarios, load_network
+from infralife.network import ResilienceGame, critical_scenarios, estimate_system_failure_probability, load_network
 from infralife.resilience import best_retrofit, rank_nodes, system_failure_probability
 
 REFERENCE = runpy.run_path(str(Path(__file__).parents[2] / "scripts/benchmarks/routes_reference.py"))
@@ -89,14 +89,14 @@ def test_a_lattice_with_many_ways_of_failing(loss):
     networkx.set_node_attributes(graph, 5e-4, "failure_probability")
     graph.add_edges_from((end, f"{row}-{column}") for row in range(3) for end, column in (("s", 0), ("t", 4)))
     cuts = sum((2 if column in (0, 4) else 3) ** 2 for column in range(5))
-    found = system_failure_probability(graph, source="s", sink="t", loss=loss, tolerance=0.05, customers=False)
+    found = estimate_system_failure_probability(graph, source="s", sink="t", loss=loss, tolerance=0.05)
     assert abs(found.p_sys / (cuts * 5e-4**3) - 1) < 6 * found.standard_error / found.p_sys + 0.005
 
 
 def test_customers_are_told_apart_when_all_are_safe():
     nodes = [{"id": name, "failure_probability": chance} for name, chance in (("a", 1e-7), ("b", 1e-8))]
     file = {"nodes": ["s", *nodes], "edges": [["s", "a"], ["s", "b"]], "source": "s", "sink": ["a", "b"]}
-    found = system_failure_probability(file, tolerance=0.05)
+    found = system_failure_probability(file, method="sampling", tolerance=0.05)
     for sink, truth in (("a", 1e-7), ("b", 1e-8)):
         assert abs(found.cut_off[sink] - truth) < 6 * found.cut_off_standard_errors[sink] < truth
 

@@ -16,7 +16,7 @@ def damage(failed):
 
 
 def mean_damage(network, retrofit=()):
-    chances = Sampler(network.with_scenario(loss=damage)).draw_states(np.random.default_rng(), 2**14)[1].mean(axis=1)
+    chances = Sampler(network.with_scenario(loss=damage)).shake(np.random.default_rng(), 2**14).chances.mean(axis=2)
     return np.where(network.members(retrofit), chances[1], chances[0]) @ [damage({node}) for node in network.ids]
 
 

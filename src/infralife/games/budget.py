@@ -9,7 +9,9 @@ from infralife import progress
 from infralife.games.game import Game, OutOfCalls
 
 _SHORTLIST = 5
-_LEAST_CANDIDATES, _FIRST_PICKS, _GROWTH_STEPS = 48, 12, 24
+_LEAST_CANDIDATES = 48
+_FIRST_PICKS = 12
+_GROWTH_STEPS = 24
 _QUICK_GAINS_COST = 3
 """In evaluations."""
 _ROUNDING = 1 + 1e-9
@@ -25,10 +27,12 @@ class Shortlist:
 
 def take_in_order(scores: np.ndarray, costs: np.ndarray, budget: float) -> np.ndarray:
     """Players with a positive score, from the highest down, passing over those that no longer fit."""
-    chosen, left = np.zeros(len(scores), dtype=bool), budget * _ROUNDING
+    chosen = np.zeros(len(scores), dtype=bool)
+    left = budget * _ROUNDING
     for player in np.argsort(-scores, kind="stable"):
         if scores[player] > 0 and costs[player] <= left:
-            chosen[player], left = True, left - costs[player]
+            chosen[player] = True
+            left = left - costs[player]
     return chosen
 
 
@@ -37,27 +41,32 @@ def best_coalitions(game: Game, shapley: np.ndarray, costs: np.ndarray, budget: 
 
     Players with a Shapley value of exactly 0 are left out.
     """
-    coalitions, values = _affordable(np.flatnonzero(shapley), costs, budget * _ROUNDING, evaluations), None
+    coalitions = _affordable(np.flatnonzero(shapley), costs, budget * _ROUNDING, evaluations)
     with progress.doing("Searching for the best set"):
-        with suppress(OutOfCalls):
-            values = None if coalitions is None else game.evaluate(coalitions)
-        exhaustive = values is not None
-        if coalitions is None or values is None:
-            coalitions, values = _Search(game, shapley, costs, budget, evaluations).run()
+        if coalitions is not None:
+            # A game that has too few calls left for them all may have enough for a search.
+            with suppress(OutOfCalls):
+                return _shortlist(coalitions, game.evaluate(coalitions), costs, exhaustive=True)
+        return _shortlist(*_Search(game, shapley, costs, budget, evaluations).run(), costs, exhaustive=False)
+
+
+def _shortlist(coalitions: np.ndarray, values: np.ndarray, costs: np.ndarray, *, exhaustive: bool) -> Shortlist:
     near = np.flatnonzero(values >= np.sort(values)[-_SHORTLIST:][0])
     order = near[np.lexsort([coalitions[near] @ costs, -values[near]])[:_SHORTLIST]]
     return Shortlist(coalitions[order], values[order], exhaustive)
 
 
 def _affordable(players: np.ndarray, costs: np.ndarray, budget: float, limit: int) -> np.ndarray | None:
-    coalitions, spent = np.zeros((1, len(costs)), dtype=bool), np.zeros(1)
+    coalitions = np.zeros((1, len(costs)), dtype=bool)
+    spent = np.zeros(1)
     for player in players:
         room = spent + costs[player] <= budget
         if len(spent) + room.sum() > limit:
             return None
         grown = coalitions[room]
         grown[:, player] = True
-        coalitions, spent = np.concatenate([coalitions, grown]), np.concatenate([spent, spent[room] + costs[player]])
+        coalitions = np.concatenate([coalitions, grown])
+        spent = np.concatenate([spent, spent[room] + costs[player]])
     return coalitions
 
 
@@ -65,7 +74,9 @@ class _Search:
     """Local search from several starts, until they or the evaluations are used up."""
 
     def __init__(self, game: Game, shapley: np.ndarray, costs: np.ndarray, budget: float, evaluations: int) -> None:
-        self._game, self._costs, self._budget = game, costs, budget
+        self._game = game
+        self._costs = costs
+        self._budget = budget
         self._divisors = np.maximum(costs, 1e-12 * costs.max() + 1e-100)
         self._left = evaluations
         self._seen: dict[bytes, float] = {}
@@ -78,7 +89,7 @@ class _Search:
     def run(self) -> tuple[np.ndarray, np.ndarray]:
         """Every coalition that was evaluated, and its value."""
         try:
-            self._values(self._starts[:1])
+            self._values(self._starts[:1])  # By itself, so that there is an answer if the calls run out.
             self._values(self._starts)
             grown = self._grow(np.zeros(len(self._costs), dtype=bool))
             used = np.any([self._improve(start) for start in (grown, *self._starts)], axis=0)
@@ -115,7 +126,8 @@ class _Search:
 
     def _exchanges(self, current: np.ndarray) -> list[np.ndarray]:
         """Drop a weak member or none, and fill the room; or add a strong player, and drop the weakest until it fits."""
-        members, everyone = np.flatnonzero(current), np.arange(len(current))
+        members = np.flatnonzero(current)
+        everyone = np.arange(len(current))
         whole, *without = self._values([current, *(current & (everyone != member) for member in members)])
         weakest = members[np.argsort((whole - np.array(without)) / self._divisors[members], kind="stable")].tolist()
         width = 24 if self._game.quick_gains else 4
@@ -136,7 +148,8 @@ class _Search:
         return rows
 
     def _gains(self, coalition: np.ndarray) -> np.ndarray:
-        gains, outsiders = np.zeros(len(coalition)), self._candidates[~coalition[self._candidates]]
+        gains = np.zeros(len(coalition))
+        outsiders = self._candidates[~coalition[self._candidates]]
         self._left -= _QUICK_GAINS_COST if self._game.quick_gains else len(outsiders)
         gains[outsiders] = self._game.gains(coalition, outsiders)
         return gains

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from infralife.errors import InputError, suggest
-from infralife.games.replicates import Effort, Replicates, relative_error, replicate
+from infralife.games.replicates import Effort, Replicates, error_unless_zero, replicate
 from infralife.games.sampling import Flips, sample_differences, walk_permutations
 from infralife.games.table import MAX_TABLE_PLAYERS, Subset, all_coalitions, table_indices, table_positions
 
@@ -74,16 +74,18 @@ class Game:
         if method == "exact":
             return Replicates(table_indices(self._table, subsets)[None], len(self._table))
         if list(subsets) == [(player,) for player in range(self.n_players)]:
-            run, calls = partial(walk_permutations, self.evaluate, self.n_players), 2 * (self.n_players + 1)
+            run = partial(walk_permutations, self.evaluate, self.n_players)
+            calls = 2 * (self.n_players + 1)
         else:
             flips = Flips(subsets, self.n_players)
-            run, calls = partial(sample_differences, self.evaluate, flips), len(flips.matrix)
+            run = partial(sample_differences, self.evaluate, flips)
+            calls = len(flips.matrix)
         return replicate(
             run,
             effort,
             first=8,
             default_limit=_MAX_EVALUATIONS // max(calls, 32),
-            error=lambda rows, _: relative_error(rows) if rows.any() else 0.0,
+            error=error_unless_zero,
         )
 
     @cached_property

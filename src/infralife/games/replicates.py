@@ -18,8 +18,8 @@ T_95 = 2.0395
 
 Run = Callable[[np.random.Generator, int], np.ndarray]
 """The mean of a vector over that many draws."""
-Error = Callable[[np.ndarray, int], float]
-"""The relative error of the replicates, given the number of samples in all of them."""
+Error = Callable[[np.ndarray], float]
+"""The relative error of the replicates."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,11 @@ def relative_error(rows: np.ndarray) -> float:
     return T_95 * float(np.linalg.norm(standard_error(rows))) / size if size else math.inf
 
 
+def error_unless_zero(rows: np.ndarray) -> float:
+    """The same, where an answer of all zeros is to be believed."""
+    return relative_error(rows) if rows.any() else 0.0
+
+
 def relative_gap(guess: np.ndarray | float, truth: np.ndarray | float) -> float:
     """The L2 distance over the size of the truth."""
     distance, size = float(np.linalg.norm(np.subtract(guess, truth))), float(np.linalg.norm(truth))
@@ -82,7 +87,9 @@ def replicate(
     Each `stream` has its own random numbers. Later rounds are sized to reach `aim` times the tolerance.
     """
     limit = max(least, (effort.max_samples or default_limit) // REPLICATES)
-    size, done, rounds = max(least, _power_below(min(first, limit))), 0, 0
+    size = max(least, power_below(min(first, limit)))
+    done = 0
+    rounds = 0
     rows = np.zeros(())
     while True:
         seeds = np.random.SeedSequence([effort.seed, stream, rounds]).spawn(REPLICATES)
@@ -93,16 +100,17 @@ def replicate(
             else map(task, progress.track(seeds, "Sampling"))
         )
         fresh = np.array(list(found), dtype=float)
-        done, rounds = done + size, rounds + 1
+        done += size
+        rounds += 1
         rows = fresh if rounds == 1 else rows + (fresh - rows) * (size / done)
-        reached = error(rows, done * REPLICATES)
+        reached = error(rows)
         if reached <= effort.tolerance:
             return Replicates(rows, done * REPLICATES)
         if limit - done < max(least, done // 8):
             break
         # Early estimates of the error are rough, so grow by at most 16 times a round.
         growth = min(16.0, max(0.25, (reached / max(aim * effort.tolerance, 1e-9)) ** 2 - 1))
-        size = max(least, _power_below(min(1.4 * growth * done, limit - done)))
+        size = max(least, power_below(min(1.4 * growth * done, limit - done)))
     return Replicates(rows, done * REPLICATES, shortfall(done * REPLICATES, reached, effort))
 
 
@@ -117,7 +125,8 @@ def shortfall(samples: int, reached: float, effort: Effort, limit: str = "sample
     return (f"{warning}. With an error this large, it cannot tell the answer's size" if reached > 0.5 else warning,)
 
 
-def _power_below(value: float) -> int:
+def power_below(value: float) -> int:
+    """The largest power of two that is at most this, or else 1."""
     return 1 << max(0, int(value).bit_length() - 1)
 
 

@@ -59,7 +59,8 @@ def sample_differences(evaluate: Evaluate, flips: Flips, rng: np.random.Generato
     chances = (np.arange(size) + rng.random(size)) / size
     total = np.zeros(len(flips.row_of_term))
     for count in _batches(size, flips.matrix.size):
-        bases, chances = rng.random((count, n_players)) < chances[:count, None], chances[count:]
+        bases = rng.random((count, n_players)) < chances[:count, None]
+        chances = chances[count:]
         values = evaluate((bases[:, None] ^ flips.matrix).reshape(-1, n_players)).reshape(count, -1)
         signs = np.where(flips.parity(bases.T), -1.0, 1.0)[flips.subset_of_term]
         total += (signs * (values - values[:, :1]).T[flips.row_of_term]).sum(axis=1)

@@ -27,7 +27,8 @@ class Estimate(float):
 
     def __new__(cls, value: float, standard_error: float = 0.0, method: str = "exact") -> "Estimate":
         estimate = super().__new__(cls, value)
-        estimate.standard_error, estimate.method = standard_error, method
+        estimate.standard_error = standard_error
+        estimate.method = method
         return estimate
 
     @property

@@ -63,7 +63,8 @@ def grade_mixture(ageing: Sequence[Ageing | GradeForecast | None], year: float) 
     log_factors, weights = np.zeros((2, len(ageing), max(map(len, chances.values()), default=1)))
     for place, kind in enumerate(ageing):
         factors, probabilities = (kind.capacity_factors, chances[kind]) if kind else ((1.0,), 1.0)
-        log_factors[place, : len(factors)], weights[place, : len(factors)] = np.log(factors), probabilities
+        log_factors[place, : len(factors)] = np.log(factors)
+        weights[place, : len(factors)] = probabilities
     return log_factors, weights
 
 

@@ -1,6 +1,7 @@
 """How much of the avoidable risk each component's retrofit accounts for."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from infralife.errors import InputError
 from infralife.files.output import plain
+from infralife.games.table import Subset
 from infralife.network.model import Network
 from infralife.results import Result
 
@@ -64,6 +66,18 @@ class Attribution(Result):
     def loss_all(self) -> float:
         return self.p_sys_all
 
+    def with_pairs(
+        self, pairs: Sequence[Subset], values: np.ndarray, errors: np.ndarray, warnings: Sequence[str]
+    ) -> "Attribution":
+        """With the interactions of these pairs of positions, and any warnings about them."""
+        names = [(self.ids[one], self.ids[other]) for one, other in pairs]
+        return replace(
+            self,
+            interactions=dict(zip(names, values.tolist(), strict=True)),
+            interaction_standard_errors=dict(zip(names, errors.tolist(), strict=True)),
+            warnings=(*self.warnings, *warnings),
+        )
+
     def to_dict(self) -> dict[str, Any]:
         def by_pair(values: dict[tuple[str, str], float]) -> dict[str, float] | None:
             return {",".join(pair): value for pair, value in values.items()} or None
@@ -112,7 +126,7 @@ class Attribution(Result):
         return {"method": self.method, "loss_none": self.p_sys_none, "loss_all": self.p_sys_all, "top": top}
 
 
-def interacting_pairs(shapley: np.ndarray, able: np.ndarray) -> tuple[list[tuple[int, ...]], tuple[str, ...]]:
+def interacting_pairs(shapley: np.ndarray, able: np.ndarray) -> tuple[list[Subset], tuple[str, ...]]:
     """The pairs to work out, and a warning if that leaves out any of the components that are `able` to interact."""
     order = np.lexsort([-np.abs(shapley), ~able])
     chosen = np.sort(order[:MAX_INTERACTING_NODES]).tolist()

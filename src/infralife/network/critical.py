@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from infralife.errors import InputError
+from infralife.errors import InputError, located
 from infralife.files.output import plain
 from infralife.games.replicates import T_95, Effort
+from infralife.games.table import Subset
 from infralife.network.attribution import unseen_bound
-from infralife.network.estimators.joint import joint_failures
+from infralife.network.estimators.joint import Counted, Weighted, joint_failures
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.io.reading import load_network
 from infralife.results import Result
@@ -97,61 +98,83 @@ def critical_scenarios(
     A set is critical when the yearly rate at which it fails along with the system is above `threshold`, by default
     a third of the system's own failure rate. See `load_network` for `network` and `changes`.
     """
-    network, effort = load_network(network, **changes), Effort(0, max_samples, seed)
+    network = load_network(network, **changes)
+    effort = Effort(0, max_samples, seed)
     if network.hazard is None or not network.hazard.annual_rate:
         raise InputError(f"{network.name}: critical scenarios need `hazard.annual_rate`, above 0")
     if max_size < 1 or not (threshold is None or 0 < threshold < np.inf):
         raise InputError("the size of a set must be at least 1, and the threshold a yearly rate above 0")
     if network.loss != "connection":
         raise InputError(f"{network.name}: critical sets need a system that works or fails; use the loss `connection`")
-    rate, sampler = network.hazard.annual_rate, Sampler(network)
+    rate = network.hazard.annual_rate
+    sampler = Sampler(network)
     order = sampler.fallible[np.argsort(sampler.nodes[sampler.fallible])]
-    ids, joint = [network.ids[node] for node in sampler.nodes[order]], joint_failures(sampler, order, effort)
-    p_sys, samples = joint.p_sys, joint.samples
-    threshold = threshold or _DEFAULT_SHARE * rate * p_sys
-    telling = T_95 * joint.standard_error < _TELLING_ERROR * p_sys
-    # Importance sampling sees a share of the failures, not of the earthquakes.
-    unseen_error = unseen_bound(samples) / T_95 if joint.estimator == "counting" else joint.standard_error
-
-    scenarios: list[FailureScenario] = []
-    warnings, unseen = [], 0
-    parents: list[tuple[int, ...]] = [()]
-    for size in range(1, min(max_size, len(ids)) + 1):
-        if _n_children(parents, len(ids)) + len(scenarios) > MAX_SETS:
-            raise InputError(f"{network.name}: over {MAX_SETS:,} sets to try; raise the threshold or lower the size")
-        critical_by_set = {}
-        for parent in parents:
-            start = parent[-1] + 1 if parent else 0
-            for last, (alone, share, error) in enumerate(np.transpose(joint.with_each(parent, start)).tolist(), start):
-                unseen += not alone
-                if alone:
-                    nodes = (*parent, last)
-                    critical_by_set[nodes] = critical = telling and rate * share > threshold
-                    names, indices = tuple(ids[node] for node in nodes), (_index(alone), _index(share / alone))
-                    scenarios.append(
-                        FailureScenario(names, *indices, rate * share, rate * (error or unseen_error), critical)
-                    )
-        parents = list(critical_by_set)
-        if size < max_size and _n_children(parents, len(ids)) > _SETS_ALWAYS_LISTED:
-            # A larger set fails less often, so only a critical set can grow into another.
-            parents = [nodes for nodes in parents if critical_by_set[nodes]]
-            warnings.append(f"sets of {size + 1} nodes that cannot be critical are not all listed")
-    if unseen or not p_sys:
-        what = f"{unseen:,} sets" if p_sys else "the system"
-        warnings.append(f"{what} never failed in {samples:,} samples: rate below {rate * T_95 * unseen_error:.2g}")
-    if p_sys and not telling:
+    ids = [network.ids[node] for node in sampler.nodes[order]]
+    joint = joint_failures(sampler, order, effort)
+    threshold = threshold or _DEFAULT_SHARE * rate * joint.p_sys
+    can_tell = T_95 * joint.standard_error < _TELLING_ERROR * joint.p_sys
+    with located(network.name):
+        scenarios, warnings = _grow_sets(joint, ids, max_size, rate, threshold if can_tell else np.inf)
+    if joint.p_sys and not can_tell:
         warnings.append(
-            f"{samples:,} samples show too few failures to tell which sets are critical; allow more samples to go on"
+            f"{joint.samples:,} samples show too few failures to tell which sets are critical; "
+            "allow more samples to go on"
         )
-    scenarios.sort(key=lambda scenario: -scenario.annual_rate)
     return CriticalScenarios(
-        scenarios, threshold, rate, p_sys, samples, tuple(warnings), "sampling", joint.estimator, joint.standard_error
+        scenarios=sorted(scenarios, key=lambda scenario: -scenario.annual_rate),
+        threshold=threshold,
+        hazard_rate=rate,
+        p_sys=joint.p_sys,
+        samples=joint.samples,
+        warnings=tuple(warnings),
+        estimator=joint.estimator,
+        standard_error=joint.standard_error,
     )
 
 
-def _n_children(parents: list[tuple[int, ...]], n_nodes: int) -> int:
+def _grow_sets(
+    joint: Counted | Weighted, ids: list[str], max_size: int, rate: float, threshold: float
+) -> tuple[list[FailureScenario], list[str]]:
+    """The sets that failed in some sample, each grown from one a size smaller; and warnings about the others."""
+    # Importance sampling sees a share of the failures, not of the earthquakes.
+    unseen_error = unseen_bound(joint.samples) / T_95 if joint.estimator == "counting" else joint.standard_error
+    found: dict[Subset, FailureScenario] = {}
+    warnings = []
+    parents: list[Subset] = [()]
+    n_tried = 0
+    for size in range(1, min(max_size, len(ids)) + 1):
+        n_tried += _n_children(parents, len(ids))
+        if _n_children(parents, len(ids)) + len(found) > MAX_SETS:
+            raise InputError(f"over {MAX_SETS:,} sets to try; raise the threshold or lower the size")
+        for parent in parents:
+            start = parent[-1] + 1 if parent else 0
+            for last, (alone, share, error) in enumerate(np.transpose(joint.with_each(parent, start)).tolist(), start):
+                if alone:
+                    found[*parent, last] = FailureScenario(
+                        nodes=tuple(ids[node] for node in (*parent, last)),
+                        beta=_index(alone),
+                        eta=_index(share / alone),
+                        annual_rate=rate * share,
+                        standard_error=rate * (error or unseen_error),
+                        critical=rate * share > threshold,
+                    )
+        parents = [nodes for nodes in found if len(nodes) == size]
+        if size < max_size and _n_children(parents, len(ids)) > _SETS_ALWAYS_LISTED:
+            # A larger set fails less often, so only a critical set can grow into another.
+            parents = [nodes for nodes in parents if found[nodes].critical]
+            warnings.append(f"sets of {size + 1} nodes that cannot be critical are not all listed")
+    if n_tried > len(found) or not joint.p_sys:
+        what = f"{n_tried - len(found):,} sets" if joint.p_sys else "the system"
+        bound = rate * T_95 * unseen_error
+        warnings.append(f"{what} never failed in {joint.samples:,} samples: rate below {bound:.2g}")
+    return list(found.values()), warnings
+
+
+def _n_children(parents: list[Subset], n_nodes: int) -> int:
     return sum(n_nodes - 1 - max(parent, default=-1) for parent in parents)
 
 
 def _index(probability: float) -> float:
-    return -NormalDist().inv_cdf(probability) if 0 < probability < 1 else -np.inf if probability else np.inf
+    if 0 < probability < 1:
+        return -NormalDist().inv_cdf(probability)
+    return -np.inf if probability else np.inf

@@ -45,7 +45,8 @@ class Elimination(NamedTuple):
 def plan_elimination(n_components: int, arcs: list[Arc]) -> Elimination:
     """The vertices are the components, then the common source, then the common sink."""
     source, sink = n_components, n_components + 1
-    graph, rows = Neighbours(range(sink + 1), arcs), _Rows(n_components, arcs)
+    graph = Neighbours(range(sink + 1), arcs)
+    rows = _Rows(n_components, arcs)
     eliminated = _eliminate(graph, n_components)
     core = [v for v in graph.after if v < source]
     from_source = Joins(

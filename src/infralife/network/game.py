@@ -14,7 +14,7 @@ from infralife.network.attribution import Attribution, interacting_pairs, is_con
 from infralife.network.estimators.choice import sample_indices
 from infralife.network.estimators.exact import CoalitionTable
 from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE
-from infralife.network.estimators.sampler import Sampler
+from infralife.network.estimators.sampler import MAX_GRADED_TABLE, Sampler
 from infralife.network.estimators.stored import Stored, store
 from infralife.network.io.reading import load_network
 from infralife.network.losses.choice import calls_made, spending, with_counted_calls
@@ -64,7 +64,8 @@ class ResilienceGame(Game):
         singles = [(node,) for node in range(self.n_players)]
         with spending(self.network, 0.5 if interactions and self.method != "exact" else 1.0):
             found, estimator = self._solve(singles, self.method, self._effort)
-        means, errors = found.rows.mean(axis=0), standard_error(found.rows)
+        means = found.rows.mean(axis=0)
+        errors = standard_error(found.rows)
         ends = means[:2].clip(0, 1) if self._sampler.loss.is_share else means[:2]
         errors[:2], doubts = self._unseen(found, estimator, errors[:2])
         result = Attribution(
@@ -85,18 +86,11 @@ class ResilienceGame(Game):
 
     def with_interactions(self, result: Attribution) -> Attribution:
         """A ranking, with this game's interactions among its leading components."""
-        ids, warnings = result.ids, result.warnings
         pairs, left_out = interacting_pairs(result.shapley, self.network.improvable)
         tolerance = self._effort.tolerance and max(self._effort.tolerance, INTERACTION_TOLERANCE)
         found = self.indices(pairs, self.method, replace(self._effort, tolerance=tolerance))
-        doubts = [f"interactions: {text}" for text in found.warnings if text not in warnings]
-        names = [(ids[one], ids[other]) for one, other in pairs]
-        return replace(
-            result,
-            interactions=dict(zip(names, found.rows.mean(axis=0).tolist(), strict=True)),
-            interaction_standard_errors=dict(zip(names, standard_error(found.rows).tolist(), strict=True)),
-            warnings=(*warnings, *left_out, *doubts),
-        )
+        doubts = [f"interactions: {text}" for text in found.warnings if text not in result.warnings]
+        return result.with_pairs(pairs, found.rows.mean(axis=0), standard_error(found.rows), (*left_out, *doubts))
 
     def for_search(self, around: np.ndarray) -> Game:
         """A game in which v is minus the mean loss, and which tells coalitions near `around` apart best."""
@@ -111,7 +105,8 @@ class ResilienceGame(Game):
 
     def _unseen(self, found: Replicates, estimator: str, errors: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
         """The errors of the two ends, and a warning, allowing for an end whose samples all gave the same loss."""
-        sampler, ends = self._sampler, found.rows[:, :2]
+        sampler = self._sampler
+        ends = found.rows[:, :2]
         if not found.samples:
             return errors, ()
         unseen = is_constant(ends) & np.isnan(sampler.certain_outcomes(sampler.none_and_all))
@@ -164,9 +159,11 @@ class ResilienceGame(Game):
         if method == "exact":
             table = self._coalition_table
             rows = np.hstack([table.found.rows[:, [0, -1]], table.indices(renumbered)])
-            found, estimator = replace(table.found, rows=rows), "all coalitions"
+            found = replace(table.found, rows=rows)
+            estimator = "all coalitions"
         elif not live and any(len(subset) > 1 for subset in subsets):
-            found, estimator = Replicates(np.zeros((1, 2)), 0), "null players"
+            found = Replicates(np.zeros((1, 2)), 0)
+            estimator = "null players"
         else:
             found, estimator = sample_indices(sampler, renumbered, effort, self._estimator)
         rows = np.zeros((len(found.rows), 2 + len(subsets)))
@@ -176,17 +173,19 @@ class ResilienceGame(Game):
 
 def has_quick_table(sampler: Sampler) -> bool:
     """Whether the table of all coalitions costs no more than sampling them would. Without a field it is made once."""
-    n, shaken = len(sampler.fallible), sampler.field.dimensions > 0
+    n = len(sampler.fallible)
+    shaken = sampler.field.dimensions > 0
     if isinstance(sampler.loss, Simulator):
         calls = _UNASKED_CALLS if sampler.loss.max_calls is None else sampler.loss.count + sampler.loss.remaining
-        return 2**n <= calls and n <= (12 if shaken else MAX_TABLE_PLAYERS)
+        return 2**n <= calls and n <= (MAX_GRADED_TABLE if shaken else MAX_TABLE_PLAYERS)
     return (sampler.small and n <= AUTO_EXACT_PLAYERS) if shaken else (sampler.small or n <= AUTO_EXACT_PLAYERS)
 
 
 class _StoredGame(Game):
     def __init__(self, players: Sequence[Hashable], nodes: np.ndarray, stored: Stored) -> None:
         super().__init__(players, lambda coalitions: -stored.means(coalitions[:, nodes]))
-        self._nodes, self._stored = nodes, stored
+        self._nodes = nodes
+        self._stored = stored
         self.quick_gains = stored.quick_gains
 
     def gains(self, coalition: np.ndarray, players: np.ndarray) -> np.ndarray:

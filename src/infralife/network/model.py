@@ -152,7 +152,8 @@ class Network:
     @property
     def strengthened(self) -> np.ndarray:
         """Which components have their chance of failing changed by their retrofit."""
-        retrofit, shapes = self.retrofit or Retrofit(), self.curves.shapes
+        retrofit = self.retrofit or Retrofit()
+        shapes = self.curves.shapes
         alpha, beta = self.curves.factors(
             np.array([retrofit.alpha_factor]), np.array([retrofit.beta_factor]), np.arange(len(self.ids))
         )
@@ -196,7 +197,9 @@ class Network:
     @property
     def beyond_version_1(self) -> dict[str, Any]:
         """What decides the answer, besides the scenario and what a version 1 checkpoint's fingerprint covers."""
-        shaking, shaken, hazard = self.shaking, self.shaken, self.hazard
+        shaking = self.shaking
+        shaken = self.shaken
+        hazard = self.hazard
         parts: dict[str, Any] = {}
         if callable(self.loss):
             parts["loss"] = "function"

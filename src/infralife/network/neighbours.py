@@ -39,7 +39,8 @@ class Neighbours:
 
 def search(start: int, after: Adjacency, allowed: Callable[[int, int], bool] = lambda u, v: True) -> dict[int, None]:
     """The vertices that can be reached, breadth first."""
-    found, queue = dict.fromkeys([start]), [start]
+    found = dict.fromkeys([start])
+    queue = [start]
     for u in queue:
         fresh = [v for v in after[u] if v not in found and allowed(u, v)]
         found.update(dict.fromkeys(fresh))

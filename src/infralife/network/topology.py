@@ -42,7 +42,8 @@ class Links:
 
     def arcs(self) -> tuple[np.ndarray, np.ndarray]:
         """(arcs, 2) over the components, and the most that each carries."""
-        arcs, limits = [], []
+        arcs = []
+        limits = []
         columns = (self.ends, self.component, self.directed, self.max_flow)
         for (u, v), middle, directed, limit in zip(*(column.tolist() for column in columns), strict=True):
             steps = [(u, v)] if middle < 0 else [(u, middle), (middle, v)]
@@ -124,7 +125,8 @@ class Topology:
 
 def _on_simple_paths(graph: Neighbours) -> set[int]:
     """Ignoring directions: the block that would hold a link from the sink back to the source (Hopcroft and Tarjan)."""
-    order, lowest = {_SOURCE: 0, _SINK: 1}, {_SINK: 0}
+    order = {_SOURCE: 0, _SINK: 1}
+    lowest = {_SINK: 0}
     parents: dict[int, int] = {}
     unfinished = [(_SINK, iter(graph.before[_SINK]))]
     while unfinished:

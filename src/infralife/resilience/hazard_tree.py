@@ -23,8 +23,8 @@ from infralife.network.estimators.sampler import Sampler
 from infralife.network.game import ResilienceGame, has_quick_table
 from infralife.network.losses.choice import calls_made, guarding_calls, loss_name, spending, without_count
 from infralife.network.model import MAX_YEAR, Network
-from infralife.resilience.learnt_answers import accepts_learnt, check_learnt, learnt_loss
-from infralife.resilience.methods import prepare
+from infralife.resilience.learnt_answers import Learnt, accepts_learnt, check_learnt, learnt_loss
+from infralife.resilience.methods import Request
 from infralife.results import Result
 from infralife.surrogates.reliability.features import fingerprint
 from infralife.trees.growth import grow_tree
@@ -160,39 +160,14 @@ def average_over_hazard(
     or from a `checkpoint`, needs no calls for them. See `rank_nodes`, `EventTree` and `grow_tree` for the rest.
     """
     checked = validate(_Settings, {"annual_rate": annual_rate, "samples": samples, "year": year}, source)
-    loaded, request = prepare(
-        network,
-        {"year": checked.year, "loss": loss},
-        method,
-        tolerance=None,
-        max_samples=None,
-        checkpoint=checkpoint,
-        seed=seed,
-        max_calls=max_calls,
-        call_file=call_file,
-        save=None,
-    )
-    if loaded.hazard is None or not loaded.has_earthquake:
-        raise InputError(
-            f"{source}: {loaded.name} has no hazard by equations, so magnitude and epicentre cannot affect it"
-        )
-    loaded.require_retrofit()
-    for name in events:
-        if name not in EVENTS:
-            hint = suggest(str(name), EVENTS) or f" (known: {', '.join(EVENTS)})"
-            raise InputError(f"{source}: events.{name}: a network has no such event{hint}")
-    rate = checked.annual_rate or loaded.hazard.annual_rate
+    request = Request(method, seed=seed, checkpoint=checkpoint)
+    loaded = request.load(network, {"year": checked.year, "loss": loss}, max_calls, call_file)
+    _check_events(loaded, events, source)
+    rate = checked.annual_rate or (loaded.hazard.annual_rate if loaded.hazard else None)
     if rate is None:
         raise InputError(f"{source}: annual_rate is missing, here and in {loaded.name}")
     with guarding_calls(loaded):
-        learnt, check = learnt_loss(loaded, request, share=0.85), None
-        if learnt is None and (checkpoint is not None or method in ("surrogate", "exact")):
-            raise InputError(
-                f"{source}: a tree samples the network's loss, or a loss that the method learn has trained"
-            )
-        if learnt and learnt.ranking is None:
-            check = check_learnt(loaded, learnt, request.game(learnt.on(loaded), "sampling").attribute(), seed)
-            learnt = learnt if accepts_learnt(request, [check]) else None
+        learnt, check = _checked_learnt_loss(loaded, request, source)
         earthquakes = _Earthquakes(learnt.on(loaded) if learnt else loaded, checked.samples, seed, max_scenarios)
         tree = EventTree(events, earthquakes, tail=tail, source=source)
         grown = grow_tree(tree, seed=seed, max_scenarios=max_scenarios, **settings)
@@ -202,15 +177,38 @@ def average_over_hazard(
             "the errors leave out that of the learnt loss, which grows away from the network's own earthquake"
         )
     return HazardAverage(
-        grown,
-        loaded.ids,
-        rate,
-        without_count(loaded),
-        learnt.method if learnt else "sampling",
-        calls_made(loaded),
-        check,
-        tuple(warnings),
+        tree=grown,
+        ids=loaded.ids,
+        annual_rate=rate,
+        network=without_count(loaded),
+        method=learnt.method if learnt else "sampling",
+        calls=calls_made(loaded),
+        spot_check=check,
+        network_warnings=tuple(warnings),
     )
+
+
+def _check_events(network: Network, events: Mapping[str, Any], source: str) -> None:
+    if not network.has_earthquake:
+        raise InputError(
+            f"{source}: {network.name} has no hazard by equations, so magnitude and epicentre cannot affect it"
+        )
+    network.require_retrofit()
+    for name in events:
+        if name not in EVENTS:
+            hint = suggest(str(name), EVENTS) or f" (known: {', '.join(EVENTS)})"
+            raise InputError(f"{source}: events.{name}: a network has no such event{hint}")
+
+
+def _checked_learnt_loss(network: Network, request: Request, source: str) -> tuple[Learnt | None, SpotCheck | None]:
+    """The learnt loss that is to stand in for the network's, if any. A saved one is spot-checked."""
+    learnt = learnt_loss(network, request, share=0.85)
+    if learnt is None and (request.checkpoint is not None or request.method in ("surrogate", "exact")):
+        raise InputError(f"{source}: a tree samples the network's loss, or a loss that the method learn has trained")
+    if learnt is None or learnt.ranking is not None:
+        return learnt, None
+    check = check_learnt(network, learnt, request.game(learnt.on(network), "sampling").attribute(), request.seed)
+    return learnt if accepts_learnt(request, [check]) else None, check
 
 
 def average_from_document(document: dict[str, Any], path: str | Path, **settings: Any) -> HazardAverage:
@@ -228,7 +226,9 @@ class _Earthquakes:
     """
 
     def __init__(self, network: Network, samples: int, seed: int, most_scenarios: int) -> None:
-        self.network, self.samples, self.seed = network, samples, seed
+        self.network = network
+        self.samples = samples
+        self.seed = seed
         self.stays_here = calls_made(network) is not None
         self._scenarios_left = most_scenarios
         sampler = Sampler(network)

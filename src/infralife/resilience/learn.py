@@ -23,8 +23,8 @@ from infralife.network.estimators import direct
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.simulator import Simulator
 from infralife.network.model import Network
-from infralife.surrogates.checkpoint import load_checkpoint, save_checkpoint
-from infralife.surrogates.loss.surrogate import KIND, LossSurrogate, distinct
+from infralife.surrogates.checkpoint import save_checkpoint
+from infralife.surrogates.loss.surrogate import LossSurrogate, distinct_states
 
 FOLDS = 5
 _FEWEST_QUAKES = 2 * FOLDS
@@ -40,7 +40,8 @@ _REPEATS = 16
 _FREE_SHARE = 0.4
 """Of the correction's error, which the free earthquakes' error may be."""
 _NEGLIGIBLE_ERROR = 0.005
-CALL_STREAM, _FREE_STREAM, _RANGE_STREAM = 11, 12, 13
+CALL_STREAM = 11
+_FREE_STREAM = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,14 +93,20 @@ def learn_attribution(
         predicted = surrogate(called.states)
     if save is not None:
         save_checkpoint(save, surrogate.checkpoint)
+    return _corrected_ranking(network, sampler, surrogate, called, predicted, seed), surrogate
 
+
+def _corrected_ranking(
+    network: Network, sampler: Sampler, surrogate: LossSurrogate, called: Called, predicted: np.ndarray, seed: int
+) -> Attribution:
     correction, variance = _mean_residual(called, called.losses - predicted, sampler.players)
     free, free_variance = _free_estimate(Sampler(network.with_scenario(loss=surrogate), sobol=False), variance, seed)
-    values, errors = free + correction, np.sqrt(variance + free_variance)
+    values = free + correction
+    errors = np.sqrt(variance + free_variance)
     shapley, standard_errors = np.zeros((2, len(network.ids)))
     shapley[sampler.nodes] = values[2:]
     standard_errors[sampler.nodes] = errors[2:]
-    ranking = Attribution(
+    return Attribution(
         method="learn",
         estimator="learnt",
         ids=network.ids,
@@ -109,39 +116,27 @@ def learn_attribution(
         p_sys_standard_errors=errors[:2],
         standard_errors=standard_errors,
         samples=called.n_quakes,
-        warnings=_warnings(called, calls.name),
+        warnings=_warnings(called, sampler.loss.name),
     )
-    return ranking, surrogate
-
-
-def load_learnt(path: str | Path, network: Network) -> LossSurrogate | None:
-    """The learnt loss in a checkpoint, with warnings about this scenario. None for a checkpoint of another kind."""
-    if load_checkpoint(path).kind != KIND:
-        return None
-    surrogate = LossSurrogate.load(path, network=network)
-    sampler = Sampler(network.with_scenario(loss=surrogate), sobol=False)
-    down = sampler.draw_states(np.random.default_rng(_RANGE_STREAM), _QUAKES_AT_ONCE)[0][0]
-    if reasons := surrogate.outside_range(down):
-        surrogate.warnings = (
-            f"the scenario is outside the surrogate's trained range ({'; '.join(reasons)}): its answer may be far off",
-        )
-    return surrogate
 
 
 def call_simulator(sampler: Sampler, calls: Simulator, max_calls: int, rng: np.random.Generator) -> Called:
     """Earthquakes until the next one's calls do not fit."""
     last_call = calls.count + max_calls
     calls(sampler.none_and_all[:1])
-    blocks, losses, quakes = [], [], []
+    blocks = []
+    losses = []
+    quakes = []
     n_quakes = n_states = 0
     while n_states < min(_REPEATS * max_calls, _most_free_states(sampler)):
-        down, order = sampler.draw_states(rng, _QUAKES_AT_ONCE)[0], rng.integers(2**63)
+        down = sampler.draw_states(rng, _QUAKES_AT_ONCE)
+        order = rng.integers(2**63)
         block = direct.steps(down, np.random.default_rng(order))
         costs = np.bincount(block.quake_of_state, calls.is_new(block.states))
         fitting = int((np.cumsum(costs) <= last_call - calls.count).sum())
         if n_quakes + fitting < _FEWEST_QUAKES:
             raise OutOfCalls(
-                f"{max_calls:,} calls of {calls.name} are too few to learn from: an earthquake takes about "
+                f"{max_calls:,} calls of {calls.name} are too few to learn from: a sample takes about "
                 f"{costs.mean():.0f}, and it needs {_FEWEST_QUAKES} at the very least; allow more (--max-calls)"
             )
         if fitting:
@@ -171,7 +166,7 @@ def _train(network: Network, calls: Simulator, called: Called, seed: int) -> Los
     with progress.doing("Loading PyTorch"):
         from infralife.training.loss.task import learn_loss
 
-    states, rows = distinct(np.vstack([np.zeros_like(called.states[:1]), called.states]))
+    states, rows = distinct_states(np.vstack([np.zeros_like(called.states[:1]), called.states]))
     rows = rows[1:]
     # An earthquake's last state is paired with itself, so that one with no step still teaches its loss.
     following = np.where(np.diff(called.quakes, append=-1) == 0, np.roll(rows, -1), rows)
@@ -213,7 +208,7 @@ def _free_estimate(sampler: Sampler, correction_variance: np.ndarray, seed: int)
 
 def _free_block(sampler: Sampler, seed: np.random.SeedSequence) -> tuple[np.ndarray, int]:
     rng = np.random.default_rng(seed)
-    block = direct.steps(sampler.draw_states(rng, _QUAKES_AT_ONCE)[0], rng)
+    block = direct.steps(sampler.draw_states(rng, _QUAKES_AT_ONCE), rng)
     rows = block.per_quake(sampler.loss(block.states))
     return np.array([rows.sum(axis=0), np.square(rows).sum(axis=0)]), len(block.states)
 
@@ -226,5 +221,5 @@ def _warnings(called: Called, loss: str) -> tuple[str, ...]:
     if np.ptp(called.losses) == 0:
         return (unseen_warning(loss, float(called.losses[0]), called.n_quakes),)
     if called.n_quakes < _ROUGH_BELOW:
-        return (f"the calls covered only {called.n_quakes} earthquakes, so the standard errors are rough",)
+        return (f"the calls covered only {called.n_quakes} samples, so the standard errors are rough",)
     return ()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 _SPOT_CHECK_QUAKES = 64
 _ALLOWED_GAP = 0.1
+_RANGE_QUAKES = 512
+_RANGE_SEED = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,44 +41,55 @@ class Learnt:
 
     def outside_range(self, network: Network) -> list[str]:
         """Why this scenario's states are unlike those that it was trained on, if they are."""
-        down, _ = Sampler(self.on(network)).draw_states(np.random.default_rng(0), 512)
-        return self.loss.outside_range(down[0])
+        sampler = Sampler(self.on(network), sobol=False)
+        return self.loss.outside_range(sampler.draw_states(np.random.default_rng(_RANGE_SEED), _RANGE_QUAKES)[0])
 
 
 def learnt_loss(network: Network, request: Request, share: float = 1.0) -> Learnt | None:
     """Train one on this share of the calls, or load the one that the checkpoint holds. None if neither is asked for."""
-    if request.method != "learn" and request.checkpoint is None:
-        return None
-    from infralife.resilience.learn import learn_attribution, load_learnt
+    if request.method != "learn":
+        return None if request.checkpoint is None else _saved_loss(network, request, request.checkpoint)
+    from infralife.resilience.learn import learn_attribution
 
-    if request.method == "learn":
-        calls = cast(Simulator, network.loss)
-        with spending(network, share):
-            ranking, loss = learn_attribution(
-                network,
-                calls,
-                max_calls=int(calls.remaining),
-                seed=request.effort.seed,
-                checkpoint=request.checkpoint,
-                save=request.save,
-            )
-        return Learnt("learn", loss, calls.name, ranking)
-    assert request.checkpoint is not None
-    if (saved := load_learnt(request.checkpoint, network)) is None:
-        return None
-    request.warnings += saved.warnings
-    if saved.learnt_from != loss_name(network):
-        request.warnings.append(
-            f"the surrogate has learnt the loss {saved.learnt_from}, and is not spot-checked, as that was not given"
+    calls = cast(Simulator, network.loss)
+    with spending(network, share):
+        ranking, loss = learn_attribution(
+            network,
+            calls,
+            max_calls=int(calls.remaining),
+            seed=request.seed,
+            checkpoint=request.checkpoint,
+            save=request.save,
         )
-    return Learnt("surrogate", saved, saved.learnt_from)
+    return Learnt("learn", loss, calls.name, ranking)
+
+
+def _saved_loss(network: Network, request: Request, path: str | Path) -> Learnt | None:
+    """None for a checkpoint of another kind."""
+    from infralife.surrogates.checkpoint import load_checkpoint
+    from infralife.surrogates.loss.surrogate import KIND, LossSurrogate
+
+    if load_checkpoint(path).kind != KIND:
+        return None
+    loss = LossSurrogate.load(path, network=network)
+    learnt = Learnt("surrogate", loss, loss.learnt_from)
+    if reasons := learnt.outside_range(network):
+        request.warnings.append(
+            f"the scenario is outside the surrogate's trained range ({'; '.join(reasons)}): its answer may be far off"
+        )
+    if loss.learnt_from != loss_name(network):
+        request.warnings.append(
+            f"the surrogate has learnt the loss {loss.learnt_from}, and is not spot-checked, as that was not given"
+        )
+    return learnt
 
 
 def check_learnt(network: Network, learnt: Learnt, answer: Attribution, seed: int) -> SpotCheck | None:
     """The true loss less the learnt one in a few earthquakes, beside the answer's size. None without the true loss."""
     if (found := _residuals(network, learnt, direct.steps, _SPOT_CHECK_QUAKES, seed)) is None:
         return None
-    gaps, errors = found.rows.mean(axis=0), standard_error(found.rows)
+    gaps = found.rows.mean(axis=0)
+    errors = standard_error(found.rows)
     values = answer.shapley[learnt.loss.components]
     return SpotCheck(
         p_sys_gap=relative_gap(answer.p_sys_none + gaps[0], answer.p_sys_none),
@@ -101,7 +115,8 @@ def corrected_mean(
     """The learnt loss's mean, plus its mean error on all the calls that training left. That is unbiased."""
     found = _residuals(network, learnt, partial(direct.outcomes, coalition[:, learnt.loss.components]), None, seed)
     assert found is not None
-    mean, error = free.p_sys + found.rows.mean(), np.hypot(free.standard_error or 0, standard_error(found.rows).item())
+    mean = free.p_sys + found.rows.mean()
+    error = np.hypot(free.standard_error or 0, standard_error(found.rows).item())
     interval = float(mean - T_95 * error), float(mean + T_95 * error)
     return Reliability(learnt.method, float(mean), float(error), interval, found.samples, estimator="learnt")
 
@@ -113,7 +128,7 @@ def _residuals(
         return None
     counted = network if isinstance(network.loss, Simulator) else with_counted_calls(network, max_calls=2**62)
     effort = Effort(0, quakes, seed)
-    return direct.spend(design, Sampler(counted), effort, lambda *_: np.inf, stream=3, minus=learnt.loss)
+    return direct.spend(design, Sampler(counted), effort, lambda _: np.inf, stream=3, minus=learnt.loss)
 
 
 def accepts_learnt(request: Request, checks: Sequence[SpotCheck | None]) -> bool:
@@ -125,7 +140,7 @@ def rank_by_learnt(network: Network, request: Request, learnt: Learnt, *, spot_c
     if learnt.ranking is not None:
         return learnt.ranking
     found = request.game(learnt.on(network), "sampling").attribute()
-    check = check_learnt(network, learnt, found, request.effort.seed) if spot_check else None
+    check = check_learnt(network, learnt, found, request.seed) if spot_check else None
     return as_learnt(found, learnt, check) if accepts_learnt(request, [check]) else None
 
 

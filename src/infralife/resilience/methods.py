@@ -1,7 +1,6 @@
 """Which method answers, and how a surrogate's answers are checked."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.io.reading import load_network
 from infralife.network.losses.choice import with_counted_calls
 from infralife.network.model import Network
+from infralife.percent import percent
 
 if TYPE_CHECKING:
     from infralife.surrogates.reliability.surrogate import NetworkSurrogate
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 METHODS = ("auto", "exact", "sampling", "surrogate", "learn")
 DEFAULT_LEARNING_CALLS = 5000
 AUTO_TOLERANCE = 0.02
-SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES = 0.02, 2**15
+SPOT_CHECK_TOLERANCE = 0.02
+SPOT_CHECK_SAMPLES = 2**15
 _LOADING_COST = 2
 """Of a surrogate, in scenarios that could have been sampled meanwhile."""
 
@@ -34,11 +35,35 @@ class Request:
     """The method and precision that were asked for, and the warnings that came of choosing."""
 
     method: str
-    effort: Effort
-    checkpoint: str | Path | None
-    tolerance_given: bool
+    tolerance: float | None = None
+    max_samples: int | None = None
+    seed: int = 0
+    checkpoint: str | Path | None = None
     save: str | Path | None = None
     warnings: list[str] = field(default_factory=list)
+    effort: Effort = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"the method must be one of {', '.join(METHODS)}, not {self.method!r}")
+        if self.is_direct and self.checkpoint is not None:
+            raise InputError(f"the method {self.method} uses no checkpoint; choose surrogate or auto")
+        if self.save is not None and self.method != "learn":
+            raise InputError(f"only the method learn trains a surrogate that could be saved, not {self.method}")
+        default = DIRECT_TOLERANCE if self.is_direct else AUTO_TOLERANCE
+        self.effort = Effort(default if self.tolerance is None else self.tolerance, self.max_samples, self.seed)
+
+    @property
+    def is_direct(self) -> bool:
+        return self.method in ("exact", "sampling")
+
+    def load(
+        self, network: Any, changes: dict[str, Any], max_calls: int | None, call_file: str | Path | None
+    ) -> Network:
+        """With one count for all the calls of its loss, where those are counted."""
+        if self.method == "learn" and max_calls is None:
+            max_calls = DEFAULT_LEARNING_CALLS
+        return with_counted_calls(load_network(network, **changes), max_calls, call_file)
 
     def surrogate(
         self, network: Network, scenarios: Scenarios, spot_checks: int
@@ -48,7 +73,7 @@ class Request:
         # A spot check is itself an answer by sampling, so for a few scenarios the surrogate saves nothing.
         sampling_is_quicker = spot_checks > 0 and len(scenarios) <= spot_checks + _LOADING_COST
         unasked = self.method == "auto" and self.checkpoint is None
-        if self.method in ("exact", "sampling") or (unasked and (sampling_is_quicker or network.loss != "connection")):
+        if self.is_direct or (unasked and (sampling_is_quicker or network.loss != "connection")):
             return nothing
         from infralife.surrogates.reliability.surrogate import find_surrogate, load_surrogate
 
@@ -58,8 +83,8 @@ class Request:
         if self.method == "auto" and typical_worst_error(found) > self.effort.tolerance:
             if self.checkpoint is not None:
                 self.warnings.append(
-                    f"the surrogate's error of up to {typical_worst_error(found):.1%} is above the tolerance of "
-                    f"{self.effort.tolerance:.1%}, so it was not used"
+                    f"the surrogate's error of up to {percent(typical_worst_error(found))} is above the tolerance of "
+                    f"{percent(self.effort.tolerance)}, so it was not used"
                 )
             return nothing
         outside, reasons = found.outside_range(scenarios)
@@ -79,44 +104,14 @@ class Request:
         if failed := [check for check in checks if not check.passes(allowed)]:
             gap = max(max(check.p_sys_gap, check.shapley_gap or 0.0) for check in failed)
             outcome = "Monte Carlo answered instead" if self.method == "auto" else "use --method sampling"
-            self.warnings.append(f"the surrogate is {gap:.1%} from a Monte Carlo spot check: {outcome}")
+            self.warnings.append(f"the surrogate is {percent(gap)} from a Monte Carlo spot check: {outcome}")
         return not failed or self.method != "auto"
 
     def game(self, network: Network, method: str) -> ResilienceGame:
-        make = partial(
-            ResilienceGame, network, method=method, max_samples=self.effort.max_samples, seed=self.effort.seed
-        )
-        game = make(tolerance=self.effort.tolerance)
+        options: dict[str, Any] = {"method": method, "max_samples": self.max_samples, "seed": self.seed}
+        game = ResilienceGame(network, tolerance=self.effort.tolerance, **options)
         # An answer that is called exact is equally precise whether it was asked for or chosen.
-        return make() if game.method == "exact" and not self.tolerance_given else game
-
-
-def prepare(
-    network: Any,
-    changes: dict[str, Any],
-    method: str,
-    tolerance: float | None,
-    max_samples: int | None,
-    checkpoint: str | Path | None,
-    seed: int,
-    max_calls: int | None,
-    call_file: str | Path | None,
-    save: str | Path | None,
-) -> tuple[Network, Request]:
-    """The network, with one count for all the calls of its loss where those are counted; and the checked request."""
-    if method not in METHODS:
-        raise InputError(f"the method must be one of {', '.join(METHODS)}, not {method!r}")
-    direct = method in ("exact", "sampling")
-    if direct and checkpoint is not None:
-        raise InputError(f"the method {method} uses no checkpoint; choose surrogate or auto")
-    if save is not None and method != "learn":
-        raise InputError(f"only the method learn trains a surrogate that could be saved, not {method}")
-    if method == "learn" and max_calls is None:
-        max_calls = DEFAULT_LEARNING_CALLS
-    default = DIRECT_TOLERANCE if direct else AUTO_TOLERANCE
-    effort = Effort(default if tolerance is None else tolerance, max_samples, seed)
-    network = with_counted_calls(load_network(network, **changes), max_calls, call_file)
-    return network, Request(method, effort, checkpoint, tolerance is not None, save)
+        return ResilienceGame(network, **options) if game.method == "exact" and self.tolerance is None else game
 
 
 def surrogate_game(network: Any, *, checkpoint: str | Path | None = None, **changes: Any) -> Game:

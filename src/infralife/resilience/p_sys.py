@@ -9,22 +9,23 @@ import numpy as np
 
 from infralife.games.replicates import Effort, relative_gap
 from infralife.network.attribution import SpotCheck
+from infralife.network.estimators.customers import with_customers
 from infralife.network.estimators.exact import CoalitionTable
-from infralife.network.estimators.monte_carlo import Reliability, simulate, with_customers
+from infralife.network.estimators.monte_carlo import Reliability, simulate
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.game import has_quick_table
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.losses.choice import calls_made, guarding_calls
 from infralife.network.model import Network
 from infralife.resilience.learnt_answers import Learnt, accepts_learnt, check_mean, corrected_mean, learnt_loss
-from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, prepare, relative_noise
+from infralife.resilience.methods import SPOT_CHECK_SAMPLES, SPOT_CHECK_TOLERANCE, Request, relative_noise
 
 
 def system_failure_probability(
     network: Any,
     retrofit: Iterable[Hashable] = (),
     *,
-    method: str = "sampling",
+    method: str | None = None,
     tolerance: float | None = None,
     max_samples: int | None = None,
     sobol: bool = True,
@@ -39,11 +40,11 @@ def system_failure_probability(
 ) -> Reliability:
     """`estimate_system_failure_probability` with a choice of method. Other arguments are those of `rank_nodes`.
 
-    With `customers`, each sink's chance of being cut off is sampled too.
+    By default it is exact where there is no shaking and few components can fail, and otherwise it samples. With
+    `customers`, it also gives each sink's chance of being cut off.
     """
-    network, request = prepare(
-        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
-    )
+    request = Request(method or "sampling", tolerance, max_samples, seed, checkpoint, save)
+    network = request.load(network, changes, max_calls, call_file)
     coalition = network.members(retrofit)[None]
     if coalition.any():
         network.require_retrofit()
@@ -52,7 +53,10 @@ def system_failure_probability(
             result = _by_learnt(network, coalition, request, learnt, spot_check)
         else:
             result = _by_surrogate(network, coalition, request, spot_check)
-        result = result or _directly(network, coalition, request, sobol)
+        # By default, a simulator's calls are not spent on states that may hardly ever occur.
+        if result is None and (method in ("auto", "exact") or (method is None and calls_made(network) is None)):
+            result = _by_table(network, coalition, request)
+        result = result or simulate(network, coalition, request.effort, sobol=sobol)[0]
         if customers:
             result = with_customers(result, network, coalition[0], request.effort)
     return replace(result, warnings=(*network.warnings, *request.warnings, *result.warnings), calls=calls_made(network))
@@ -65,7 +69,7 @@ def _by_surrogate(network: Network, coalition: np.ndarray, request: Request, spo
     result = Reliability("surrogate", float(surrogate.p_sys(coalition)[0]), None, None, 0)
     if not spot_check:
         return result
-    (truth,) = simulate(network, coalition, Effort(SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES, request.effort.seed))
+    (truth,) = simulate(network, coalition, Effort(SPOT_CHECK_TOLERANCE, SPOT_CHECK_SAMPLES, request.seed))
     noise = relative_noise(truth.standard_error, truth.p_sys)
     check = SpotCheck(relative_gap(result.p_sys, truth.p_sys), noise, truth.samples)
     return replace(result, spot_check=check) if request.accepts(request.allowed_gap(surrogate), [check]) else None
@@ -76,19 +80,19 @@ def _by_learnt(
 ) -> Reliability | None:
     (found,) = simulate(learnt.on(network), coalition, request.effort)
     if learnt.method == "learn":
-        return corrected_mean(network, learnt, coalition, found, request.effort.seed)
-    check = check_mean(network, learnt, coalition, found.p_sys, request.effort.seed) if spot_check else None
+        return corrected_mean(network, learnt, coalition, found, request.seed)
+    check = check_mean(network, learnt, coalition, found.p_sys, request.seed) if spot_check else None
     result = Reliability(learnt.method, found.p_sys, None, None, found.samples, spot_check=check, estimator="learnt")
     return result if accepts_learnt(request, [check]) else None
 
 
-def _directly(network: Network, coalition: np.ndarray, request: Request, sobol: bool) -> Reliability:
-    if request.method in ("exact", "auto"):
-        sampler = Sampler(network)
-        if request.method == "exact" or (not sampler.field.dimensions and has_quick_table(sampler)):
-            column = coalition[:, sampler.nodes]
-            table = CoalitionTable(sampler, request.effort, network.name, judged=column)
-            found = replace(table.found, rows=table.p_sys(column))
-            certain = not np.isnan(sampler.certain_outcomes(column)[0])
-            return Reliability.of("exact", "all coalitions", found, sampler, certain=certain)
-    return simulate(network, coalition, request.effort, sobol=sobol)[0]
+def _by_table(network: Network, coalition: np.ndarray, request: Request) -> Reliability | None:
+    """Unless it is asked for, only where it is quick and leaves nothing to sample."""
+    sampler = Sampler(network)
+    if request.method != "exact" and (sampler.field.dimensions or not has_quick_table(sampler)):
+        return None
+    column = coalition[:, sampler.nodes]
+    table = CoalitionTable(sampler, request.effort, network.name, judged=column)
+    found = replace(table.found, rows=table.p_sys(column))
+    certain = not np.isnan(sampler.certain_outcomes(column)[0])
+    return Reliability.of("exact", "all coalitions", found, sampler, certain=certain)

@@ -13,7 +13,7 @@ from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.losses.choice import calls_made, guarding_calls, without_count
 from infralife.network.model import Network
 from infralife.resilience.learnt_answers import learnt_loss, rank_by_learnt
-from infralife.resilience.methods import Request, check_ranking, prepare
+from infralife.resilience.methods import Request, check_ranking
 
 if TYPE_CHECKING:
     from infralife.surrogates.reliability.surrogate import NetworkSurrogate
@@ -47,9 +47,8 @@ def rank_nodes(
     most `max_calls` times, and `call_file` keeps its calls between runs. The method "learn" trains a surrogate on
     them, which `save` keeps as a checkpoint.
     """
-    network, request = prepare(
-        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
-    )
+    request = Request(method, tolerance, max_samples, seed, checkpoint, save)
+    network = request.load(network, changes, max_calls, call_file)
     network.require_retrofit()
     with guarding_calls(network):
         result = _rank(network, request, interactions, spot_check)
@@ -58,22 +57,17 @@ def rank_nodes(
 
 
 def _rank(network: Network, request: Request, interactions: bool, spot_check: bool) -> Attribution:
-    result = None
     if learnt := learnt_loss(network, request):
-        result = rank_by_learnt(network, request, learnt, spot_check=spot_check)
-        if result and interactions:
-            result = request.game(learnt.on(network), "sampling").with_interactions(result)
-            unknown = dict.fromkeys(result.interactions, np.nan)
-            result = replace(result, interaction_standard_errors=unknown, warnings=(*result.warnings, _ROUGHER))
+        if result := rank_by_learnt(network, request, learnt, spot_check=spot_check):
+            return _with_learnt_interactions(result, learnt.on(network), request) if interactions else result
     # A checkpoint does not record the error of its interactions, so "auto" cannot vouch for them.
-    elif request.method == "surrogate" or not interactions:
-        surrogate, result = rank_by_surrogate(network, request, spot_check=spot_check) or (None, None)
-        if surrogate and result and interactions:
-            result = _with_interactions(result, surrogate, request)
-    if result is None:
-        game = request.game(network, direct_method(network, request.method, interactions))
-        result = game.attribute(interactions=interactions)
-    return result
+    elif (request.method == "surrogate" or not interactions) and (
+        found := rank_by_surrogate(network, request, spot_check=spot_check)
+    ):
+        surrogate, result = found
+        return _with_interactions(result, surrogate, request) if interactions else result
+    game = request.game(network, direct_method(network, request.method, interactions))
+    return game.attribute(interactions=interactions)
 
 
 def direct_method(network: Network, method: str, needs_table: bool = False) -> str:
@@ -93,30 +87,41 @@ def rank_by_surrogate(
         return None
     p_sys, shapley = (part[0] for part in surrogate.predict(scenario))
     none, everything = p_sys.tolist()
-    check = check_ranking(network, none, shapley, request.effort.seed) if spot_check else None
+    check = check_ranking(network, none, shapley, request.seed) if spot_check else None
     if check and not request.accepts(request.allowed_gap(surrogate), [check]):
         return None
-    unknown = np.full(2, np.nan), np.full(len(shapley), np.nan)
     return surrogate, Attribution(
-        "surrogate", "network", network.ids, none, everything, shapley, *unknown, 0, spot_check=check
+        method="surrogate",
+        estimator="network",
+        ids=network.ids,
+        p_sys_none=none,
+        p_sys_all=everything,
+        shapley=shapley,
+        p_sys_standard_errors=np.full(2, np.nan),
+        standard_errors=np.full(len(shapley), np.nan),
+        samples=0,
+        spot_check=check,
     )
+
+
+def _with_learnt_interactions(result: Attribution, learnt: Network, request: Request) -> Attribution:
+    result = request.game(learnt, "sampling").with_interactions(result)
+    unknown = dict.fromkeys(result.interactions, np.nan)
+    return replace(result, interaction_standard_errors=unknown, warnings=(*result.warnings, _ROUGHER))
 
 
 def _with_interactions(result: Attribution, surrogate: "NetworkSurrogate", request: Request) -> Attribution:
-    game, improvable = surrogate.game(), surrogate.network.improvable
+    game = surrogate.game()
+    improvable = surrogate.network.improvable
     pairs, warnings = interacting_pairs(result.shapley, improvable)
-    values, errors = np.zeros(len(pairs)), np.full(len(pairs), np.nan)
+    values = np.zeros(len(pairs))
+    errors = np.full(len(pairs), np.nan)
     if live := [number for number, pair in enumerate(pairs) if improvable[list(pair)].all()]:
-        draws = request.effort.max_samples or _INTERACTION_EVALUATIONS // len(live)
+        draws = request.max_samples or _INTERACTION_EVALUATIONS // len(live)
         effort = replace(request.effort, tolerance=INTERACTION_TOLERANCE, max_samples=draws)
         found = game.indices([pairs[number] for number in live], game.choose_method("auto"), effort)
-        values[live], warnings = found.rows.mean(axis=0), (*warnings, *found.warnings)
+        values[live] = found.rows.mean(axis=0)
+        warnings = (*warnings, *found.warnings)
         if len(found.rows) > 1:
             errors[live] = standard_error(found.rows)
-    names = [(result.ids[one], result.ids[other]) for one, other in pairs]
-    return replace(
-        result,
-        interactions=dict(zip(names, values.tolist(), strict=True)),
-        interaction_standard_errors=dict(zip(names, errors.tolist(), strict=True)),
-        warnings=(*warnings, _ROUGHER),
-    )
+    return result.with_pairs(pairs, values, errors, (*warnings, _ROUGHER))

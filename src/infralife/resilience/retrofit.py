@@ -20,7 +20,7 @@ from infralife.network.estimators.monte_carlo import DIRECT_TOLERANCE, Reliabili
 from infralife.network.losses.choice import calls_made, guarding_calls, spending, without_count
 from infralife.network.model import Network
 from infralife.resilience.learnt_answers import learnt_loss, rank_by_learnt
-from infralife.resilience.methods import Request, prepare
+from infralife.resilience.methods import Request
 from infralife.resilience.ranking import rank_by_surrogate
 from infralife.results import Result
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _EVALUATIONS = {"exact": 2**MAX_TABLE_PLAYERS, "network": 2**16, "sampling": 3000, "simulator": 300}
+"""The most coalitions that a search tries, by what evaluates them."""
 _CURVE_POINTS = 15
 _RARE_ROUNDS = 2
 # Rare finalists cannot share earthquakes, and each would take millions at the usual tolerance.
@@ -79,7 +80,8 @@ class RetrofitPlan(Result):
         return self.best.confirmed.p_sys
 
     def to_dict(self) -> dict[str, Any]:
-        names, check = ("budgets", "p_sys", "p_sys_top_shapley"), self.ranking.spot_check
+        names = ("budgets", "p_sys", "p_sys_top_shapley")
+        check = self.ranking.spot_check
         return plain(
             {
                 "method": self.method,
@@ -150,9 +152,8 @@ def best_retrofit(
 
     "auto" searches the exact table where few can fail. `curve` also solves for other budgets.
     """
-    network, request = prepare(
-        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
-    )
+    request = Request(method, tolerance, max_samples, seed, checkpoint, save)
+    network = request.load(network, changes, max_calls, call_file)
     if not isinstance(budget, Real) or not 0 <= budget < math.inf:
         raise InputError(f"the budget must be a number from 0, not {budget!r}")
     network.require_retrofit()
@@ -161,43 +162,49 @@ def best_retrofit(
 
 
 def _plan(network: Network, request: Request, searcher: _Searcher, budget: float, curve: bool) -> RetrofitPlan:
-    ranking, nothing = replace(searcher.ranking, network=without_count(network)), network.members(())
+    ranking = replace(searcher.ranking, network=without_count(network))
+    nothing = network.members(())
     with spending(network, 0.5):
         game = searcher.game_near(nothing)
         shortlists = _search(searcher, game, network.cost, budget)
-    expected = {
-        row.tobytes(): -value
-        for found in shortlists
-        for row, value in zip(found.coalitions, found.values.tolist(), strict=True)
-    }
     # The other methods may misjudge a near tie, so Monte Carlo has the last word among their best few.
-    finalists = np.vstack([found.coalitions for found in shortlists])[: 1 if ranking.method == "exact" else None]
+    is_exact = ranking.method == "exact"
+    finalists = np.vstack([found.coalitions for found in shortlists])[: 1 if is_exact else None]
     rows = np.vstack([finalists, take_in_order(ranking.shapley, network.cost, budget), nothing])
-    choices = [
+    *rivals, unretrofitted = [
         Choice(tuple(np.array(network.ids)[row].tolist()), float(network.cost @ row), confirmed)
         for row, confirmed in zip(rows, _confirm(searcher, game, rows, request), strict=True)
     ]
-    best = 0 if ranking.method == "exact" else int(np.argmin([choice.confirmed.p_sys for choice in choices[:-1]]))
-    warnings = [*network.warnings, *request.warnings, *ranking.warnings, *choices[best].confirmed.warnings]
-    if not choices[best].nodes and budget:
-        told = ranking.shapley.any() or not choices[-1].confirmed.warnings
-        warnings.append(_NOTHING_HELPS if told else _CANNOT_TELL)
+    winner = 0 if is_exact else int(np.argmin([choice.confirmed.p_sys for choice in rivals]))
+    best = rivals[winner]
+    warnings = [*network.warnings, *request.warnings, *ranking.warnings, *best.confirmed.warnings]
+    if not best.nodes and budget:
+        can_tell = ranking.shapley.any() or not unretrofitted.confirmed.warnings
+        warnings.append(_NOTHING_HELPS if can_tell else _CANNOT_TELL)
     if curve and searcher.costly:
         curve = False
         warnings.append("the risk at other budgets would take too many calls of the simulator; use the method learn")
     return RetrofitPlan(
         method=ranking.method,
         budget=float(budget),
-        best=choices[best],
-        top_shapley=choices[-2],
-        nothing=choices[-1],
-        predicted_p_sys=expected.get(rows[best].tobytes(), choices[best].confirmed.p_sys),
+        best=best,
+        top_shapley=rivals[-1],
+        nothing=unretrofitted,
+        predicted_p_sys=_predictions(shortlists).get(rows[winner].tobytes(), best.confirmed.p_sys),
         exhaustive=shortlists[0].exhaustive,
         ranking=ranking,
         curve=_risk_curve(searcher, game, network, budget) if curve else None,
         warnings=tuple(dict.fromkeys(warnings)),
         calls=calls_made(network),
     )
+
+
+def _predictions(shortlists: list[Shortlist]) -> dict[bytes, float]:
+    return {
+        row.tobytes(): -value
+        for found in shortlists
+        for row, value in zip(found.coalitions, found.values.tolist(), strict=True)
+    }
 
 
 def _searcher(network: Network, request: Request, spot_check: bool) -> _Searcher:
@@ -235,12 +242,10 @@ def _search(searcher: _Searcher, game: Game, costs: np.ndarray, budget: float) -
         found.append(
             best_coalitions(searcher.game_near(best), searcher.ranking.shapley, costs, budget, searcher.evaluations)
         )
+    if len(found) == 1:
+        return found
     # Each is then confirmed by importance sampling of its own, so fewer are kept.
-    return (
-        found
-        if len(found) == 1
-        else [replace(each, coalitions=each.coalitions[:2], values=each.values[:2]) for each in found]
-    )
+    return [replace(each, coalitions=each.coalitions[:2], values=each.values[:2]) for each in found]
 
 
 def _confirm(searcher: _Searcher, game: Game, rows: np.ndarray, request: Request) -> list[Reliability]:
@@ -248,7 +253,7 @@ def _confirm(searcher: _Searcher, game: Game, rows: np.ndarray, request: Request
     if ranking.method == "exact" and not ranking.samples:
         return [Reliability("exact", mean, 0.0, (mean, mean), 0) for mean in (0.0 - game.evaluate(rows)).tolist()]
     effort = request.effort
-    if not request.tolerance_given:
+    if request.tolerance is None:
         rare = any(searcher.is_rare(row) for row in rows)
         effort = replace(effort, tolerance=_RARE_TOLERANCE if rare else DIRECT_TOLERANCE)
     found = simulate(searcher.judge, rows, effort, stream=1)
@@ -258,7 +263,8 @@ def _confirm(searcher: _Searcher, game: Game, rows: np.ndarray, request: Request
 
 
 def _risk_curve(searcher: _Searcher, game: Game, network: Network, budget: float) -> np.ndarray:
-    budgets, shapley = _curve_budgets(network.cost[network.improvable], budget), searcher.ranking.shapley
+    budgets = _curve_budgets(network.cost[network.improvable], budget)
+    shapley = searcher.ranking.shapley
     lists = [
         best_coalitions(game, shapley, network.cost, each, searcher.evaluations // 8)
         for each in progress.track(budgets.tolist(), "Budgets")

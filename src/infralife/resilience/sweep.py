@@ -16,8 +16,8 @@ from infralife.network.attribution import Attribution, SpotCheck
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.losses.choice import calls_made, guarding_calls, spending, without_count
 from infralife.network.model import Network
-from infralife.resilience.learnt_answers import accepts_learnt, as_learnt, check_learnt, learnt_loss
-from infralife.resilience.methods import Request, check_ranking, prepare
+from infralife.resilience.learnt_answers import Learnt, accepts_learnt, as_learnt, check_learnt, learnt_loss
+from infralife.resilience.methods import Request, check_ranking
 from infralife.resilience.ranking import direct_method
 from infralife.results import Result
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 MAX_VALUES = 20_000_000
 """Scenarios times nodes."""
 _SCENARIOS_PER_TASK = 8
+_WARNINGS_LISTED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,79 +137,124 @@ def sweep_scenarios(
     `epicenters` is (scenarios, 2), and `capacities` is (scenarios, nodes) of factors on alpha. `spot_checks` of the
     surrogate's answers, chosen at random, are compared with Monte Carlo. All scenarios share a simulator's calls.
     """
-    network, request = prepare(
-        network, changes, method, tolerance, max_samples, checkpoint, seed, max_calls, call_file, save
-    )
+    request = Request(method, tolerance, max_samples, seed, checkpoint, save)
+    network = request.load(network, changes, max_calls, call_file)
     network.require_retrofit()
     columns = _columns(network, magnitudes, epicenters, alpha_factors, years, capacities)
     with guarding_calls(network):
-        return _sweep(network, request, columns, spot_checks)
+        return _sweep(_Question(network, request, columns, spot_checks))
 
 
-def _sweep(network: Network, request: Request, columns: dict[str, np.ndarray], spot_checks: int) -> Sweep:
-    scenarios, seed = _scenarios(network, columns), request.effort.seed
-    count, n_nodes = len(scenarios), len(network.ids)
-    p_sys, shapley = np.empty((count, 2)), np.empty((count, n_nodes))
-    p_errors, errors = np.full((count, 2), np.nan), np.full((count, n_nodes), np.nan)
-    methods = ["surrogate"] * count
-    checks: list[SpotCheck] = []
+@dataclass(frozen=True, eq=False)
+class _Question:
+    network: Network
+    request: Request
+    columns: dict[str, np.ndarray]
+    spot_checks: int
 
-    def changes_at(row: int) -> dict[str, Any]:
-        unset = () if network.has_earthquake else ("magnitude", "epicenter")
-        return {name: column[row].tolist() for name, column in columns.items() if name not in unset}
+    def __len__(self) -> int:
+        return len(self.columns["year"])
 
-    def spot_checked(rows: np.ndarray) -> list[tuple[int, Network]]:
-        chosen = np.random.default_rng(seed).permutation(rows)[: max(spot_checks, 0)].tolist()
-        return [(row, network.with_scenario(**changes_at(row))) for row in chosen]
+    def changes(self, row: int) -> dict[str, Any]:
+        """For `Network.with_scenario`."""
+        unset = () if self.network.has_earthquake else ("magnitude", "epicenter")
+        return {name: column[row].tolist() for name, column in self.columns.items() if name not in unset}
 
-    served = np.zeros(count, dtype=bool)
-    answers: dict[int, Attribution] = {}
+    def scenario(self, row: int) -> Network:
+        return self.network.with_scenario(**self.changes(row))
+
+    def rows_to_check(self, rows: np.ndarray) -> list[int]:
+        return np.random.default_rng(self.request.seed).permutation(rows)[: max(self.spot_checks, 0)].tolist()
+
+
+class _Answers:
+    """One row for each scenario, filled by whichever method answers it."""
+
+    def __init__(self, count: int, n_components: int) -> None:
+        self.methods = np.full(count, "", dtype=object)
+        self.p_sys = np.empty((count, 2))
+        self.p_sys_errors = np.full((count, 2), np.nan)
+        self.shapley = np.empty((count, n_components))
+        self.errors = np.full((count, n_components), np.nan)
+        self.checks: list[SpotCheck] = []
+        self.warnings: list[str] = []
+
+    def put(self, row: int, answer: Attribution) -> None:
+        self.methods[row] = answer.method
+        self.p_sys[row] = answer.p_sys_none, answer.p_sys_all
+        self.p_sys_errors[row] = answer.p_sys_standard_errors
+        self.shapley[row] = answer.shapley
+        self.errors[row] = answer.standard_errors
+        self.warnings += [f"scenario {row + 1}: {warning}" for warning in answer.warnings]
+
+
+def _sweep(question: _Question) -> Sweep:
+    network = question.network
+    request = question.request
+    answers = _Answers(len(question), len(network.ids))
     if learnt := learnt_loss(network, request, share=0.75):
-        sampled = replace(request, method="sampling", tolerance_given=True)
-        found = _answer_each(learnt.on(network), sampled, {row: changes_at(row) for row in range(count)})
-        worst = max(found, key=lambda row: found[row].p_sys_none)
-        if reasons := learnt.outside_range(network.with_scenario(**changes_at(worst))):
-            request.warnings.append(
-                f"scenario {worst + 1}, the worst, is outside the surrogate's trained range ({'; '.join(reasons)}): "
-                "its answer may be far off"
-            )
-        chosen = spot_checked(np.arange(count))
-        for place, (row, scenario) in enumerate(chosen):
-            with spending(network, 1 / (len(chosen) - place)):
-                checks += filter(None, [check_learnt(scenario, learnt, found[row], seed + row)])
-        if accepts_learnt(request, checks):
-            answers, served[:] = {row: as_learnt(each, learnt) for row, each in found.items()}, True
+        _answer_by_learnt(question, learnt, answers)
     else:
-        surrogate, served = request.surrogate(network, scenarios, spot_checks)
-        if surrogate:
-            p_sys[served], shapley[served] = surrogate.predict(scenarios[served])
-            for row, scenario in spot_checked(np.flatnonzero(served)):
-                checks.append(check_ranking(scenario, p_sys[row, 0], shapley[row], seed))
-            served &= request.accepts(request.allowed_gap(surrogate), checks)
-    answers |= _answer_each(network, request, {row: changes_at(row) for row in np.flatnonzero(~served).tolist()})
-    doubts = []
-    for row, answer in answers.items():
-        methods[row], p_sys[row], shapley[row] = answer.method, (answer.p_sys_none, answer.p_sys_all), answer.shapley
-        p_errors[row], errors[row] = answer.p_sys_standard_errors, answer.standard_errors
-        doubts += [f"scenario {row + 1}: {warning}" for warning in answer.warnings]
-    more = [f"and {len(doubts) - 3:,} more such warnings"] * (len(doubts) > 3)
+        _answer_by_surrogate(question, answers)
+    rest = {row: question.changes(row) for row in np.flatnonzero(answers.methods == "").tolist()}
+    for row, answer in _answer_each(network, request, rest).items():
+        answers.put(row, answer)
+    doubts = answers.warnings[:_WARNINGS_LISTED]
+    if more := len(answers.warnings) - len(doubts):
+        doubts.append(f"and {more:,} more such warnings")
     return Sweep(
         ids=network.ids,
-        magnitudes=columns["magnitude"],
-        epicenters=columns["epicenter"],
-        alpha_factors=columns["alpha_factor"],
-        years=columns["year"],
-        methods=methods,
-        p_sys_none=p_sys[:, 0],
-        p_sys_all=p_sys[:, 1],
-        p_sys_standard_errors=p_errors,
-        shapley=shapley,
-        standard_errors=errors,
-        spot_checks=checks,
-        warnings=(*network.warnings, *request.warnings, *doubts[:3], *more),
+        magnitudes=question.columns["magnitude"],
+        epicenters=question.columns["epicenter"],
+        alpha_factors=question.columns["alpha_factor"],
+        years=question.columns["year"],
+        methods=answers.methods.tolist(),
+        p_sys_none=answers.p_sys[:, 0],
+        p_sys_all=answers.p_sys[:, 1],
+        p_sys_standard_errors=answers.p_sys_errors,
+        shapley=answers.shapley,
+        standard_errors=answers.errors,
+        spot_checks=answers.checks,
+        warnings=(*network.warnings, *request.warnings, *doubts),
         network=without_count(network),
         calls=calls_made(network),
     )
+
+
+def _answer_by_learnt(question: _Question, learnt: Learnt, answers: _Answers) -> None:
+    request = question.request
+    sampling = Request("sampling", request.effort.tolerance, request.max_samples, request.seed)
+    changes = {row: question.changes(row) for row in range(len(question))}
+    found = _answer_each(learnt.on(question.network), sampling, changes)
+    worst = max(found, key=lambda row: found[row].p_sys_none)
+    if reasons := learnt.outside_range(question.scenario(worst)):
+        request.warnings.append(
+            f"scenario {worst + 1}, the worst, is outside the surrogate's trained range ({'; '.join(reasons)}): "
+            "its answer may be far off"
+        )
+    rows = question.rows_to_check(np.arange(len(question)))
+    for done, row in enumerate(rows):
+        with spending(question.network, 1 / (len(rows) - done)):
+            if check := check_learnt(question.scenario(row), learnt, found[row], request.seed + row):
+                answers.checks.append(check)
+    if accepts_learnt(request, answers.checks):
+        for row, answer in found.items():
+            answers.put(row, as_learnt(answer, learnt))
+
+
+def _answer_by_surrogate(question: _Question, answers: _Answers) -> None:
+    request = question.request
+    scenarios = _scenarios(question.network, question.columns)
+    surrogate, served = request.surrogate(question.network, scenarios, question.spot_checks)
+    if surrogate is None:
+        return
+    answers.p_sys[served], answers.shapley[served] = surrogate.predict(scenarios[served])
+    answers.checks += [
+        check_ranking(question.scenario(row), answers.p_sys[row, 0], answers.shapley[row], request.seed)
+        for row in question.rows_to_check(np.flatnonzero(served))
+    ]
+    if request.accepts(request.allowed_gap(surrogate), answers.checks):
+        answers.methods[served] = "surrogate"
 
 
 def check_size(network: Network, n_scenarios: int) -> None:
@@ -286,7 +332,7 @@ def _answer_directly(
     with progress.shown(False):
         for row, changes in task:
             # Scenarios get independent errors, so that an average over them is more precise than each.
-            own = replace(request, effort=replace(request.effort, seed=request.effort.seed * MAX_VALUES + row))
+            own = replace(request, seed=request.seed * MAX_VALUES + row)
             game = own.game(network.with_scenario(**changes), direct_method(network, request.method))
             answers.append(replace(game.attribute(), network=None))
     return answers

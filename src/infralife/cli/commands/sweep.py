@@ -5,17 +5,16 @@ from typing import Annotated
 
 import typer
 
-from infralife.cli.options.common import AsJson, CsvPath, FigurePath, ReportPath, Scheduler, number_list
-from infralife.cli.options.network import Method, NetworkPath, PrecisionOptions, ScenarioOptions
-from infralife.cli.options.simulator import SavePath, SimulatorOptions
+from infralife.cli.options.common import CsvPath, number_list
+from infralife.cli.options.network import Method, NetworkPath, Outputs, RunOptions, ScenarioOptions
 from infralife.errors import InputError
 
 
 def command(
     network: NetworkPath,
     scenario: ScenarioOptions,
-    precision: PrecisionOptions,
-    simulator: SimulatorOptions,
+    options: RunOptions,
+    outputs: Outputs,
     scenarios: Annotated[
         Path | None, typer.Option(help="A table with some of the columns magnitude, x, y, alpha_factor and year.")
     ] = None,
@@ -25,17 +24,10 @@ def command(
     years: Annotated[str | None, typer.Option(help="Years from now, like 0,10,30.")] = None,
     method: Method = "auto",
     spot_checks: Annotated[int, typer.Option(min=0, help="Surrogate answers to compare with Monte Carlo.")] = 3,
-    save: SavePath = None,
-    scheduler: Scheduler = None,
     csv: CsvPath = None,
-    figure: FigurePath = None,
-    report: ReportPath = None,
-    as_json: AsJson = False,
 ) -> None:
     """P_sys and Shapley values for many scenarios: a table of them, or every combination of the lists given."""
-    from infralife import parallel
-    from infralife.cli.show import show
-    from infralife.reports.network.document import save_main_figure, save_table
+    from infralife.reports.network.document import save_table
     from infralife.reports.network.sweep import sweep_report
     from infralife.resilience.scenario_tables import read_scenarios, scenario_grid
     from infralife.resilience.sweep import sweep_scenarios
@@ -47,20 +39,9 @@ def command(
     }
     if (scenarios is not None) == any([grid, *axes.values()]):
         raise InputError("give either --scenarios, or some of --magnitudes, --grid, --alpha-factors and --years")
-    lifeline = simulator.load(scenario, network)
+    lifeline = scenario.load(network, options.function())
     warnings: list[str] = []
     columns = read_scenarios(scenarios, lifeline, warnings) if scenarios else scenario_grid(lifeline, grid, **axes)
-    with parallel.cluster(scheduler):
-        result = sweep_scenarios(
-            lifeline,
-            **columns,
-            method=method,
-            spot_checks=spot_checks,
-            save=save,
-            **precision.keywords(),
-            **simulator.keywords(),
-        )
-    document, payload = sweep_report(result, warnings, with_payload=as_json)
+    result = options.run(sweep_scenarios, lifeline, **columns, method=method, spot_checks=spot_checks)
     save_table(csv, result)
-    save_main_figure(figure, document)
-    show(document, payload, as_json=as_json, report=report)
+    outputs.write(sweep_report(result, warnings, with_payload=outputs.as_json))

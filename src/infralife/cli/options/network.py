@@ -3,23 +3,36 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import typer
 
-from infralife.cli.options.common import Checkpoint, Seed, number_list
+from infralife.cli.options.common import (
+    AsJson,
+    Checkpoint,
+    FigurePath,
+    ReportPath,
+    Scheduler,
+    Seed,
+    comma_list,
+    number_list,
+    output_option,
+)
+from infralife.cli.options.simulator import SimulatorOptions
 from infralife.errors import InputError
 
 if TYPE_CHECKING:
     from infralife.network.model import Network
+    from infralife.reports.network.document import Report
+
+Answer = TypeVar("Answer")
 
 NetworkPath = Annotated[
     Path, typer.Argument(help="A network: YAML, JSON, GeoJSON, GraphML or a GeoPackage.", show_default=False)
 ]
-Method = Annotated[
-    Literal["auto", "exact", "sampling", "surrogate", "learn"],
-    typer.Option(help="auto takes the quickest method that meets the tolerance."),
-]
+MethodName = Literal["auto", "exact", "sampling", "surrogate", "learn"]
+Method = Annotated[MethodName, typer.Option(help="auto takes the quickest method that meets the tolerance.")]
+LossName = Annotated[Literal["connection", "unserved", "flow"] | None, typer.Option(help="Instead of the file's.")]
 MaxSamples = Annotated[int | None, typer.Option(min=1, help="Stop sampling here even if the tolerance is not met.")]
 SpotCheck = Annotated[bool, typer.Option(help="Compare the surrogate's answer with Monte Carlo.")]
 
@@ -36,9 +49,7 @@ class ScenarioOptions:
     forecast: Annotated[
         Path | None, typer.Option(help="Future grades by asset and year, as `budget --grades-csv` writes them.")
     ] = None
-    loss: Annotated[Literal["connection", "unserved", "flow"] | None, typer.Option(help="Instead of the file's.")] = (
-        None
-    )
+    loss: LossName = None
     source: Annotated[str | None, typer.Option(metavar="ID,ID", help="Instead of the file's.")] = None
     sink: Annotated[str | None, typer.Option(metavar="ID,ID", help="Instead of the file's.")] = None
 
@@ -49,7 +60,7 @@ class ScenarioOptions:
         epicenter = None if self.epicenter is None else number_list(self.epicenter, "--epicenter")
         if epicenter is not None and len(epicenter) != 2:
             raise InputError(f"--epicenter takes two numbers, like 20,-4, not {self.epicenter!r}")
-        terminals = {key: ids.split(",") for key, ids in (("source", self.source), ("sink", self.sink)) if ids}
+        terminals = {key: comma_list(ids) for key, ids in (("source", self.source), ("sink", self.sink)) if ids}
         given = {key: value for key, value in vars(self).items() if value is not None}
         if function and self.loss:
             raise InputError("give --loss or --simulator, not both")
@@ -57,7 +68,9 @@ class ScenarioOptions:
 
 
 @dataclass(frozen=True)
-class PrecisionOptions:
+class RunOptions(SimulatorOptions):
+    """What `reliability`, `shapley`, `retrofit` and `sweep` hand on alike."""
+
     tolerance: Annotated[
         float | None,
         typer.Option(help="Relative error allowed with 95 % confidence. By default 0.02 for auto, otherwise 0.005."),
@@ -65,6 +78,29 @@ class PrecisionOptions:
     max_samples: MaxSamples = None
     checkpoint: Checkpoint = None
     seed: Seed = 0
+    save: Annotated[
+        Path | None, output_option("--save-surrogate", "Keep what --method learn trains, for --checkpoint.")
+    ] = None
+    scheduler: Scheduler = None
 
-    def keywords(self) -> dict[str, Any]:
-        return dict(vars(self))
+    def run(self, job: Callable[..., Answer], *arguments: Any, **keywords: Any) -> Answer:
+        from infralife import parallel
+
+        shared = {name: value for name, value in vars(self).items() if name not in ("simulator", "scheduler")}
+        with parallel.cluster(self.scheduler):
+            return job(*arguments, **keywords, **shared)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    figure: FigurePath = None
+    report: ReportPath = None
+    as_json: AsJson = False
+
+    def write(self, found: "Report") -> None:
+        from infralife.cli.show import show
+        from infralife.reports.network.document import save_main_figure
+
+        document, payload = found
+        save_main_figure(self.figure, document)
+        show(document, payload, as_json=self.as_json, report=self.report)

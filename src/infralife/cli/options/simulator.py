@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -13,13 +13,7 @@ from infralife.cli.options.common import output_option
 from infralife.errors import InputError, suggest
 from infralife.files.output import note_input
 
-if TYPE_CHECKING:
-    from infralife.cli.options.network import ScenarioOptions
-    from infralife.network.model import Network
-
-SavePath = Annotated[
-    Path | None, output_option("--save-surrogate", "Keep what --method learn trains, for --checkpoint.")
-]
+CallFile = Annotated[Path | None, output_option("--call-file", "Keep every call in this file, and reuse them.")]
 
 
 @dataclass(frozen=True)
@@ -29,15 +23,10 @@ class SimulatorOptions:
         typer.Option(metavar="FILE.py:NAME", help="Your own loss, a function of the failed ids. The file is run."),
     ] = None
     max_calls: Annotated[int | None, typer.Option(min=1, help="Evaluate the loss at most this often.")] = None
-    call_file: Annotated[Path | None, output_option("--call-file", "Keep every call in this file, and reuse them.")] = (
-        None
-    )
+    call_file: CallFile = None
 
     def function(self) -> Callable[[frozenset[str]], float] | None:
         return None if self.simulator is None else _load_function(self.simulator)
-
-    def load(self, scenario: "ScenarioOptions", path: Path) -> "Network":
-        return scenario.load(path, self.function())
 
     def keywords(self) -> dict[str, Any]:
         return {"max_calls": self.max_calls, "call_file": self.call_file}

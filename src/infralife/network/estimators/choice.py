@@ -14,17 +14,17 @@ from infralife.games.table import Subset
 from infralife.network import bits
 from infralife.network.estimators import direct, pivotal
 from infralife.network.estimators.differences import sample_differences
-from infralife.network.estimators.importance import PILOT_STREAM, Proposal, fit_proposal
+from infralife.network.estimators.importance import Proposal, fit_proposal, pilot_rng
 from infralife.network.estimators.sampler import Sampler
-from infralife.network.losses.connectivity import Connection, Reach, Unserved
+from infralife.network.losses.connectivity import Connection, Reach
 
 _FLIPPED_CELLS = 2**37
 _DIRECT_CELLS = 2**24
+"""Both limit the samples by default: a cell is one component in one state."""
 _FLOODS_AIM = 0.8
 """Of the tolerance. Floods take about as long as starting the command does, so a margin costs little."""
-_END_TOLERANCE, _END_SAMPLES = 0.05, 2**16
-
-Pivotal = Callable[[Sampler, np.ndarray, float, np.random.Generator, int], np.ndarray]
+_END_TOLERANCE = 0.05
+_END_SAMPLES = 2**16
 
 
 class Estimator(NamedTuple):
@@ -71,12 +71,8 @@ def _able(sampler: Sampler, interactions: bool) -> list[str]:
     return [each.name for each in offered if each.can_serve(sampler)]
 
 
-def choose_estimator(sampler: Sampler, name: str | None = None) -> tuple[str, Pivotal]:
-    """The one of Owen's estimators that suits `connection` or `unserved` here, to be run without replicates."""
-    if name == "diagram" or (name is None and sampler.small):
-        _ = sampler.diagram, sampler.intact  # Made once, before the sampler is copied for each task or scenario.
-        return "diagram", pivotal.by_diagram
-    return "pivotal", pivotal.by_dominators if isinstance(sampler.loss, Unserved) else pivotal.by_floods
+def choose_estimator(sampler: Sampler) -> tuple[None, pivotal.Owen]:
+    return None, pivotal.owen_estimator(sampler)
 
 
 def sample_indices(
@@ -95,7 +91,7 @@ def sample_indices(
     none, everything = sampler.certain_outcomes(sampler.none_and_all)
     settled = hopeless or none == everything
 
-    def error(rows: np.ndarray, _samples: int) -> float:
+    def error(rows: np.ndarray) -> float:
         indices = rows[:, columns[2:]]
         return 0.0 if settled else relative_error(indices if indices.any() or not singles else rows[:, :2])
 
@@ -112,7 +108,7 @@ def sample_indices(
 def _replicate(name: str, sampler: Sampler, subsets: Sequence[Subset], effort: Effort, error: Error) -> Replicates:
     size = max(len(sampler.nodes), 1)
     if name in ("diagram", "pivotal"):
-        run = partial(choose_estimator(sampler, name)[1], sampler, sampler.none_and_all, sampler.tilt())
+        run = partial(pivotal.owen_estimator(sampler, name), sampler, sampler.none_and_all, sampler.tilt())
         if name == "diagram":
             return sampler.replicate(run, effort, error=error, first=256, default_limit=2**22)
         aim = _FLOODS_AIM if isinstance(sampler.loss, Connection) else 1.0
@@ -134,17 +130,18 @@ def _replicate(name: str, sampler: Sampler, subsets: Sequence[Subset], effort: E
 
 def _with_rare_end(found: Replicates, sampler: Sampler, effort: Effort) -> Replicates:
     """Retrofitting everything may make a common loss rare. That one mean then gets importance samples of its own."""
-    everything, rng = sampler.none_and_all[1], np.random.default_rng([effort.seed, 0, PILOT_STREAM])
+    everything = sampler.none_and_all[1]
+    rng = pilot_rng(effort.seed)
     if not sampler.is_rare(everything) or (proposal := fit_proposal(sampler, everything, rng)) is None:
         return found
     rough = Effort(_END_TOLERANCE, max(found.samples, _END_SAMPLES), effort.seed)
-    end = sampler.replicate(proposal.mean_loss, rough, error=lambda rows, _: relative_error(rows), stream=3)
+    end = sampler.replicate(proposal.mean_loss, rough, error=relative_error, stream=3)
     return replace(found, rows=np.hstack([found.rows[:, :1], end.rows, found.rows[:, 2:]]))
 
 
 def _fit_proposals(sampler: Sampler, effort: Effort) -> list[Proposal | None] | None:
     """For no retrofit, for all, and for Owen's integral; None if not even the last finds a loss."""
-    rng = np.random.default_rng([effort.seed, 0, PILOT_STREAM])
+    rng = pilot_rng(effort.seed)
     if (mixed := fit_proposal(sampler, None, rng)) is None:
         return None
     return [*(fit_proposal(sampler, shares, rng) for shares in sampler.none_and_all), mixed]
@@ -173,13 +170,15 @@ def enforce_efficiency(rows: np.ndarray) -> np.ndarray:
     gaps = rows[:, 2:].sum(axis=1) - rows[:, 0] + rows[:, 1]
     if np.abs(gaps).max() <= 1e-12 * np.abs(rows).max():
         return rows
-    ends, centred = rows[:, :2].mean(axis=0), gaps - gaps.mean()
+    ends = rows[:, :2].mean(axis=0)
+    centred = gaps - gaps.mean()
     # An end that some replicate never saw fail, or survive, has no usable variance.
     if rows[:, 0].min() > 0 and rows[:, 1].max() != 1 and centred.any():
         adjusted = rows - np.outer(gaps, centred @ (rows - rows[0]) / (centred @ centred))
         if (np.abs(adjusted[:, :2].mean(axis=0) - ends) <= np.minimum(ends, 1 - ends) / 2).all():
             # The regression's coefficients come from these same replicates, which hides some of their spread.
-            count, mean = len(rows), adjusted.mean(axis=0)
+            count = len(rows)
+            mean = adjusted.mean(axis=0)
             hidden = (count - 1) / max(count - 2, 1) * (1 + count * gaps.mean() ** 2 / (centred @ centred))
             return mean + (adjusted - mean) * np.sqrt(hidden)
     # Then the whole gap goes to the end that it moves away from 0, or from 1 if that is nearer.

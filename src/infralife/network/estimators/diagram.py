@@ -33,7 +33,8 @@ class Diagram(NamedTuple):
         entries = [(0, 0, 0)] * len(losses)
         for node in fallible[::-1].tolist():
             working, failed = table.reshape(2, -1)
-            matters, base = working != failed, len(entries)
+            matters = working != failed
+            base = len(entries)
             pairs, kinds = np.unique(working[matters] * base + failed[matters], return_inverse=True)
             entries += [(node, *divmod(pair, base)) for pair in pairs.tolist()]
             table = working.copy()
@@ -72,7 +73,8 @@ def _solve(
     with_slopes: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     lanes = chances.shape[1]
-    risk, slopes = np.empty((len(nodes), lanes)), np.zeros((len(chances) if with_slopes else 0, lanes))
+    risk = np.empty((len(nodes), lanes))
+    slopes = np.zeros((len(chances) if with_slopes else 0, lanes))
     for entry in range(len(losses)):
         risk[entry] = losses[entry]
     for entry in range(len(losses), len(nodes)):
@@ -81,10 +83,12 @@ def _solve(
         here *= chances[nodes[entry]]
         here += low
     if with_slopes:
-        reach, part = np.zeros((len(nodes), lanes)), np.empty(lanes)
+        reach = np.zeros((len(nodes), lanes))
+        part = np.empty(lanes)
         reach[root] = 1.0
         for entry in range(len(nodes) - 1, len(losses) - 1, -1):
-            here, slope = reach[entry], slopes[nodes[entry]]
+            here = reach[entry]
+            slope = slopes[nodes[entry]]
             np.subtract(risk[if_failed[entry]], risk[if_working[entry]], part)
             part *= here
             slope += part

@@ -12,7 +12,8 @@ def sample_differences(sampler: Sampler, flips: Flips, rng: np.random.Generator,
     """P_sys with no retrofit and with all, then the index of each subset."""
     loss = sampler.loss
     assert isinstance(loss, Connection)
-    ends, terms = np.zeros(2), np.zeros(len(flips.row_of_term))
+    ends = np.zeros(2)
+    terms = np.zeros(len(flips.row_of_term))
     block = min(size, 32 * bits.WORD)
     for _ in range(size // block):
         down = sampler.draw_bits(rng, block)

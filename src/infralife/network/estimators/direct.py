@@ -81,7 +81,8 @@ def steps(down: np.ndarray, rng: np.random.Generator) -> Terms:
 def mixed_differences(flips: Flips, down: np.ndarray, rng: np.random.Generator) -> Terms:
     """The loss with no retrofit and with all, then each subset's interaction index, by Owen's integral."""
     count, n = down.shape[1:]
-    changed, members = down[0] != down[1], rng.random((count, n)) < rng.random((count, 1))
+    changed = down[0] != down[1]
+    members = rng.random((count, n)) < rng.random((count, 1))
     matters = np.array([changed.T[list(subset)].all(axis=0) for subset in flips.subsets])
     terms, quakes = np.nonzero(matters[flips.subset_of_term])
     subsets = flips.subset_of_term[terms]
@@ -121,9 +122,12 @@ def spend(
 
     `minus` is a cheap loss to subtract from the simulator's.
     """
-    calls, rng = cast(Simulator, sampler.loss), np.random.default_rng([effort.seed, stream])
-    most, sums, done = int(effort.max_samples or _MOST_QUAKES), np.zeros(()), 0
-    with progress.doing("Simulating earthquakes"):
+    calls = cast(Simulator, sampler.loss)
+    rng = np.random.default_rng([effort.seed, stream])
+    most = int(effort.max_samples or _MOST_QUAKES)
+    sums = np.zeros(())
+    done = 0
+    with progress.doing("Simulating"):
         while True:
             count = min(max(_FIRST_QUAKES, done // 4), max(REPLICATES, _CELLS_AT_ONCE // max(len(sampler.nodes), 1)))
             count = max(2, min(count, most - done))
@@ -131,12 +135,14 @@ def spend(
             costs = np.bincount(terms.quake_of_state, calls.is_new(terms.states))
             # Fewer than two earthquakes give no standard error: the simulator then says that the calls are too few.
             fitting = max(int((np.cumsum(costs) <= calls.remaining).sum()), 2 - done)
-            losses, asked = np.zeros(len(terms.states)), terms.quake_of_state < fitting
+            losses = np.zeros(len(terms.states))
+            asked = terms.quake_of_state < fitting
             losses[asked] = calls(terms.states[asked]) - (minus(terms.states[asked]) if minus else 0.0)
             groups = np.eye(REPLICATES)[np.arange(done, done + fitting) % REPLICATES]
-            sums, done = sums + groups.T @ terms.per_quake(losses)[:fitting], done + fitting
+            sums = sums + groups.T @ terms.per_quake(losses)[:fitting]
+            done += fitting
             rows = _replicates(sums, done)
-            reached = error(rows, done)
+            reached = error(rows)
             # Earthquakes that all agree say nothing of the error, and more of the same cost no calls.
             if reached <= effort.tolerance and done >= _FIRST_QUAKES and not is_constant(rows).all():
                 return Replicates(rows, done)

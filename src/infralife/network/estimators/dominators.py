@@ -21,25 +21,27 @@ def decided_demand(
     """(samples, components), summed over the first `fates` bits of `words`, which has that shape too."""
     samples, n = words.shape
     decided = np.zeros((samples, n))
-    down, below = np.ones(n + 2, dtype=np.bool_), np.empty(n + 2)
+    down = np.ones(n + 2, dtype=np.bool_)
+    below = np.empty(n + 2)
     work = np.empty((8, n + 2), dtype=np.int32)
     number, vertex, parent, dominator = work[0], work[1], work[2], work[3]
+    ancestor, least, seen_from, scratch = work[4], work[5], work[6], work[7]
     for sample in range(samples):
         for fate in range(fates):
             for node in range(n):
                 down[node] = words[sample, node] >> np.uint64(fate) & np.uint64(1)
-            reached = _depth_first(out_starts, out_nodes, down, number, vertex, parent, work[4])
-            _dominators(in_starts, in_nodes, reached, number, vertex, parent, dominator, work[4], work[5])
+            reached = _depth_first(out_starts, out_nodes, down, number, vertex, parent, scratch)
+            _dominators(in_starts, in_nodes, reached, number, vertex, parent, dominator, ancestor, least)
             below[:reached] = 0.0
             for place in range(reached - 1, 0, -1):
                 below[place] += demand[vertex[place]]
                 below[dominator[place]] += below[place]
                 decided[sample, vertex[place]] += below[place]
-            work[6] = -1
+            seen_from[:] = -1
             for node in range(n):
                 if number[node] == _TOUCHED:
                     decided[sample, node] += _behind(
-                        out_starts, out_nodes, demand, down, number, node, work[6], work[7]
+                        out_starts, out_nodes, demand, down, number, node, seen_from, scratch
                     )
     return decided
 
@@ -57,8 +59,12 @@ def _depth_first(
     """Number the working vertices that the common source reaches, and count them. Other arrays go by that number."""
     source = len(down) - 2
     number[:] = _UNSEEN
-    number[source], vertex[0], parent[0], next_arc[0] = 0, source, -1, starts[source]
-    place, reached = 0, 1
+    number[source] = 0
+    vertex[0] = source
+    parent[0] = -1
+    next_arc[0] = starts[source]
+    place = 0
+    reached = 1
     while place >= 0:
         if next_arc[place] == starts[vertex[place] + 1]:
             place = parent[place]
@@ -68,7 +74,10 @@ def _depth_first(
         if down[other]:
             number[other] = _TOUCHED
         elif number[other] == _UNSEEN:
-            number[other], vertex[reached], parent[reached], next_arc[reached] = reached, other, place, starts[other]
+            number[other] = reached
+            vertex[reached] = other
+            parent[reached] = place
+            next_arc[reached] = starts[other]
             place = reached
             reached += 1
     return reached
@@ -94,11 +103,15 @@ def _dominators(
             while other > place:
                 above = ancestor[other]
                 if above > place:
-                    least[other], ancestor[other] = min(least[other], least[above]), ancestor[above]
-                semi, other = min(semi, least[other]), ancestor[other]
+                    least[other] = min(least[other], least[above])
+                    ancestor[other] = ancestor[above]
+                semi = min(semi, least[other])
+                other = ancestor[other]
             if other >= 0:
                 semi = min(semi, other)
-        dominator[place], least[place], ancestor[place] = semi, semi, parent[place]
+        dominator[place] = semi
+        least[place] = semi
+        ancestor[place] = parent[place]
     for place in range(1, reached):
         above = parent[place]
         while above > dominator[place]:
@@ -118,7 +131,10 @@ def _behind(
     queue: np.ndarray,
 ) -> float:
     """The unserved demand that repairing `start` would serve."""
-    queue[0], done, found, total = start, 0, 1, 0.0
+    queue[0] = start
+    done = 0
+    found = 1
+    total = 0.0
     while done < found:
         node = queue[done]
         done += 1
@@ -126,6 +142,7 @@ def _behind(
         for arc in range(starts[node], starts[node + 1]):
             other = successors[arc]
             if number[other] == _UNSEEN and not down[other] and seen_from[other] != start:
-                seen_from[other], queue[found] = start, other
+                seen_from[other] = start
+                queue[found] = other
                 found += 1
     return total

@@ -9,8 +9,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from infralife.distinct import distinct_rows
 from infralife.errors import InputError
-from infralife.games.replicates import Effort, Replicates, relative_error
+from infralife.games.replicates import REPLICATES, Effort, Replicates, error_unless_zero, relative_error
 from infralife.games.table import MAX_TABLE_PLAYERS, Subset, table_indices, table_positions
 from infralife.network.estimators.sampler import Sampler
 
@@ -44,7 +45,7 @@ class CoalitionTable:
             partial(_mean_table, sampler, halves, sampler.tilt()),
             effort,
             error=self._error,
-            first=min(256, max(32, _OPERATIONS_AT_FIRST // (32 * operations))),
+            first=min(256, max(32, _OPERATIONS_AT_FIRST // (REPLICATES * operations))),
             default_limit=min(_MAX_FIELDS, _OPERATIONS_AT_MOST // operations),
         )
 
@@ -68,12 +69,12 @@ class CoalitionTable:
     def _columns(self, coalitions: np.ndarray) -> np.ndarray:
         return table_positions(coalitions[:, self.sampler.fallible])
 
-    def _error(self, rows: np.ndarray, _samples: int) -> float:
+    def _error(self, rows: np.ndarray) -> float:
         if self._judged is not None:
             return relative_error(rows[:, self._columns(self._judged)]) if rows.any() else 0.0
         singles = [(bit,) for bit in np.searchsorted(self.sampler.fallible, self.sampler.players).tolist()]
         parts = [rows[:, :1], np.array([table_indices(row, singles) for row in rows])]
-        return max((relative_error(part) for part in parts if part.any()), default=0.0)
+        return max(map(error_unless_zero, parts))
 
 
 def _split(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,10 +83,8 @@ def _split(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     States of the high half that leave the same ways open to the low half share a column, and there are few such.
     """
     rows = table.reshape(1 << (len(table).bit_length() - 1) // 2, -1)
-    kinds: dict[bytes, int] = {}
-    kind_of_row = [kinds.setdefault(row.tobytes(), len(kinds)) for row in rows]
-    low = np.array([np.frombuffer(kind) for kind in kinds])
-    return np.eye(len(kinds))[kind_of_row], np.ascontiguousarray(low.T)
+    firsts, kind_of_row = distinct_rows(rows)
+    return np.eye(len(firsts))[kind_of_row], np.ascontiguousarray(rows[firsts].T)
 
 
 def _mean_table(sampler: Sampler, halves: Halves, tilt: float, rng: np.random.Generator, size: int) -> np.ndarray:

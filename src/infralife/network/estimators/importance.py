@@ -21,11 +21,13 @@ from infralife.network.estimators.sampler import Sampler, Shaking
 from infralife.network.hazard.field import Field
 from infralife.network.hazard.points import draw_scores
 
-PILOT_STREAM = 2**20
-"""Stands in a seed where replicates have the number of their round, so that a pilot's numbers are its own."""
-_MAX_ROUNDS, _SETTLED_ROUNDS = 20, 3
-_LOCAL_SHARE, _MAX_LOCAL_SHIFTS = 0.4, 128
-_TINY, _SUREST = 1e-200, 0.9
+_PILOT_ROUND = 2**20
+_MAX_ROUNDS = 20
+_SETTLED_ROUNDS = 3
+_LOCAL_SHARE = 0.4
+_MAX_LOCAL_SHIFTS = 128
+_TINY = 1e-200
+_SUREST = 0.9
 _SPARE_FAILURES = 0.5
 """In each sample, spread over all components, so that a way of failing which the fit missed can still be drawn."""
 
@@ -86,7 +88,8 @@ class Proposal:
 
     def shake(self, rng: np.random.Generator, count: int, sobol: bool) -> tuple[np.ndarray, Shaking, np.ndarray]:
         """The scores, the shaking of the fallible components, and their chances at these shares."""
-        sampler, decay = self.sampler, self.share_decay
+        sampler = self.sampler
+        decay = self.share_decay
         scores, uniforms = draw_scores(rng, sampler.field.dimensions, count, sobol and sampler.sobol)
         scores = scores + self.shifts[rng.choice(len(self.shifts), count, p=self.shift_chances)].T
         weights = 1 / (self.shift_chances @ np.exp(self.shifts @ scores - 0.5 * (self.shifts**2).sum(axis=1)[:, None]))
@@ -111,6 +114,11 @@ class Proposal:
         return Hits(weights, down, shaking.chances[..., hit], mixed, scores[:, hit], shaking.shares[hit])
 
 
+def pilot_rng(seed: int, stream: int = 0) -> np.random.Generator:
+    """Seeded like a round of replicates that is never reached, so that a pilot's numbers are its own."""
+    return np.random.default_rng([seed, stream, _PILOT_ROUND])
+
+
 def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Generator) -> Proposal | None:
     """None if no loss could be drawn. `shares` has one for each of the sampler's nodes; see `Proposal`."""
     n = len(sampler.fallible)
@@ -124,12 +132,13 @@ def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Gen
         proposal, hits = found
         settled = 0
         for _ in range(_MAX_ROUNDS):
-            weights, whole = _tempered(np.abs(hits.weights), min(len(hits.weights) / 4, max(n, 100)))
+            weights, untempered = _tempered(np.abs(hits.weights), min(len(hits.weights) / 4, max(n, 100)))
             proposal = _refit(proposal, hits, weights)
-            settled += whole
+            if untempered:
+                settled += 1
+                size *= 2
             if settled == _SETTLED_ROUNDS:
                 break
-            size *= 2 if whole else 1
             hits = proposal.draw(rng, size)
             proposal = replace(proposal, pilot_samples=proposal.pilot_samples + size)
             if not hits.weights.any():
@@ -139,7 +148,8 @@ def fit_proposal(sampler: Sampler, shares: np.ndarray | None, rng: np.random.Gen
 
 def _first_hits(proposal: Proposal, size: int, rng: np.random.Generator) -> tuple[Proposal, Hits] | None:
     """Raise the shaking and make ever more components fail, all alike, until losses are common."""
-    sampler, n = proposal.sampler, len(proposal.affinities)
+    sampler = proposal.sampler
+    n = len(proposal.affinities)
     found = None
     for stage, share in enumerate(np.geomspace(min(1 / n, 0.1), 0.9, 10)):
         shifts = 0.6 * stage * sampler.field.direction[None].astype(float)
@@ -173,7 +183,8 @@ def _refit(proposal: Proposal, hits: Hits, weights: np.ndarray) -> Proposal:
 
 
 def _shifts_for(sampler: Sampler, hits: Hits, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    direction, mean = sampler.field.direction, hits.scores @ weights
+    direction = sampler.field.direction
+    mean = hits.scores @ weights
     along = direction * (direction @ mean)
     rest = mean - along
     # James and Stein's shrinkage: in many dimensions, most of the rest is noise.
@@ -187,14 +198,14 @@ def _shifts_for(sampler: Sampler, hits: Hits, weights: np.ndarray) -> tuple[np.n
     level = (blame * (bearings @ hits.scores)).sum() / max(blame.sum(), _TINY)
     claims = np.sqrt(blame.sum(axis=1)) + 1 / len(blame)
     sites = np.argsort(-claims, kind="stable")[:_MAX_LOCAL_SHIFTS]
-    return np.vstack([shift, level * bearings[sites]]), np.r_[
-        1 - _LOCAL_SHARE, _LOCAL_SHARE * claims[sites] / claims[sites].sum()
-    ]
+    local_chances = _LOCAL_SHARE * claims[sites] / claims[sites].sum()
+    return np.vstack([shift, level * bearings[sites]]), np.r_[1 - _LOCAL_SHARE, local_chances]
 
 
 def _failing_this_often(proposal: Proposal, wanted: np.ndarray, chances: np.ndarray) -> Proposal:
     """With each component down in about this share of samples, or more, given typical chances."""
-    usual, wanted = chances.mean(axis=1).clip(max=_SUREST), wanted.clip(max=_SUREST)
+    usual = chances.mean(axis=1).clip(max=_SUREST)
+    wanted = wanted.clip(max=_SUREST)
     odds = np.maximum(wanted / (1 - wanted) - usual / (1 - usual), 0) + _SPARE_FAILURES / max(len(wanted), 20)
     variances = chances * (1 - chances)
     odds *= variances.any(axis=1)

@@ -12,7 +12,8 @@ from infralife.network.estimators.stored import stored_size
 from infralife.network.losses.connectivity import Connection
 
 _WEIGHTED_CELLS = 2**23
-_FIELDS, _FIELD_TILT = 2**13, 1.5
+_FIELDS = 2**13
+_FIELD_TILT = 1.5
 
 
 class Joint(NamedTuple):
@@ -59,15 +60,18 @@ class Weighted:
         most = _WEIGHTED_CELLS // max(len(sampler.nodes), 32)
         self.samples = stored_size(sampler, effort, default=most, most=4 * most)
         hits = proposal.draw(rng, self.samples, sobol=False)
-        self._down, self._weights = sampler.widen(hits.down).T[order], hits.weights / self.samples
+        self._down = sampler.widen(hits.down).T[order]
+        self._weights = hits.weights / self.samples
         shaking = sampler.shake(rng, _FIELDS if sampler.field.dimensions else 1, _FIELD_TILT, states=1)
-        self._chances, self._field_weights = shaking.chances[0, order], shaking.weights / shaking.weights.sum()
+        self._chances = shaking.chances[0, order]
+        self._field_weights = shaking.weights / shaking.weights.sum()
         self.p_sys = float(self._weights.sum())
         self.standard_error = float(self._error(self.p_sys, self._weights @ self._weights))
 
     def with_each(self, members: tuple[int, ...], start: int) -> Joint:
         present = self._down[list(members)].all(axis=0)
-        down, weights = self._down[start:, present], self._weights[present]
+        down = self._down[start:, present]
+        weights = self._weights[present]
         with_system = down @ weights
         alone = self._chances[start:] @ (self._field_weights * self._chances[list(members)].prod(axis=0))
         states = np.zeros((len(down), len(self._sampler.nodes)), dtype=bool)
@@ -83,7 +87,8 @@ class Weighted:
 
 
 def joint_failures(sampler: Sampler, order: np.ndarray, effort: Effort) -> Counted | Weighted:
-    rng, nothing = np.random.default_rng(effort.seed), sampler.none_and_all[0]
+    rng = np.random.default_rng(effort.seed)
+    nothing = sampler.none_and_all[0]
     if sampler.is_rare(nothing) and (proposal := fit_proposal(sampler, nothing, rng)):
         return Weighted(proposal, order, effort, rng)
     return Counted(sampler, order, effort)

@@ -1,4 +1,4 @@
-"""The mean loss of each coalition, which for `connection` is P_sys, and each customer's chance of being cut off."""
+"""The mean loss of each coalition, which for `connection` is P_sys."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import asdict, dataclass, replace
@@ -12,15 +12,14 @@ from infralife.games.replicates import T_95, Effort, Replicates, relative_error,
 from infralife.network import bits
 from infralife.network.attribution import SpotCheck, is_constant, unseen_bound, unseen_warning
 from infralife.network.estimators import direct
-from infralife.network.estimators.importance import PILOT_STREAM, Proposal, fit_proposal
+from infralife.network.estimators.importance import fit_proposal, pilot_rng
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.io.reading import load_network
-from infralife.network.losses.connectivity import Reach, Unserved
+from infralife.network.losses.connectivity import Reach
 from infralife.network.model import Network
 from infralife.results import Result
 
 DIRECT_TOLERANCE = 0.005
-_CUSTOMER_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +69,9 @@ class Reliability(Result):
         cls, method: str, estimator: str, found: Replicates, sampler: Sampler, *, certain: bool = False
     ) -> "Reliability":
         """From replicates of one mean loss. Unless the outcome is `certain`, samples that all agree give a bound."""
-        mean, error, samples = float(found.rows.mean()), float(standard_error(found.rows).item()), found.samples
+        mean = float(found.rows.mean())
+        error = float(standard_error(found.rows).item())
+        samples = found.samples
         low, high = (0.0, 1.0) if sampler.loss.is_share else (-np.inf, np.inf)
         mean = min(max(mean, low), high)
         interval = (max(low, mean - T_95 * error), min(high, mean + T_95 * error))
@@ -120,7 +121,7 @@ def simulate(
         if not np.isnan(outcome):
             results[place] = Reliability("exact", outcome, 0.0, (outcome, outcome), 0)
         elif sampler.is_rare(coalitions[place]):
-            if proposal := _proposal(sampler, coalitions[place], effort, stream):
+            if proposal := fit_proposal(sampler, coalitions[place], pilot_rng(effort.seed, stream)):
                 found = sampler.replicate(proposal.mean_loss, effort, error=_worst_error, first=256, stream=stream)
                 result = Reliability.of("sampling", "importance", found, sampler)
                 results[place] = replace(result, pilot_samples=proposal.pilot_samples)
@@ -134,43 +135,15 @@ def simulate(
     return [results[place] for place in which.ravel().tolist()]
 
 
-def with_customers(result: Reliability, network: Network, coalition: np.ndarray, effort: Effort) -> Reliability:
-    """With each sink's chance of being cut off, from earthquakes of its own."""
-    sinks = list(dict.fromkeys(network.topology.sinks))
-    if not sinks:
-        return result
-    chances, errors = np.ones(len(network.ids)), np.zeros(len(network.ids))
-    if len(sinks) == 1 and network.loss in ("connection", "unserved") and result.standard_error is not None:
-        chances[sinks], errors[sinks] = result.p_sys, result.standard_error
-    else:
-        alike = np.isin(np.arange(len(network.ids)), sinks).astype(float)
-        sampler = Sampler(replace(network, demand=alike).with_scenario(loss="unserved"))
-        assert isinstance(sampler.loss, Unserved)
-        reached = sampler.loss.sinks
-        if len(reached):
-            chances[reached], errors[reached] = _cut_off_chances(
-                sampler, sampler.loss, coalition[sampler.nodes], effort
-            )
-    names = [network.ids[sink] for sink in sinks]
-    return replace(
-        result,
-        cut_off=dict(zip(names, chances[sinks].tolist(), strict=True)),
-        cut_off_standard_errors=dict(zip(names, errors[sinks].tolist(), strict=True)),
-    )
-
-
-def _proposal(sampler: Sampler, coalition: np.ndarray, effort: Effort, stream: int) -> Proposal | None:
-    return fit_proposal(sampler, coalition, np.random.default_rng([effort.seed, stream, PILOT_STREAM]))
-
-
-def _worst_error(rows: np.ndarray, _samples: int, judged: Any = slice(None)) -> float:
+def _worst_error(rows: np.ndarray, judged: Any = slice(None)) -> float:
     return max((relative_error(column[:, None]) for column in rows.T[judged]), default=0.0)
 
 
 def _sample_means(
     sampler: Sampler, coalitions: np.ndarray, judged: np.ndarray, effort: Effort, stream: int
 ) -> Replicates:
-    design, error = partial(direct.outcomes, coalitions), partial(_worst_error, judged=judged)
+    design = partial(direct.outcomes, coalitions)
+    error = partial(_worst_error, judged=judged)
     if sampler.costly:
         return direct.spend(design, sampler, effort, error, stream)
     if isinstance(sampler.loss, Reach):
@@ -187,42 +160,3 @@ def _count_words(
     for shaking in sampler.shake_in_blocks(rng, size, tilt, states=2 if coalitions.any() else 1):
         total += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
     return loss.floor + total / (size * bits.WORD)
-
-
-def _cut_off_chances(
-    sampler: Sampler, loss: Unserved, coalition: np.ndarray, effort: Effort
-) -> tuple[np.ndarray, np.ndarray]:
-    """Means and standard errors. A chance that no sample showed has the error that its upper bound implies."""
-    best, worst = (loss.cut_off(state)[0] for state in sampler.extremes(coalition[None]))
-    if (best == worst).all():
-        return best.astype(float), np.zeros(len(best))
-    proposal = _proposal(sampler, coalition, effort, 2) if sampler.is_rare(coalition) else None
-    run = (
-        partial(_weigh_cut_off, loss, proposal)
-        if proposal
-        else partial(_count_cut_off, sampler, loss, coalition, sampler.tilt())
-    )
-    effort = replace(effort, tolerance=effort.tolerance and max(effort.tolerance, _CUSTOMER_TOLERANCE))
-    found = sampler.replicate(run, effort, error=lambda rows, _: relative_error(rows) if rows.any() else 0.0, stream=2)
-    means = found.rows.mean(axis=0).clip(0, 1)
-    errors = np.where(means > 0, standard_error(found.rows), unseen_bound(found.samples) / T_95)
-    return np.where(best == worst, best, means), np.where(best == worst, 0.0, errors)
-
-
-def _count_cut_off(
-    sampler: Sampler, loss: Unserved, coalition: np.ndarray, tilt: float, rng: np.random.Generator, size: int
-) -> np.ndarray:
-    total = np.zeros(len(loss.sinks))
-    for shaking in sampler.shake_in_blocks(rng, size, tilt, states=2 if coalition.any() else 1):
-        unreached = loss.unreached(sampler.words(rng, shaking.chances), coalition[None])[0]
-        total += np.bitwise_count(unreached) @ shaking.weights
-    return total / (size * bits.WORD)
-
-
-def _weigh_cut_off(loss: Unserved, proposal: Proposal, rng: np.random.Generator, size: int) -> np.ndarray:
-    total = np.zeros(len(loss.sinks))
-    for count in proposal.sampler.blocks(size):
-        hits = proposal.draw(rng, count)
-        cut_off = loss.cut_off(proposal.sampler.widen(hits.down))
-        total += hits.weights / (cut_off @ loss.weights) @ cut_off
-    return total / size

@@ -1,8 +1,10 @@
 """Every Shapley value from each sample, by Owen's integral.
 
 Draw u, retrofit each component with probability u, and credit each with the drop in its chance of failing, times the
-loss that its state alone decides. Each function returns the mean loss of each coalition, then the Shapley values.
+loss that its state alone decides. Each estimator returns the mean loss of each coalition, then the Shapley values.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,12 +17,23 @@ _WORDS_FLOODED = 6
 _FATES_SEARCHED = 4
 """Of a ground motion's 64, for dominators. Together they cost somewhat more than drawing it did."""
 
+Owen = Callable[[Sampler, np.ndarray, float, np.random.Generator, int], np.ndarray]
+
+
+def owen_estimator(sampler: Sampler, name: str | None = None) -> Owen:
+    """The one named "diagram" or "pivotal", or else the quicker."""
+    if name == "diagram" or (name is None and sampler.small):
+        _ = sampler.diagram, sampler.intact  # Made once, before the sampler is copied for each task or scenario.
+        return by_diagram
+    return by_dominators if isinstance(sampler.loss, Unserved) else by_floods
+
 
 def by_diagram(
     sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.random.Generator, size: int
 ) -> np.ndarray:
     """For a small network: the failures are summed over."""
-    means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
+    means = np.zeros(len(coalitions))
+    credit = np.zeros(len(sampler.nodes))
     for shaking in sampler.shake_in_blocks(rng, size, tilt):
         before, after = shaking.chances
         chosen = np.where(coalitions.T[..., None], after[:, None], before[:, None])
@@ -38,7 +51,8 @@ def by_floods(sampler: Sampler, coalitions: np.ndarray, tilt: float, rng: np.ran
     """
     loss = sampler.loss
     assert isinstance(loss, Connection)
-    means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
+    means = np.zeros(len(coalitions))
+    credit = np.zeros(len(sampler.nodes))
     for shaking in sampler.shake_in_blocks(rng, size, tilt):
         means += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
         mixed = shaking.mixed(shaking.shares)
@@ -60,7 +74,8 @@ def by_dominators(
     loss = sampler.loss
     assert isinstance(loss, Unserved)
     demand = np.bincount(loss.targets, loss.weights, len(sampler.nodes) + 2)
-    means, credit = np.zeros(len(coalitions)), np.zeros(len(sampler.nodes))
+    means = np.zeros(len(coalitions))
+    credit = np.zeros(len(sampler.nodes))
     for shaking in sampler.shake_in_blocks(rng, size, tilt):
         means += loss.sums(sampler.words(rng, shaking.chances), coalitions) @ shaking.weights
         down = sampler.words(rng, shaking.mixed(shaking.shares)[None])[0]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infralife.errors import InputError
-from infralife.games.replicates import Effort, Error, Replicates, Run, replicate
+from infralife.games.replicates import REPLICATES, Effort, Error, Replicates, Run, replicate
 from infralife.games.table import MAX_TABLE_PLAYERS, table_positions
 from infralife.network import bits
 from infralife.network.estimators.diagram import Diagram
@@ -22,8 +22,13 @@ from infralife.network.model import Network
 
 RARE = 1e-3
 """A chance of any loss below which importance sampling takes over."""
-_MAX_GRADED_TABLE = 12
-_LEAST_TILT, _USUAL_TILT, _TILT_SHORTFALL = 0.4, 1.4, 0.7
+MAX_GRADED_TABLE = 12
+"""Components, for a loss with many values: its decision diagram hardly shrinks."""
+# In standard deviations of the mean shaking.
+_LEAST_TILT = 0.4
+_USUAL_TILT = 1.4
+_TILT_SHORTFALL = 0.7
+# A cell is one component in one sample.
 _CELLS_PER_BLOCK = 2**15
 _CELLS_AT_FIRST = 2**19
 _CELLS_AT_MOST = 2**28
@@ -75,7 +80,7 @@ class Sampler:
     @property
     def small(self) -> bool:
         """Whether the table of all states is quick to make, and its diagram quick to solve."""
-        most = MAX_TABLE_PLAYERS if isinstance(self.loss, Connection) else _MAX_GRADED_TABLE
+        most = MAX_TABLE_PLAYERS if isinstance(self.loss, Connection) else MAX_GRADED_TABLE
         return len(self.fallible) <= most and not self.costly
 
     @cached_property
@@ -149,10 +154,8 @@ class Sampler:
         """(2, samples, nodes) booleans: one fate for each component, which decides before and after retrofit."""
         return np.ascontiguousarray((rng.random(chances.shape[1:]) < chances).transpose(0, 2, 1))
 
-    def draw_states(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Which components are down, and their chances of that given the field: (2, samples, nodes) each."""
-        chances = self.shake(rng, count).chances
-        return self.states(rng, chances), chances.transpose(0, 2, 1)
+    def draw_states(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return self.states(rng, self.shake(rng, count).chances)
 
     def words(self, rng: np.random.Generator, chances: np.ndarray) -> np.ndarray:
         """Like `states`, with 64 fates for each sample: words shaped like `chances`."""
@@ -176,7 +179,8 @@ class Sampler:
         if self.small:
             none, everything = (_typical_level(levels, self.diagram.solve(each)[0] - self.intact) for each in chances)
         else:
-            none, everything = _typical_level(levels, self.losses(down[0]) - self.intact), 0.0
+            none = _typical_level(levels, self.losses(down[0]) - self.intact)
+            everything = 0.0
         usual = min(0.65 * none, _USUAL_TILT) if none > _LEAST_TILT else 0.0
         # The diagram has no draws of fates to miss a rare loss, so it can follow one however far out it is.
         return max(usual, (none + everything) / 2 - _TILT_SHORTFALL) if everything > 2 else usual
@@ -207,7 +211,10 @@ class Sampler:
     def replicate(self, run: Run, effort: Effort, *, error: Error, **options: Any) -> Replicates:
         """Run on every core, or on the cluster. By default, larger networks get fewer samples."""
         size = max(len(self.nodes), 16)
-        options = {"first": max(32, _CELLS_AT_FIRST // (32 * size)), "default_limit": _CELLS_AT_MOST // size} | options
+        options = {
+            "first": max(32, _CELLS_AT_FIRST // (REPLICATES * size)),
+            "default_limit": _CELLS_AT_MOST // size,
+        } | options
         return replicate(run, effort, error=error, spread=True, **options)
 
     def __getstate__(self) -> dict[str, Any]:

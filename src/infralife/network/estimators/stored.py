@@ -6,20 +6,26 @@ from functools import partial
 import numpy as np
 
 from infralife import parallel
-from infralife.games.replicates import Effort
+from infralife.games.replicates import Effort, power_below
 from infralife.network import bits
 from infralife.network.estimators.importance import Proposal, fit_proposal
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.losses.connectivity import Connection, Reach
 from infralife.network.losses.simulator import Simulator
 
-_CELLS_STORED, _LEAST_STORED, _MOST_STORED = 2**25, 2**14, 2**31
-_OPEN_CELLS, _OPEN_STATES = 2**23, (2**14, 2**17)
+# A cell is one component in one state.
+_CELLS_STORED = 2**25
+_MOST_CELLS_STORED = 2**31
+_WEIGHTED_CELLS = 2**22
+_OPEN_CELLS = 2**23
+_LEAST_STATES = 2**14
+_MOST_OPEN_STATES = 2**17
 _LEAST_SEARCHED, _MOST_SEARCHED = 2**9, 2**15
 """Ground motions."""
 _QUAKES = 2**13
-_WEIGHTED_CELLS = 2**22
+"""For a loss that takes its states one by one."""
 _CALLS_PER_QUAKE = 40
+"""About as many as a search makes of a simulator."""
 _COALITIONS_PER_TASK = 8
 
 
@@ -42,11 +48,12 @@ def store(sampler: Sampler, effort: Effort, around: np.ndarray, *, searching: bo
 
     A sample for `searching` spends less on ground motions, which move every coalition's loss alike, and more on fates.
     """
-    rng, n = np.random.default_rng(effort.seed), max(len(sampler.nodes), 1)
+    rng = np.random.default_rng(effort.seed)
+    n = max(len(sampler.nodes), 1)
     size = partial(stored_size, sampler, effort)
     # Members are not quite surely retrofitted, so that the sample still shows what leaving one out would do.
     if sampler.is_rare(around) and (proposal := fit_proposal(sampler, 0.9 * around, rng)):
-        return _Reweighted(proposal, rng, size(max(_WEIGHTED_CELLS // n, _LEAST_STORED), 8 * _WEIGHTED_CELLS // n))
+        return _Reweighted(proposal, rng, size(max(_WEIGHTED_CELLS // n, _LEAST_STATES), 8 * _WEIGHTED_CELLS // n))
     if isinstance(sampler.loss, Simulator):
         affordable = sampler.loss.remaining / _CALLS_PER_QUAKE
         return _States(sampler, rng, size(_QUAKES // 8, min(affordable, _CELLS_STORED // n), least=8))
@@ -63,14 +70,17 @@ def stored_size(
 ) -> int:
     """The largest power of two that the effort allows, or else the default. The defaults suit one bit for each."""
     n = max(len(sampler.nodes), 32)
-    wanted = effort.max_samples or default or max(_LEAST_STORED, _CELLS_STORED // n)
-    return 1 << (int(max(least, min(wanted, _MOST_STORED // n if most is None else most))).bit_length() - 1)
+    wanted = effort.max_samples or default or max(_LEAST_STATES, _CELLS_STORED // n)
+    return power_below(max(least, min(wanted, _MOST_CELLS_STORED // n if most is None else most)))
 
 
 def _open_states(sampler: Sampler, loss: Reach, rng: np.random.Generator, most: int) -> "_Words":
     """Keep only the states whose loss some retrofit changes. The others add the same to every coalition's."""
-    wanted = np.clip(_OPEN_CELLS // max(len(sampler.nodes), 1), *_OPEN_STATES)
-    parts, settled, drawn, kept = [], 0.0, 0, 0
+    wanted = np.clip(_OPEN_CELLS // max(len(sampler.nodes), 1), _LEAST_STATES, _MOST_OPEN_STATES)
+    parts = []
+    settled = 0.0
+    drawn = 0
+    kept = 0
     for shaking in sampler.shake_in_blocks(rng, most):
         down = sampler.words(rng, shaking.chances)
         best, worst = loss.unreached(np.stack([down[0] & down[1], down[0] | down[1]]), sampler.none_and_all)
@@ -87,7 +97,10 @@ def _open_states(sampler: Sampler, loss: Reach, rng: np.random.Generator, most: 
 
 class _Words(Stored):
     def __init__(self, loss: Reach, down: np.ndarray, n_states: int, settled: float = 0.0) -> None:
-        self._loss, self._down, self._n_states, self._settled = loss, down, n_states, settled
+        self._loss = loss
+        self._down = down
+        self._n_states = n_states
+        self._settled = settled
         self.quick_gains = isinstance(loss, Connection) and loss.critical_sets is None
 
     def means(self, coalitions: np.ndarray) -> np.ndarray:
@@ -107,7 +120,7 @@ class _States(Stored):
 
     def __init__(self, sampler: Sampler, rng: np.random.Generator, size: int) -> None:
         self._sampler = sampler
-        self._down = np.concatenate([sampler.draw_states(rng, count)[0] for count in sampler.blocks(size)], axis=1)
+        self._down = np.concatenate([sampler.draw_states(rng, count) for count in sampler.blocks(size)], axis=1)
         self._changed = np.ascontiguousarray((self._down[0] != self._down[1]).T)
 
     def means(self, coalitions: np.ndarray) -> np.ndarray:
@@ -115,7 +128,8 @@ class _States(Stored):
         first = self._sampler.losses(np.where(coalitions[0], after, before))
 
         def mean(coalition: np.ndarray) -> float:
-            losses, quakes = first.copy(), self._changed[coalition != coalitions[0]].any(axis=0)
+            losses = first.copy()
+            quakes = self._changed[coalition != coalitions[0]].any(axis=0)
             losses[quakes] = self._sampler.losses(np.where(coalition, after[quakes], before[quakes]))
             return losses.mean()
 

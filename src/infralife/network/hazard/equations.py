@@ -127,7 +127,8 @@ class SiMidorikawa:
         return self.measure == "PGV"
 
     def mean(self, magnitudes: np.ndarray, distances: Distances, vs30: np.ndarray) -> np.ndarray:
-        row, x = _SI[self.measure], distances.rupture
+        row = _SI[self.measure]
+        x = distances.rupture
         mw = np.minimum(magnitudes, _SATURATING_MAGNITUDE)
         source = row.a * mw + row.h * distances.depth + row.d[self.given.mechanism or "crustal"] + row.e
         log10 = source - np.log10(x + row.c * 10 ** (mw / 2)) - row.k * x

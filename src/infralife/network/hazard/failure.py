@@ -7,7 +7,6 @@ import numpy as np
 
 from infralife.network.hazard.field import Field
 from infralife.network.hazard.fragility import LOGNORMAL, chance
-from infralife.network.hazard.normal import normal_cdf
 from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.model import Network
 
@@ -25,7 +24,8 @@ class Failure:
         self.fixed_probability = np.ascontiguousarray(network.fixed_probability[:, components])
         shaken = components[self.shaken]
         self.field = network.field(shaken)
-        self._shapes, self._tables = network.curves.shapes[:, shaken], network.curves.tables
+        self._shapes = network.curves.shapes[:, shaken]
+        self._tables = network.curves.tables
         self._own_variance = np.zeros(len(shaken))
         if isinstance(self.field, Field):
             self.field = replace(self.field, smoothed=tuple((self._shapes == LOGNORMAL).all(axis=0).tolist()))
@@ -58,7 +58,7 @@ class Failure:
         def in_grade(grade: int) -> np.ndarray:
             z = fields + self._means[state, sites, grade, None]
             z *= self._slopes[state, sites, None]
-            return normal_cdf(z) if shape == LOGNORMAL else chance(shape, self._tables, z)
+            return chance(shape, self._tables, z)
 
         weights = self._weights[sites]
         if weights.shape[1] == 1:

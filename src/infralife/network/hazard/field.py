@@ -11,7 +11,8 @@ from infralife.errors import InputError
 from infralife.network.hazard.normal import normal_cdf
 
 MAX_SITES = 10_000
-_MAX_EIGEN_SITES, _MAX_SMOOTHED_SITES = 1500, 512
+_MAX_EIGEN_SITES = 1500
+_MAX_SMOOTHED_SITES = 512
 _LEAST_RANGE_KM = 1e-12
 _NEGLIGIBLE = 1e-7
 """Of the largest variance."""
@@ -85,7 +86,8 @@ class SuppliedField:
 
 @lru_cache(maxsize=3)
 def _factor(field: Field) -> Factors:
-    covariance, own = _covariance(field), np.zeros(len(field.positions))
+    covariance = _covariance(field)
+    own = np.zeros(len(field.positions))
     scale = covariance.diagonal().max(initial=0)
     if not scale:
         factor = np.zeros((len(own), 0), dtype=np.float32)

@@ -13,6 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from infralife.network.hazard.normal import normal_cdf
+
 LOGNORMAL, REPAIRS, FIRST_TABLE = 0, 1, 2
 
 Points = tuple[tuple[float, ...], tuple[float, ...]]
@@ -71,8 +73,6 @@ class Curves:
 
 def chance(shape: int, tables: Sequence[Points], z: np.ndarray) -> np.ndarray:
     if shape == LOGNORMAL:
-        from scipy.special import ndtr
-
-        return ndtr(z)
+        return normal_cdf(z)
     scaled = np.exp(np.minimum(z, 80.0))
     return -np.expm1(-scaled) if shape == REPAIRS else np.interp(scaled, *tables[shape - FIRST_TABLE])

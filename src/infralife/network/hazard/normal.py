@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-_REACH, _STEPS_PER_UNIT = 9, 256
+_REACH = 9
+_STEPS_PER_UNIT = 256
 _GRID = np.linspace(-_REACH, _REACH, 2 * _REACH * _STEPS_PER_UNIT + 1)
 _CDF = np.array([0.0, *(0.5 * math.erfc(-z / math.sqrt(2)) for z in _GRID[1:-1]), 1.0])
 _DENSITY = np.array([0.0, *np.exp(-0.5 * _GRID[1:-1] ** 2) / math.sqrt(2 * math.pi), 0.0])

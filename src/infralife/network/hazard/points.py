@@ -63,7 +63,8 @@ def direction_numbers() -> np.ndarray:
     """(SOBOL_DIMENSIONS, bits), each a binary fraction of 2^bits."""
     rows = [[1] * _BITS]
     for polynomial, first in _POLYNOMIALS.items():
-        numbers, degree = list(first), len(first)
+        numbers = list(first)
+        degree = len(first)
         while len(numbers) < _BITS:
             number = numbers[-degree]
             for lag in range(1, degree + 1):

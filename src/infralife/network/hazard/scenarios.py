@@ -27,7 +27,8 @@ class Scenarios:
     @classmethod
     def of(cls, network: Network) -> "Scenarios":
         """The network's own scenario."""
-        hazard, retrofit = network.hazard, network.retrofit or Retrofit()
+        hazard = network.hazard
+        retrofit = network.retrofit or Retrofit()
         earthquake: tuple[Any, Any] = (np.nan, (np.nan, np.nan))
         if hazard and network.has_earthquake:
             earthquake = (hazard.magnitude, hazard.epicenter)

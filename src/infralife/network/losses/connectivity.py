@@ -11,6 +11,7 @@ from infralife.network.model import Network
 
 _WORDS_AT_ONCE = 128
 _WORDS_RETURNED = 2**19
+_WORDS_TABULATED = 2**21
 
 
 class Reach(Loss):
@@ -28,7 +29,7 @@ class Reach(Loss):
         self.topology = network.topology
 
     def __call__(self, down: np.ndarray) -> np.ndarray:
-        return self.floor + self.weights @ bits.unpack(self._unreached_in(down))[:, : len(down)]
+        return self.floor + self.weights @ bits.unpack(self._unreached_in(bits.pack(down.T)))[:, : len(down)]
 
     def unreached(self, down: np.ndarray, coalitions: np.ndarray) -> np.ndarray:
         """(coalitions, targets, words), when members take the words of `down[-1]` and the others those of `down[0]`."""
@@ -49,18 +50,26 @@ class Reach(Loss):
         return np.concatenate([np.einsum("t,ctw->cw", self.weights, part) for part in counts])
 
     def table(self, fallible: np.ndarray) -> np.ndarray:
-        down = np.zeros((len(self.components), max(1, 2 ** len(fallible) // bits.WORD)), dtype=np.uint64)
-        down[fallible] = bits.pack(all_coalitions(len(fallible)).T)
-        table = np.full(2 ** len(fallible), self.floor)
-        for weight, words in zip(self.weights, self._unreached_in_numpy(down), strict=True):
-            table += weight * bits.unpack(words)[: len(table)]
-        return table
+        states = bits.pack(all_coalitions(len(fallible)).T)
+        step = max(1, _WORDS_TABULATED // max(len(self.components), 1))
+        flood = self._unreached_in_numpy if states.shape[1] <= step else self._unreached_in
+        parts = []
+        for start in range(0, states.shape[1], step):
+            part = states[:, start : start + step]
+            down = np.zeros((len(self.components), part.shape[1]), dtype=np.uint64)
+            down[fallible] = part
+            losses = np.full(part.shape[1] * bits.WORD, self.floor)
+            for weight, words in zip(self.weights, flood(down), strict=True):
+                losses += weight * bits.unpack(words)
+            parts.append(losses)
+        return np.concatenate(parts)[: 2 ** len(fallible)]
 
     def _unreached_in(self, down: np.ndarray) -> np.ndarray:
-        return self.unreached(bits.pack(down.T)[None], np.zeros((1, len(self.components)), dtype=bool))[0]
+        """(targets, words), from (components, words)."""
+        return self.unreached(down[None], np.zeros((1, len(down)), dtype=bool))[0]
 
     def _unreached_in_numpy(self, down: np.ndarray) -> np.ndarray:
-        """For one flood of many words, which is over long before Numba would have loaded."""
+        """The same, for one flood that is over long before Numba would have loaded."""
         n = len(down)
         _, _, starts, sources = self.topology.graph
         reached = np.zeros((n + 2, down.shape[1]), dtype=np.uint64)
@@ -126,7 +135,7 @@ class Unserved(Reach):
 
     def cut_off(self, down: np.ndarray) -> np.ndarray:
         """(states, sinks): which of `sinks` no source reaches."""
-        return bits.unpack(self._unreached_in(down))[:, : len(down)].T
+        return bits.unpack(self._unreached_in(bits.pack(down.T)))[:, : len(down)].T
 
 
 def _in_parts(down: np.ndarray) -> Iterator[np.ndarray]:

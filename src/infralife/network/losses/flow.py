@@ -18,7 +18,8 @@ class Flow(Loss):
     is_share = True
 
     def __init__(self, network: Network) -> None:
-        topology, total = network.topology, network.demand.sum()
+        topology = network.topology
+        total = network.demand.sum()
         self.components = topology.relevant
         n = len(self.components)
         places = np.full(len(network.ids), -1)
@@ -59,19 +60,25 @@ def _max_flows(
     """
     n = down.shape[1]
     room, left, wanted = limits.copy(), supply.copy(), demand.copy()
-    arc_in, queue = np.empty(n, np.int64), np.empty(n, np.int64)
-    served, total = np.empty(len(down)), 0.0
+    arc_in = np.empty(n, np.int64)
+    queue = np.empty(n, np.int64)
+    served = np.empty(len(down))
+    total = 0.0
     for state in range(len(down)):
         fresh = False
         for node in range(n):
             fresh |= down[state, node] and not down[max(state - 1, 0), node]
         if fresh:
-            room[:], left[:], wanted[:], total = limits, supply, demand, 0.0
+            room[:] = limits
+            left[:] = supply
+            wanted[:] = demand
+            total = 0.0
         growing = True
         while growing:
             growing = False
             for sink in queue[: _search(starts, heads, room, left, down[state], arc_in, queue)]:
-                amount, node = wanted[sink], sink
+                amount = wanted[sink]
+                node = sink
                 while amount > 0 and arc_in[node] >= 0:
                     amount = min(amount, room[arc_in[node]])
                     node = heads[reverse[arc_in[node]]]
@@ -101,7 +108,8 @@ def _search(
     queue: np.ndarray,
 ) -> int:
     """Breadth first from the sources with supply left, whose `arc_in` is -1. Returns the length of `queue`."""
-    unseen, found = -2, 0
+    unseen = -2
+    found = 0
     for node in range(len(down)):
         arc_in[node] = -1 if down[node] or left[node] > 0 else unseen
         if left[node] > 0 and not down[node]:

@@ -119,7 +119,8 @@ class Simulator(Loss):
             raise
 
     def _call_each(self, states: np.ndarray) -> None:
-        errors, done = [], 0
+        errors = []
+        done = 0
         with self.guarding():
             try:
                 for outcome in parallel.map_tasks(_Attempt(self.loss), list(states), f"Calling {self.name}"):

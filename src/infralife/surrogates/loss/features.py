@@ -42,7 +42,8 @@ class Structure:
         self.n_local, self.n_overall = (part.shape[1] for part in self._intact)
 
     def _follow(self, network: Network, components: np.ndarray) -> None:
-        topology, total = network.topology, network.demand.sum()
+        topology = network.topology
+        total = network.demand.sum()
         self._unserved = Unserved(network)
         self._graph = topology.graph
         self._demand = network.demand[topology.relevant] / total
@@ -59,7 +60,8 @@ class Structure:
         return Inputs((local - self._intact[0])[None], (overall - self._intact[1])[None])
 
     def _describe(self, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        local, overall = [down], [down.mean(axis=1)]
+        local = [down]
+        overall = [down.mean(axis=1)]
         if self._unserved is not None:
             blocked = np.zeros((len(down), len(self._demand)), dtype=bool)
             blocked[:, self._vertices] = down[:, self._columns]

@@ -29,7 +29,9 @@ def shortest_routes(
             routes[vertex] = 0.0
             depth[vertex] = -1
         # Vertex n is the common source.
-        queue[0], routes[n], depth[n] = n, 1.0, 0
+        queue[0] = n
+        routes[n] = 1.0
+        depth[n] = 0
         head, tail = 0, 1
         while head < tail:
             vertex = queue[head]

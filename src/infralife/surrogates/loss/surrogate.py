@@ -5,9 +5,11 @@ import json
 
 import numpy as np
 
+from infralife.distinct import distinct_rows
 from infralife.errors import InputError
 from infralife.network.losses.base import Loss
 from infralife.network.model import Network
+from infralife.percent import percent
 from infralife.surrogates.base import Surrogate
 from infralife.surrogates.checkpoint import Checkpoint
 from infralife.surrogates.loss.features import Structure
@@ -23,7 +25,6 @@ class LossSurrogate(Surrogate, Loss):
 
     kind = KIND
     name = "learnt"
-    warnings: tuple[str, ...] = ()
 
     def __init__(self, checkpoint: Checkpoint, network: Network) -> None:
         super().__init__(checkpoint)
@@ -50,7 +51,7 @@ class LossSurrogate(Surrogate, Loss):
         """(members, states): each member's loss for (states, components) booleans."""
         if not len(down):
             return np.empty((1, 0))
-        states, rows = distinct(down)
+        states, rows = distinct_states(down)
         parts = np.split(states, range(_STATES_AT_ONCE, len(states), _STATES_AT_ONCE))
         losses = np.hstack([self.run(self._structure(part))["losses"] for part in parts])[:, rows]
         return losses.clip(0, 1) if self.is_share else losses
@@ -59,10 +60,13 @@ class LossSurrogate(Surrogate, Loss):
         """How a scenario's states differ from those that it was trained on, where more than a few do."""
         reasons = []
         if (share := np.mean(down.sum(axis=1) > self._most_failed)) > _TOLERATED_SHARE:
-            reasons.append(f"{share:.0%} of earthquakes fail more than the {self._most_failed} components of its range")
+            most = self._most_failed
+            reasons.append(f"{percent(share, 0)} of samples fail more than the {most} components of its range")
         if (share := np.mean((down & self._unseen).any(axis=1))) > _TOLERATED_SHARE:
             example = self._ids[int(np.argmax(down.sum(axis=0) * self._unseen))]
-            reasons.append(f"{share:.0%} of earthquakes fail a component that it hardly saw fail, such as {example}")
+            reasons.append(
+                f"{percent(share, 0)} of samples fail a component that it hardly saw fail, such as {example}"
+            )
         return reasons
 
     def assess(self, down: np.ndarray, losses: np.ndarray, members: np.ndarray | None = None) -> dict[str, float]:
@@ -71,10 +75,9 @@ class LossSurrogate(Surrogate, Loss):
         return {"root_mean_square_error": float(np.sqrt(np.mean((found - losses) ** 2))), "spread": float(losses.std())}
 
 
-def distinct(down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def distinct_states(down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct states, with the intact one first if it is there, and which of them each row is."""
-    packed = np.ascontiguousarray(np.packbits(down, axis=1))
-    _, firsts, rows = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+    firsts, rows = distinct_rows(np.packbits(down, axis=1))
     return down[firsts], rows
 
 

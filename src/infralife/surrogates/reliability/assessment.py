@@ -6,13 +6,13 @@ from infralife.games.replicates import T_95, Effort, relative_error, relative_ga
 from infralife.network.estimators.choice import sample_indices
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.hazard.scenarios import Scenarios
-from infralife.surrogates.reliability.surrogate import NetworkSurrogate
+from infralife.network.model import Network
 
 
-def assess(surrogate: NetworkSurrogate, scenarios: Scenarios, effort: Effort) -> dict[str, np.ndarray]:
-    """Relative errors for each scenario. They include the reference's own, which is given as "reference"."""
-    network = surrogate.network
-    p_sys, shapley = surrogate.predict(scenarios)
+def relative_errors(
+    network: Network, scenarios: Scenarios, p_sys: np.ndarray, shapley: np.ndarray, effort: Effort
+) -> dict[str, np.ndarray]:
+    """Of the answers for each scenario. They include the reference's own, which is given as "reference"."""
     base = Sampler(network)
     players = [(node,) for node in base.fallible.tolist()]
     errors = []

@@ -19,7 +19,9 @@ from infralife.network.model import Network
 N_FEATURES = 2
 _MAX_SCORE = 7.0
 _LEAST_CHANCE = 1e-14
-_SCORE_SCALE, _TYPICAL_LOADING, _LOADING_SCALE = 0.7, 0.75, 8.0
+_SCORE_SCALE = 0.7
+_TYPICAL_LOADING = 0.75
+_LOADING_SCALE = 8.0
 
 
 class States(NamedTuple):
@@ -61,7 +63,8 @@ def node_features(network: Network, scenarios: Scenarios) -> np.ndarray:
     sigma = np.hypot(network.gmpe.sigma_inter, network.gmpe.sigma_intra)
     spreads = np.sqrt(sigma**2 + betas**2)
     by_grade = np.clip(margins / spreads[..., None], -_MAX_SCORE, _MAX_SCORE)
-    scores, loadings = by_grade[..., 0], sigma / spreads
+    scores = by_grade[..., 0]
+    loadings = sigma / spreads
     if by_grade.shape[-1] > 1:
         scores = _score((normal_cdf(by_grade) * weights[:, None]).sum(axis=-1))
         loadings = loadings * (np.exp(0.5 * (scores[..., None] ** 2 - by_grade**2)) * weights[:, None]).sum(axis=-1)
@@ -78,7 +81,8 @@ def _score(chances: np.ndarray) -> np.ndarray:
 
 def fingerprint(network: Network) -> dict[str, str]:
     """A digest of each thing that a checkpoint takes as fixed."""
-    topology, shaken = network.topology, network.shaken
+    topology = network.topology
+    shaken = network.shaken
     parts = {
         "nodes": network.ids,
         "links": sorted({(u, v) for u, v in topology.arcs.tolist()}),

@@ -65,7 +65,8 @@ class ScenarioRange(Schema):
             "beta_factor": scenarios.beta_factors,
             "capacity": capacities,
         }
-        outside, reasons = np.zeros(len(scenarios), dtype=bool), []
+        outside = np.zeros(len(scenarios), dtype=bool)
+        reasons = []
         for name, values in checked.items():
             low, high = getattr(self, name)
             beyond = (values < low - _SLACK) | (values > high + _SLACK)
@@ -86,7 +87,8 @@ class StatedRange(Schema):
     capacity: Factors
 
     def around(self, network: Network) -> ScenarioRange:
-        hazard, retrofit = network.hazard, network.retrofit or Retrofit()
+        hazard = network.hazard
+        retrofit = network.retrofit or Retrofit()
         assert hazard is not None and hazard.magnitude is not None and hazard.epicenter is not None
         sites = network.coordinates[network.shaken]
         margins = np.full(2, self.margin_km)

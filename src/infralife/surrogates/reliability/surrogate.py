@@ -15,6 +15,7 @@ from infralife.network.hazard.scenarios import Scenarios
 from infralife.network.model import Network
 from infralife.surrogates.base import Surrogate, shipped_checkpoint
 from infralife.surrogates.checkpoint import Checkpoint
+from infralife.surrogates.reliability.assessment import relative_errors
 from infralife.surrogates.reliability.features import (
     States,
     fingerprint,
@@ -56,7 +57,8 @@ class NetworkSurrogate(Surrogate):
 
     def predict(self, scenarios: Scenarios) -> tuple[np.ndarray, np.ndarray]:
         """P_sys with no retrofit and with all (scenarios, 2), and the Shapley values (scenarios, nodes)."""
-        p_sys, shapley = np.empty((len(scenarios), 2)), np.zeros((len(scenarios), len(self.network.ids)))
+        p_sys = np.empty((len(scenarios), 2))
+        shapley = np.zeros((len(scenarios), len(self.network.ids)))
         for rows in _batches(len(scenarios)):
             found = self.run(States(node_features(self.network, scenarios[rows])))
             p_sys[rows] = found["p_sys"]
@@ -81,9 +83,7 @@ class NetworkSurrogate(Surrogate):
         return np.where((coalitions & improvable).any(axis=1), unretrofitted - self.p_sys(coalitions), 0.0)
 
     def assess(self, scenarios: Scenarios, effort: Effort) -> dict[str, np.ndarray]:
-        from infralife.surrogates.reliability.assessment import assess
-
-        return assess(self, scenarios, effort)
+        return relative_errors(self.network, scenarios, *self.predict(scenarios), effort)
 
 
 def find_surrogate(network: Network, checkpoint: str | Path | None = None) -> NetworkSurrogate | None:
