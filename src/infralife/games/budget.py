@@ -32,7 +32,7 @@ def take_in_order(scores: np.ndarray, costs: np.ndarray, budget: float) -> np.nd
     for player in np.argsort(-scores, kind="stable"):
         if scores[player] > 0 and costs[player] <= left:
             chosen[player] = True
-            left = left - costs[player]
+            left -= costs[player]
     return chosen
 
 

@@ -14,7 +14,6 @@ from infralife.errors import InputError, located, suggest
 from infralife.files.documents import validate
 from infralife.games.game import membership
 from infralife.network.ageing import Ageing, GradeForecast, grade_mixture
-from infralife.network.geometry import EARTH_RADIUS_KM as EARTH_RADIUS_KM
 from infralife.network.geometry import Frame
 from infralife.network.hazard import rupture
 from infralife.network.hazard.field import Field, SuppliedField

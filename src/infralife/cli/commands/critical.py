@@ -10,8 +10,6 @@ from infralife.cli.options.network import MaxSamples, NetworkPath, Outputs, Scen
 
 def command(
     network: NetworkPath,
-    scenario: ScenarioOptions,
-    outputs: Outputs,
     max_size: Annotated[int, typer.Option(min=1, help="The most components in a set.")] = 2,
     threshold: Annotated[
         float | None, typer.Option(help="A yearly rate. By default a third of the system's failure rate.")
@@ -21,6 +19,9 @@ def command(
     seed: Seed = 0,
     scheduler: Scheduler = None,
     csv: CsvPath = None,
+    *,
+    scenario: ScenarioOptions,
+    outputs: Outputs,
 ) -> None:
     """Find the sets of components that often fail together and take the system with them."""
     from infralife import parallel

@@ -11,9 +11,6 @@ from infralife.cli.options.network import MethodName, NetworkPath, Outputs, RunO
 
 def command(
     network: NetworkPath,
-    scenario: ScenarioOptions,
-    options: RunOptions,
-    outputs: Outputs,
     retrofit: Annotated[str | None, typer.Option(metavar="ID,ID", help="The components to retrofit.")] = None,
     method: Annotated[
         MethodName | None, typer.Option(help="By default sampling, or exact for a few components with no shaking.")
@@ -21,6 +18,10 @@ def command(
     sobol: Annotated[bool, typer.Option(help="Draw the shaking with scrambled Sobol points.")] = True,
     spot_check: SpotCheck = True,
     csv: Annotated[Path | None, output_option("--csv", "Write each customer's chance of being cut off.")] = None,
+    *,
+    scenario: ScenarioOptions,
+    options: RunOptions,
+    outputs: Outputs,
 ) -> None:
     """The chance that an earthquake fails the system, or its mean loss; and each customer's chance of being cut off."""
     from infralife.reports.network.document import save_table

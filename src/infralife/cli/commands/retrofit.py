@@ -10,12 +10,13 @@ from infralife.cli.options.network import Method, NetworkPath, Outputs, RunOptio
 def command(
     network: NetworkPath,
     budget: Annotated[float, typer.Option(help="In the units of the components' costs, which are 1 by default.")],
-    scenario: ScenarioOptions,
-    options: RunOptions,
-    outputs: Outputs,
     method: Method = "auto",
     curve: Annotated[bool, typer.Option("--curve", help="Also show the risk at other budgets.")] = False,
     spot_check: SpotCheck = True,
+    *,
+    scenario: ScenarioOptions,
+    options: RunOptions,
+    outputs: Outputs,
 ) -> None:
     """Find the best set of components to retrofit within a budget."""
     from infralife.reports.network.retrofit import retrofit_report

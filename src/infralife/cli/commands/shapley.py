@@ -10,13 +10,14 @@ from infralife.cli.options.network import Method, NetworkPath, Outputs, RunOptio
 
 def command(
     network: NetworkPath,
-    scenario: ScenarioOptions,
-    options: RunOptions,
-    outputs: Outputs,
     method: Method = "auto",
     interactions: Annotated[bool, typer.Option("--interactions", help="Also the synergy of each pair.")] = False,
     spot_check: SpotCheck = True,
     csv: CsvPath = None,
+    *,
+    scenario: ScenarioOptions,
+    options: RunOptions,
+    outputs: Outputs,
 ) -> None:
     """Rank a network's nodes and links by what their retrofit is worth."""
     from infralife.reports.network.document import save_table

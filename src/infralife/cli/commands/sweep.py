@@ -12,9 +12,6 @@ from infralife.errors import InputError
 
 def command(
     network: NetworkPath,
-    scenario: ScenarioOptions,
-    options: RunOptions,
-    outputs: Outputs,
     scenarios: Annotated[
         Path | None, typer.Option(help="A table with some of the columns magnitude, x, y, alpha_factor and year.")
     ] = None,
@@ -25,6 +22,10 @@ def command(
     method: Method = "auto",
     spot_checks: Annotated[int, typer.Option(min=0, help="Surrogate answers to compare with Monte Carlo.")] = 3,
     csv: CsvPath = None,
+    *,
+    scenario: ScenarioOptions,
+    options: RunOptions,
+    outputs: Outputs,
 ) -> None:
     """P_sys and Shapley values for many scenarios: a table of them, or every combination of the lists given."""
     from infralife.reports.network.document import save_table
