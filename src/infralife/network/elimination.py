@@ -20,6 +20,9 @@ from infralife.network.neighbours import Arc, Neighbours
 
 _MOST_JOINS = 64
 """To eliminate one vertex. Beyond that, flooding it in the core is quicker."""
+_LARGE_MESH = 1000
+_MOST_JOINS_IN_MESH = 9
+"""While more vertices are left than that, a core will stay anyway, and new routes would only crowd the cache."""
 
 
 class Joins(NamedTuple):
@@ -66,7 +69,7 @@ def _eliminate(graph: Neighbours, n_components: int) -> list[tuple[int, list[int
     """The cheapest first, until the core is left. Returns each vertex, with those before and after it at the time."""
     eliminated = []
     queue = sorted((graph.n_ways_through(vertex), vertex) for vertex in range(n_components))
-    while queue and queue[0][0] <= _MOST_JOINS:
+    while queue and queue[0][0] <= (_MOST_JOINS_IN_MESH if len(graph.after) > _LARGE_MESH else _MOST_JOINS):
         n_ways, vertex = heapq.heappop(queue)
         if vertex not in graph.after or n_ways != graph.n_ways_through(vertex):
             continue  # The entry is out of date.
