@@ -1,11 +1,14 @@
 import json
 import math
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import infralife
+from infralife.deterioration.frailty import mode
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import log_likelihood
 from infralife.deterioration.frailty.mode import find_mode
@@ -249,3 +252,25 @@ def test_the_records_decide_whether_a_first_grade_tells_an_assets_speed(is_repai
     assert errors(chosen).max() < 5
     if not is_repaired_at_entry:
         assert np.nanmax(errors(mle(pairs, mixture=True, ageing=True, late_entry=False))) > 5
+
+
+@pytest.mark.parametrize("shape", [1.0, math.inf])
+def test_a_pilot_leaves_the_answer_as_it_is(shape, monkeypatch):
+    pairs, _ = simulate(3000, shape=shape, exponent=1.3, intervals=np.linspace(3, 8, 1000), visits=3)
+    piloted = mle(pairs, mixture=True, ageing=True)
+    monkeypatch.setattr(mode, "_PILOT_FROM", math.inf)
+    whole = mle(pairs, mixture=True, ageing=True)
+    assert piloted.minus2loglik == pytest.approx(whole.minus2loglik, abs=1e-4)
+    assert piloted.lifetime_intervals == pytest.approx(whole.lifetime_intervals, rel=1e-3)
+    assert piloted.quantities["shape"].interval == pytest.approx(whole.quantities["shape"].interval, rel=0.01)
+
+
+def test_a_fleet_past_the_surrogates_range_loads_neither_it_nor_a_compiler():
+    code = (
+        "import sys, infralife\n"
+        "columns = {'from': [1] * 4, 'to': [1, 2] * 2, 'dt': [5] * 4, 'count': [9000, 3000, 6000, 6000]}\n"
+        "columns['asset'] = list('aabb')\n"
+        "check = infralife.fit(columns, mixture=True).check\n"
+        "print(check.distance, 'at most 20,000 pairs' in check.explanation, {'numba', 'onnxruntime'} & {*sys.modules})"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "None True set()\n"

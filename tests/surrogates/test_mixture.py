@@ -42,7 +42,7 @@ def test_the_surrogate_is_close_to_the_exact_fit_because_it_was_trained(shipped)
 
 def test_the_surrogate_alone_never_touches_the_likelihood(records, monkeypatch):
     exact = infralife.fit(records, mixture=True, ageing=True, method="mle")
-    monkeypatch.setattr("infralife.deterioration.frailty.kernels.place_nodes", None)
+    monkeypatch.setattr("infralife.deterioration.frailty.likelihood.hazards", None)
     fit = infralife.fit(records, mixture=True, ageing=True, method="surrogate")
     assert (fit.method, fit.minus2loglik) == ("surrogate", None)
     assert fit.lifetime_intervals == pytest.approx(exact.lifetime_intervals, rel=0.03)

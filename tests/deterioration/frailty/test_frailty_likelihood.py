@@ -2,19 +2,22 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 from scipy.linalg import expm
 
+from infralife.deterioration.frailty import likelihood, quadrature
 from infralife.deterioration.frailty.effects import exact_effects
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import log_likelihood
+from infralife.deterioration.frailty.partial_fractions import quick_passage
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import gamma_frailty, inspect
 from infralife.deterioration.spec import ModelSpec
-from infralife.deterioration.transition import passage as reference_passage
+from infralife.deterioration.transition import passage
 from infralife.records.pairs import Labels, Pairs
 
 BOTH = ModelSpec(mixture=True, ageing=True)
@@ -27,24 +30,20 @@ def small_set(n_assets, seed=0):
     return replace(pairs, covariates={name: rng.normal(size=len(pairs.start)) for name in "xz"})
 
 
-def test_the_compiled_passage_equals_the_reference_at_any_rates():
-    rng = np.random.default_rng(0)
-    for _ in range(300):
-        span, absorbed = rng.integers(2, 12), rng.integers(2)
-        x = np.exp(rng.uniform(-10, 6) + rng.normal(0, rng.choice([0, 1e-6, 0.01, 2]), span))
-        x[-1] *= 1 - absorbed
-        n_rates = span - absorbed
-        pairs = Pairs(tuple(map(str, range(n_rates + 1))), np.array([0]), np.array([span - 1]), np.ones(1))
-        found = log_likelihood(PairHistories.from_pairs(pairs, ModelSpec()), np.log([*x[:n_rates], np.inf, 1]))
-        expected = reference_passage(x[:, None], 2)
-        assert found.value == pytest.approx(expected.log_probability[0], abs=1e-7)
-        assert found.score[:-2] == pytest.approx(expected.gradient[:n_rates, 0], rel=1e-6, abs=1e-6)
-        hessian = expected.hessian[:n_rates, :n_rates, 0]
-        assert -found.information[:-2, :-2] == pytest.approx(hessian, rel=1e-4, abs=1e-5 * (1 + x.max()))
+@pytest.mark.parametrize("span", [3, 5, 12])
+def test_partial_fractions_equal_the_contour_integral_at_any_rates(span):
+    rng, n = np.random.default_rng(0), 3000
+    x = np.exp(rng.uniform(-10, 6, n) + rng.normal(0, rng.choice([0, 1e-6, 0.01, 0.3, 2, 6], n), (span, n)))
+    x[-1] *= rng.integers(2, size=n)
+    found, expected = quick_passage(x, 2), passage(x, 2)
+    np.testing.assert_allclose(quick_passage(x, 0).log_probability, expected.log_probability, rtol=0, atol=1e-7)
+    np.testing.assert_allclose(found.log_probability, expected.log_probability, rtol=0, atol=1e-7)
+    np.testing.assert_allclose(found.gradient, expected.gradient, rtol=1e-6, atol=1e-6)
+    assert (np.abs(found.hessian - expected.hessian) < 1e-5 * (1 + x.max(axis=0))).all()
 
 
 @pytest.mark.parametrize("shape", [0.2, 3.0, 300.0])
-def test_likelihood_and_eps_equal_brute_force(shape):
+def test_likelihood_and_frailties_equal_brute_force(shape):
     histories, rates, exponent = PairHistories.from_pairs(small_set(6), BOTH), np.array([1.5, 2.5, 1.0]), 1.4
     generator = np.diag([*-rates, 0]) + np.diag(rates, 1)
     time = (histories.age + histories.interval) ** exponent - histories.age**exponent
@@ -63,6 +62,38 @@ def test_likelihood_and_eps_equal_brute_force(shape):
         assert effects[history, 0] == pytest.approx(mass @ eps / mass.sum(), rel=1e-3)
         assert effects[history, 2:] == pytest.approx(ends, rel=0.02)
     assert log_likelihood(histories, parameters).value == pytest.approx(total, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [0.7, 4.0, 200.0])
+def test_gauss_rules_equal_a_fine_grid(shape):
+    histories, rates = PairHistories.from_pairs(small_set(230), ModelSpec(mixture=True)), np.array([0.9, 1.2, 0.6, 0])
+    u = np.linspace(*np.log([stats.gamma.ppf(1e-10, shape), 2 * stats.gamma.isf(1e-10, shape)]) - math.log(shape), 1500)
+    log_mass = np.tile(stats.loggamma.logpdf(u, shape, loc=-math.log(shape)), (len(histories.copies), 1))
+    for r, history in enumerate(histories.history):
+        x = np.outer(rates[histories.start[r] : histories.end[r] + 1], histories.interval[r] * np.exp(u))
+        log_mass[history] += passage(x).log_probability
+    mass = np.exp(log_mass) * (u[1] - u[0])
+    parameters = np.log([*rates[:-1], shape, 1])
+    assert len(mass) >= quadrature._GAUSS_PAYS_FROM
+    assert log_likelihood(histories, parameters).value == pytest.approx(np.log(mass.sum(axis=1)).sum(), abs=1e-6)
+
+    mass /= mass.sum(axis=1, keepdims=True)
+    ends = np.exp([np.interp([0.025, 0.975], row.cumsum() - row / 2, u) for row in mass])
+    effects = exact_effects(histories, parameters)
+    np.testing.assert_allclose(effects[:, 0], mass @ np.exp(u), rtol=1e-6)
+    np.testing.assert_allclose(effects[:, 2:], ends, rtol=3e-3)
+
+
+@pytest.mark.parametrize("shape", [0.7, 4.0, 200.0])
+def test_gauss_rules_keep_the_information_that_the_ridge_leaves(shape, monkeypatch):
+    histories, parameters = PairHistories.from_pairs(small_set(400), BOTH), np.log([1.5, 2.5, 1.0, shape, 1.2])
+    found = log_likelihood(histories, parameters)
+    monkeypatch.setattr(likelihood, "fewest_nodes", partial(quadrature.even_nodes, fineness=2))
+    expected = log_likelihood(histories, parameters)
+    assert found.score == pytest.approx(expected.score, abs=1e-4)
+    assert np.linalg.inv(found.information).diagonal() == pytest.approx(
+        np.linalg.inv(expected.information).diagonal(), rel=1e-3
+    )
 
 
 def test_a_group_of_a_million_records_is_a_spike_that_the_quadrature_finds():
@@ -86,16 +117,21 @@ def test_a_group_of_a_million_records_is_a_spike_that_the_quadrature_finds():
 
 
 @pytest.mark.parametrize("parts", [{}, {"mixture": True}, {"mixture": True, "late_entry": True}])
-def test_derivatives_equal_differences(parts):
+@pytest.mark.parametrize("n_assets", [60, 300])
+def test_derivatives_equal_differences(parts, n_assets):
     remedies = {"priors": {"1": (2, 9)}, "fixed": {"3": 5}, "penalty": 2}
     spec = ModelSpec(**parts, **remedies, ageing=True, covariates=["x"], shared=["z"])
-    posterior = FrailtyPosterior.of(PairHistories.from_pairs(small_set(60), spec), spec, "all")
+    posterior = FrailtyPosterior.of(PairHistories.from_pairs(small_set(n_assets), spec), spec, "all")
     point = np.random.default_rng(1).normal(0, 0.3, posterior.basis.shape[1])
     here = posterior.evaluate(point)
     for index, nudge in enumerate(1e-4 * np.eye(len(point))):
         above, below = posterior.evaluate(point + nudge), posterior.evaluate(point - nudge)
         assert here.score[index] == pytest.approx((above.value - below.value) / 2e-4, rel=1e-4, abs=1e-3)
         assert here.information[index] == pytest.approx((below.score - above.score) / 2e-4, rel=1e-4, abs=1e-2)
+
+    points = point + np.random.default_rng(2).normal(0, 0.3, (5, len(point)))
+    points[1, -1] = 9.0
+    assert posterior.log_density(points) == pytest.approx([posterior.evaluate(one).value for one in points], abs=1e-4)
 
 
 def test_late_entry_has_a_closed_form_with_two_grades():

@@ -4,15 +4,19 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import ndtri
 
 from infralife import parallel
 from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import SHAPE, hazards, integrate
+from infralife.deterioration.frailty.likelihood import SHAPE, envelope_of, hazards, integrate
+from infralife.deterioration.frailty.quadrature import even_nodes, fewest_nodes
+from infralife.deterioration.gamma import middle_95
 from infralife.deterioration.model import AssetEffects
 
 _TAILS = np.array([0.025, 0.975])
-_FINENESS = 4.0
+_FINENESS = 2.5
+_NEARLY_GAMMA = 0.02
+"""The variance that a posterior has beyond its gamma's, as a share of that."""
 
 
 def exact_effects(histories: PairHistories, parameters: np.ndarray) -> np.ndarray:
@@ -24,8 +28,7 @@ def exact_effects(histories: PairHistories, parameters: np.ndarray) -> np.ndarra
 
 def gamma_effects(mean: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The same table for gamma posteriors."""
-    shape = shape[:, None]
-    return mean[:, None] * np.hstack([np.ones(shape.shape), shape**-0.5, gammaincinv(shape, _TAILS) / shape])
+    return mean[:, None] * np.column_stack([np.ones(len(shape)), shape**-0.5, middle_95(shape)])
 
 
 def ranked(histories: PairHistories, names: tuple[str, ...], table: np.ndarray) -> AssetEffects:
@@ -37,19 +40,34 @@ def ranked(histories: PairHistories, names: tuple[str, ...], table: np.ndarray) 
 
 
 def _of_chunk(parameters: np.ndarray, histories: PairHistories) -> np.ndarray:
-    shape = math.exp(parameters[SHAPE])
-    bounds, log_frailty, probability, _ = integrate(histories, hazards(histories, parameters)[0], shape, _FINENESS)
-    first, frailty = bounds[:-1], np.exp(log_frailty)
-    mean = np.add.reduceat(probability * frailty, first)
-    # That is exact for a history that never moved, which has one node.
-    table = gamma_effects(mean, np.array([shape]))
-    moved = np.flatnonzero(np.diff(bounds) > 1)
-    table[moved, 1] = np.sqrt(np.maximum(np.add.reduceat(probability * frailty**2, first) - mean**2, 0))[moved]
+    """A posterior is a gamma times an independent scale. Where the scale varies little, its variance is enough."""
+    shapes = np.full(len(histories.copies), math.exp(parameters[SHAPE]))
+    by_span = hazards(histories, parameters[None])
+    envelope = envelope_of(by_span, shapes)
+    integral = integrate(by_span, shapes, fewest_nodes(envelope))
+    mean = integral.mean(integral.frailty)
+    variance = integral.mean((integral.frailty - mean.repeat(integral.nodes.sizes)) ** 2)
 
-    # Each history's probabilities sum to 1, so one running total serves them all.
-    below = np.cumsum(probability) - probability
-    levels = moved[:, None] + _TAILS
-    node = np.searchsorted(below, levels) - 1
-    step = log_frailty[first[moved] + 1] - log_frailty[first[moved]]
-    table[moved, 2:] = np.exp(log_frailty[node] + step[:, None] * ((levels - below[node]) / probability[node] - 0.5))
-    return table
+    scale_variance = (envelope.shape * variance / mean**2 - 1) / (envelope.shape + 1)
+    gamma_ends = middle_95(envelope.shape).T
+    # To first order in that variance.
+    ends = mean * gamma_ends * np.exp(scale_variance * (envelope.shape * (gamma_ends - 1) - 1) / 2)
+    if len(others := np.flatnonzero(scale_variance * envelope.shape > _NEARLY_GAMMA)):
+        ends[:, others] = _ends_from_nodes(histories.take(others), parameters)
+    return np.column_stack([mean, np.sqrt(variance), *ends])
+
+
+def _ends_from_nodes(histories: PairHistories, parameters: np.ndarray) -> np.ndarray:
+    shapes = np.full(len(histories.copies), math.exp(parameters[SHAPE]))
+    by_span = hazards(histories, parameters[None])
+    nodes = even_nodes(envelope_of(by_span, shapes), _FINENESS)
+    probability = integrate(by_span, shapes, nodes).probability
+    # Each history's probabilities sum to 1, so one running total serves them all. The second term is
+    # Euler and Maclaurin's, for a sum that ends half a step past a node.
+    through = np.cumsum(probability) + np.diff(probability, append=0.0) / 24
+    before = np.arange(len(nodes.sizes))
+    node = np.searchsorted(through, before + _TAILS[:, None])
+    # On the normal scale, the distribution of ln frailty is nearly straight across a node's step.
+    low, high = (ndtri(np.clip(through[end] - before, 1e-12, 1 - 1e-12)) for end in (node - 1, node))
+    across = (ndtri(_TAILS[:, None]) - low) / (high - low)
+    return np.exp(nodes.log_frailty[node] + np.exp(nodes.log_weight[node]) * (across - 0.5))

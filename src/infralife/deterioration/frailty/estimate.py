@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.identification import refuse_flat
+from infralife.deterioration.frailty.likelihood import SHAPE
+from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.inference.density import Z_95
 from infralife.inference.estimate import Estimate
+from infralife.inference.newton import Mode
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,8 +24,23 @@ class FrailtyEstimate(Estimate):
 
     @property
     def is_usable(self) -> bool:
-        finite = all(map(math.isfinite, [*self.point[:SHAPE].tolist(), self.point[EXPONENT]]))
+        finite = np.isfinite(np.delete(self.point, SHAPE)).all()
         return bool(finite and np.isfinite(self.covariance).all() and self.covariance.diagonal().min() >= 0)
+
+
+def estimate_at(posterior: FrailtyPosterior, mode: Mode) -> FrailtyEstimate:
+    """Raises `InputError` where the records leave a parameter loose."""
+    refuse_flat(posterior, mode)
+    parameters = posterior.parameters(mode.point)
+    jacobian = posterior.jacobian(parameters)
+    covariance = jacobian @ mode.covariance @ jacobian.T
+    interval = None
+    if posterior.is_free[SHAPE]:
+        variance = math.exp(-parameters[SHAPE])
+        error = variance * math.sqrt(covariance[SHAPE, SHAPE])
+        interval = shape_interval(variance, error, posterior.histories.copies.sum())
+    log_likelihood = posterior.log_likelihood(mode.point, mode.value)
+    return FrailtyEstimate(parameters, covariance, shape_interval=interval, log_likelihood=log_likelihood)
 
 
 def shape_interval(variance: float, standard_error: float, n_assets: float) -> tuple[float, float]:

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,23 @@ from infralife.errors import InputError
 from infralife.records.pairs import Pairs
 
 _PER_RECORD = ("start", "end", "interval", "age", "weight", "columns", "is_entry")
-_HISTORIES_PER_CHUNK = 2048
+_RECORDS_PER_CHUNK = 25_000
+_CELLS_PER_CHUNK = 400_000
+"""Records times parameters."""
+
+
+class Span(NamedTuple):
+    """The records that span the same number of grades, from the first to the last."""
+
+    records: np.ndarray
+    grades: np.ndarray
+    """(grades spanned, records)"""
+    history: np.ndarray
+    weight: np.ndarray
+    count: np.ndarray
+    """The weight over all copies of the history."""
+    columns: np.ndarray
+    """(1 + terms, records)"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +42,7 @@ class PairHistories:
     """
 
     grades: tuple[str, ...]
+    mixture: bool
     ageing: bool
     start: np.ndarray
     end: np.ndarray
@@ -88,6 +106,7 @@ class PairHistories:
         merged["age"] /= unit
         return cls(
             grades=pairs.grades,
+            mixture=spec.mixture,
             ageing=spec.ageing,
             design=design,
             unit=unit,
@@ -103,35 +122,72 @@ class PairHistories:
         return len(self.grades) - 1
 
     @property
+    def n_parameters(self) -> int:
+        """Of the likelihood, which always has a shape and an exponent."""
+        return self.n_rates * self.columns.shape[1] + 2
+
+    @property
+    def records_per_chunk(self) -> int:
+        return min(_RECORDS_PER_CHUNK, _CELLS_PER_CHUNK // self.n_parameters)
+
+    @property
     def guess(self) -> np.ndarray:
         """ln theta in closed form."""
         return np.log((self.exits + 0.5) / (self.exposure + 1))
 
     @cached_property
     def chunks(self) -> list["PairHistories"]:
-        """Parts whose arrays fit in the processor's cache, and that can run on a thread each."""
-        n_chunks = -(-len(self.copies) // _HISTORIES_PER_CHUNK)
-        return [self._take(part, self.copies[part]) for part in np.array_split(np.arange(len(self.copies)), n_chunks)]
+        """Parts whose arrays stay small, and that can run on a thread each."""
+        n_records = len(self.start)
+        n_chunks = math.ceil(n_records / self.records_per_chunk)
+        if n_chunks > 1:
+            n_chunks += n_chunks % 2  # Cores come in pairs.
+        whole = self if self.mixture else replace(self, bounds=np.arange(n_records + 1), copies=np.ones(n_records))
+        cuts = whole.bounds.searchsorted(np.linspace(0, n_records, n_chunks + 1))
+        return [whole.take(np.arange(first, stop)) for first, stop in pairwise(cuts) if first < stop]
 
     @cached_property
-    def entries(self) -> "PairHistories | None":
-        """What the likelihood is conditioned on."""
-        return self.only(self.is_entry) if self.is_entry.any() else None
+    def conditions(self) -> list["PairHistories"]:
+        """The entries alone, in chunks. The likelihood is divided by theirs, so their copies are negative."""
+        entries = np.flatnonzero(self.is_entry)
+        if not len(entries):
+            return []
+        rows, kind = _distinct(_fingerprints({name: getattr(self, name)[entries] for name in _PER_RECORD}))
+        copies = np.bincount(kind, self.copies[self.history[entries]])
+        return self._rebuilt(entries[rows], np.ones(len(rows), int), -copies).chunks
 
-    def only(self, records: np.ndarray) -> "PairHistories":
-        """The records that a mask selects, for a likelihood: the fields that describe the whole stay as they are."""
-        sizes = np.add.reduceat(records, self.bounds[:-1], dtype=np.int64)
-        return self._rebuilt(records, sizes[sizes > 0], self.copies[sizes > 0])
+    @property
+    def history(self) -> np.ndarray:
+        """Of each record."""
+        return np.arange(len(self.copies)).repeat(np.diff(self.bounds))
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        """First the records that stayed in their grade, even if there are none."""
+        exits, history = self.end - self.start, self.history
+        count = self.weight * self.copies[history]
+        spans = []
+        for n_exits in np.flatnonzero(np.bincount(np.append(exits, 0))):
+            records = np.flatnonzero(exits == n_exits)
+            grades = self.start[records] + np.arange(n_exits + 1)[:, None]
+            columns = np.ascontiguousarray(self.columns[records].T)
+            spans.append(Span(records, grades, history[records], self.weight[records], count[records], columns))
+        return spans
+
+    def without_entries(self) -> "PairHistories":
+        """For a likelihood only: the fields that describe the whole stay as they are, here and below."""
+        sizes = np.add.reduceat(~self.is_entry, self.bounds[:-1], dtype=np.int64)
+        return self._rebuilt(~self.is_entry, sizes, self.copies)
 
     def thinned(self, n_assets: int) -> "PairHistories":
-        """An even sample of the assets, likewise. Histories are in the order of their hashes, so it is random."""
+        """An even sample of the assets. Histories are in the order of their hashes, so it is random."""
         taken = np.floor(np.cumsum(self.copies) * n_assets / self.copies.sum())
         copies = np.diff(taken, prepend=0.0)
-        return self._take(np.flatnonzero(copies), copies[copies > 0])
+        return replace(self, copies=copies).take(np.flatnonzero(copies))
 
-    def _take(self, histories: np.ndarray, copies: np.ndarray) -> "PairHistories":
+    def take(self, histories: np.ndarray) -> "PairHistories":
         sizes = self.bounds[histories + 1] - self.bounds[histories]
-        return self._rebuilt(ranges(self.bounds[histories], sizes), sizes, copies)
+        return self._rebuilt(ranges(self.bounds[histories], sizes), sizes, self.copies[histories])
 
     def _rebuilt(self, records: np.ndarray, sizes: np.ndarray, copies: np.ndarray) -> "PairHistories":
         columns = {name: getattr(self, name)[records] for name in _PER_RECORD}
@@ -142,8 +198,12 @@ def late_entries(pairs: Pairs) -> np.ndarray:
     """The earliest pair of each asset that was no longer new by then."""
     if pairs.age is None or pairs.asset is None:
         return np.empty(0, int)
-    order = np.lexsort((pairs.start, pairs.age, pairs.asset.codes))
-    first = order[np.unique(pairs.asset.codes[order], return_index=True)[1]]
+    codes = pairs.asset.codes
+    first_age = np.full(len(pairs.asset.names), np.inf)
+    np.fmin.at(first_age, codes, pairs.age)
+    earliest = np.flatnonzero(pairs.age == first_age[codes])
+    earliest = earliest[pairs.start[earliest].argsort(kind="stable")]
+    first = earliest[np.unique(codes[earliest], return_index=True)[1]]
     return first[(pairs.age[first] > 0) & np.isfinite(pairs.age[first])]
 
 
@@ -161,9 +221,7 @@ def _with_entries(records: dict[str, np.ndarray], pairs: Pairs) -> dict[str, np.
 def _merge(records: dict[str, np.ndarray]) -> dict[str, Any]:
     """Find equal records and equal assets by hashing. Two that differ are taken as equal with a chance of 2^-64."""
     asset = records["asset"]
-    kind = _scramble((records["start"] << 32 | records["end"] << 1 | records["is_entry"]).view(np.uint64))
-    for numbers in (records["interval"], records["age"], *records["columns"].T[1:]):
-        kind = _scramble(kind ^ numbers.view(np.uint64))
+    kind = _fingerprints(records)
     rows, record = _distinct(kind + _scramble(asset.view(np.uint64)))
     weight = np.bincount(record, records["weight"])
 
@@ -186,6 +244,13 @@ def _merge(records: dict[str, np.ndarray]) -> dict[str, Any]:
     }
 
 
+def _fingerprints(records: dict[str, np.ndarray]) -> np.ndarray:
+    kind = _scramble((records["start"] << 32 | records["end"] << 1 | records["is_entry"]).view(np.uint64))
+    for numbers in (records["interval"], records["age"], *records["columns"].T[1:]):
+        kind = _scramble(kind ^ numbers.view(np.uint64))
+    return kind
+
+
 def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A row that holds each distinct key, and which of them each key is. Asking for the first row would sort slower."""
     distinct, number = np.unique(keys, return_inverse=True)
@@ -195,7 +260,7 @@ def _distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _scramble(bits: np.ndarray) -> np.ndarray:
-    """SplitMix64."""
+    """SplitMix64. `splitmix.word` would import Numba."""
     bits = bits + np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -2,9 +2,10 @@
 
     L = prod over assets of  integral of  prod over its pairs of P(frailty * x)  d Gamma(frailty; shape, mean 1)
 
-Under late entry the product also holds the asset's way from new to its first inspection, and L is divided by the chance
-of that alone. Parameters are in the histories' own units: ln theta, the coefficients term by term, ln shape and ln
-exponent. Derivatives follow Louis (1982): the posterior mean of those at known frailty, plus the score's covariance.
+x is a grade's rate times the pair's operational time. Under late entry the product also holds the asset's way from new
+to its first inspection, and L is divided by the chance of that alone. Parameters are in the histories' own units:
+ln theta, the coefficients term by term, ln shape and ln exponent. Derivatives follow Louis (1982): the posterior mean
+of those at known frailty, plus the score's covariance.
 """
 
 import math
@@ -12,146 +13,212 @@ from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, zeta
 
 from infralife import parallel
-from infralife.deterioration.frailty import kernels
-from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.histories import PairHistories, Span
+from infralife.deterioration.frailty.partial_fractions import quick_passage
+from infralife.deterioration.frailty.quadrature import Envelope, GammaConstant, Nodes, fewest_nodes
+from infralife.deterioration.plain.cells import ranges
+from infralife.deterioration.transition import Passage, passage
 from infralife.inference.density import Evaluation
 
 SHAPE, EXPONENT = -2, -1
 
-_USUAL_NODES = 40
-_STIRLING_FROM = 1e3
+
+class Hazards(NamedTuple):
+    """Of the records of one span, at a frailty of 1."""
+
+    span: Span
+    x: np.ndarray
+    """(grades spanned, records); 0 in the last grade."""
+    clock: np.ndarray
+    """(2, records): two derivatives of ln x by ln exponent."""
 
 
-class Quadrature(NamedTuple):
-    """Each history's posterior of its frailty, on nodes of its own."""
+class _AtNodes(NamedTuple):
+    """Records that moved, each repeated for every node of its history."""
 
-    bounds: np.ndarray
-    """History h has the nodes bounds[h]:bounds[h + 1]."""
-    log_frailty: np.ndarray
+    sizes: np.ndarray
+    node: np.ndarray
+    passage: Passage
+
+
+class Integral(NamedTuple):
+    log_value: np.ndarray
+    """(histories,): ln L, but for the gamma density's constant."""
+    nodes: Nodes
+    frailty: np.ndarray
     probability: np.ndarray
-    log_likelihood: np.ndarray
-    """(histories,)"""
+    """Of each node, in its history's posterior."""
+    moves: list[_AtNodes]
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """From (..., nodes) to (..., histories)."""
+        return np.add.reduceat(values * self.probability, self.nodes.first, axis=-1)
 
 
-def log_likelihood(histories: PairHistories, parameters: np.ndarray, derivatives: bool = True) -> Evaluation:
-    """An infinite ln shape means no mixture. Without `derivatives`, the score and the information are 0."""
-    of_chunk = partial(_of_chunk, parameters, derivatives)
-    found = reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.chunks))
-    if histories.entries is None:
-        return found
-    condition = reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.entries.chunks))
-    return Evaluation(*(joint - given for joint, given in zip(found, condition, strict=True)))
+def log_likelihood(histories: PairHistories, parameters: np.ndarray) -> Evaluation:
+    """An infinite ln shape means no mixture."""
+    of_chunk = partial(_without_mixture if parameters[SHAPE] == math.inf else _with_mixture, parameters)
+    return reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.chunks + histories.conditions))
 
 
-def integrate(histories: PairHistories, x: np.ndarray, shape: float, fineness: float = 1.0) -> Quadrature:
-    """`x` is from `hazards`."""
-    n_histories = len(histories.copies)
-    bounds = np.zeros(n_histories + 1, np.int64)
-    given = ((x, histories.start, histories.end, histories.weight), histories.bounds, shape, _gamma_constant(shape)[0])
-    nodes = np.empty((2, int(_USUAL_NODES * fineness * n_histories)))
-    while not kernels.place_nodes(*given, fineness, nodes, bounds, np.empty(kernels.MAX_NODES), kernels.workspace()):
-        nodes = np.empty((2, 4 * nodes.shape[1]))
-    log_frailty, log_terms = nodes[:, : bounds[-1]]
-    first, sizes = bounds[:-1], bounds[1:] - bounds[:-1]
-    highest = np.maximum.reduceat(log_terms, first)
-    terms = np.exp(log_terms - highest.repeat(sizes))
-    sums = np.add.reduceat(terms, first)
-    return Quadrature(bounds, log_frailty, terms / sums.repeat(sizes), highest + np.log(sums))
+def log_likelihoods(histories: PairHistories, points: np.ndarray) -> np.ndarray:
+    """The value alone, at each row of parameters. A small set is repeated, so that one pass serves many rows."""
+    size = max(histories.records_per_chunk // len(histories.start), 1)
+    batches = [points[first : first + size] for first in range(0, len(points), size)]
+    values = np.zeros(len(points))
+    for chunk in histories.chunks + histories.conditions:
+        repeated = {n: chunk.take(np.tile(np.arange(len(chunk.copies)), n)) for n in set(map(len, batches))}
+        tasks = [(repeated[len(batch)], batch) for batch in batches]
+        values += np.concatenate(list(parallel.map_threads(lambda task: _values(*task), tasks)))
+    return values
 
 
-def hazards(histories: PairHistories, parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Rate times operational time, (records, grades); and under ageing, the clock's derivatives."""
-    time, clock = histories.interval, None
+def hazards(histories: PairHistories, points: np.ndarray) -> list[Hazards]:
+    """For each of `histories.spans`. With several rows of parameters, each has an equal run of the records."""
+    n_points, n_grades = len(points), len(histories.grades)
+    point = np.arange(n_points).repeat(len(histories.start) // n_points)
+    time, clock = histories.interval, np.zeros((2, len(point)))
     if histories.ageing:
-        time, clock = ageing_clock(histories.age, histories.interval, math.exp(parameters[EXPONENT]))
-    slopes = parameters[:SHAPE].reshape(-1, histories.n_rates)
-    log_rates = histories.columns @ slopes if len(slopes) > 1 else slopes
-    x = np.zeros((len(time), histories.n_rates + 1))
-    x[:, :-1] = np.clip(np.exp(np.minimum(log_rates, 200)) * time[:, None], 1e-22, 1e22)
-    return x, clock
+        time, clock = _ageing_clock(histories.age, histories.interval, np.exp(points[:, EXPONENT])[point])
+    slopes = np.zeros((histories.columns.shape[1], n_points, n_grades))
+    slopes[..., :-1] = points[:, :SHAPE].reshape(n_points, len(slopes), -1).swapaxes(0, 1)
+    found = []
+    for span in histories.spans:
+        own_slopes = slopes.reshape(len(slopes), -1).take(point[span.records] * n_grades + span.grades, axis=1)
+        log_rates = np.einsum("pkr,pr->kr", own_slopes, span.columns)
+        x = (np.exp(np.minimum(log_rates, 200)) * time[span.records]).clip(1e-22, 1e22)
+        x[-1] *= span.grades[-1] < histories.n_rates
+        found.append(Hazards(span, x, clock.take(span.records, axis=1)))
+    return found
 
 
-def ageing_clock(age: np.ndarray, interval: np.ndarray, exponent: float) -> tuple[np.ndarray, np.ndarray]:
+def envelope_of(by_span: list[Hazards], shapes: np.ndarray) -> Envelope:
+    """`shapes` has the prior's for each history, here and below."""
+    envelope = Envelope(*np.outer([1, 1, 1, 1, 0, 0], shapes))
+    for span, x, _ in by_span:
+        lowest = x.min(axis=0)
+        excess = x.sum(axis=0) / len(x) - lowest
+        for total, added in zip(envelope[1:], [len(x) - 1, lowest, x.max(axis=0), excess, excess**2], strict=True):
+            np.add.at(total, span.history, span.weight * added)
+    return envelope
+
+
+def integrate(by_span: list[Hazards], shapes: np.ndarray, nodes: Nodes, derivatives: int = 0) -> Integral:
+    (stayed, stayed_x, _), *moved = by_span
+    first, frailty = nodes.first, np.exp(nodes.log_frailty)
+    log_prior = shapes.repeat(nodes.sizes) * (nodes.log_frailty - np.expm1(nodes.log_frailty))
+    stayed_hazard = np.bincount(stayed.history, stayed.weight * stayed_x[0], len(first))
+    log_terms = nodes.log_weight + log_prior - frailty * stayed_hazard.repeat(nodes.sizes)
+    moves = []
+    for span, x, _ in moved:
+        sizes = nodes.sizes[span.history]
+        node = ranges(first[span.history], sizes)
+        found = quick_passage(x.repeat(sizes, axis=1) * frailty[node], derivatives)
+        np.add.at(log_terms, node, span.weight.repeat(sizes) * found.log_probability)
+        moves.append(_AtNodes(sizes, node, found))
+    highest = np.maximum.reduceat(log_terms, first)
+    terms = np.exp(log_terms - highest.repeat(nodes.sizes))
+    sums = np.add.reduceat(terms, first)
+    return Integral(highest + np.log(sums), nodes, frailty, terms / sums.repeat(nodes.sizes), moves)
+
+
+def _ageing_clock(age: np.ndarray, interval: np.ndarray, exponent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(age + interval)^m - age^m without cancellation; and (2, records), two derivatives of its logarithm by ln m."""
     power = exponent * np.log(age + interval)
     with np.errstate(divide="ignore", over="ignore"):
         gap = np.minimum(exponent * np.log1p(interval / age), 700.0)
         kept = -np.expm1(-gap)
         extra = gap * (1 - kept) / kept
-        slope = power + extra
-        return np.exp(power) * kept, np.array([slope, power + extra * (1 - gap / kept)])
+        return np.exp(power) * kept, np.array([power + extra, power + extra * (1 - gap / kept)])
 
 
-def _of_chunk(parameters: np.ndarray, derivatives: bool, histories: PairHistories) -> Evaluation:
-    x, clock = hazards(histories, parameters)
+def _values(histories: PairHistories, points: np.ndarray) -> np.ndarray:
+    by_span = hazards(histories, points)
+    if points[0, SHAPE] == math.inf:
+        terms = np.zeros(len(histories.start))
+        for span, x, _ in by_span:
+            terms[span.records] = span.count * quick_passage(x, 0).log_probability
+        return terms.reshape(len(points), -1).sum(axis=1)
+    shape = np.exp(points[:, SHAPE, None])
+    shapes = shape.repeat(len(histories.copies) // len(points))
+    log_values = integrate(by_span, shapes, fewest_nodes(envelope_of(by_span, shapes))).log_value
+    log_values = log_values.reshape(len(points), -1) + GammaConstant.of(shape).value
+    return (log_values * histories.copies.reshape(log_values.shape)).sum(axis=1)
+
+
+def _without_mixture(parameters: np.ndarray, histories: PairHistories) -> Evaluation:
+    parts = []
+    for one in hazards(histories, parameters[None]):
+        found = quick_passage(one.x, 2)
+        value = float(one.span.count @ found.log_probability)
+        parts.append(_by_parameter(histories, one, found.gradient, found.hessian)._replace(value=value))
+    return reduce(Evaluation.plus, parts)
+
+
+def _with_mixture(parameters: np.ndarray, histories: PairHistories) -> Evaluation:
     shape = math.exp(parameters[SHAPE])
-    quadrature = integrate(histories, x, shape)
-    value = float(histories.copies @ quadrature.log_likelihood)
-    if not derivatives:
-        return Evaluation.impossible(len(parameters))._replace(value=value)
+    shapes = np.full(len(histories.copies), shape)
+    by_span = hazards(histories, parameters[None])
+    integral = integrate(by_span, shapes, fewest_nodes(envelope_of(by_span, shapes)), derivatives=2)
+    total = _of_unknown_frailty(histories, by_span, shape, integral)
 
-    # ln exponent acts like one more covariate, the clock's slope, with one coefficient for all grades.
-    columns = histories.columns if clock is None else np.column_stack([histories.columns, clock[0]])
-    record_scores, score, hessian = _by_coefficient(histories, x, columns, shape, quadrature)
-    n_slopes = len(parameters) + SHAPE
-    gather = np.zeros((len(score), len(parameters)))
-    gather[:n_slopes, :n_slopes] = np.eye(n_slopes)
-    gather[n_slopes:-1, EXPONENT] = gather[-1, SHAPE] = 1
-    information = -gather.T @ hessian @ gather
-    if clock is not None:
-        information[EXPONENT, EXPONENT] -= (clock[1] @ record_scores).sum()
-    return Evaluation(value, score @ gather, information)
+    stayed, *moved = by_span
+    found = passage(stayed.x * integral.mean(integral.frailty)[stayed.span.history], 2)
+    total = total.plus(_by_parameter(histories, stayed, found.gradient, found.hessian))
+    for one, (sizes, node, found) in zip(moved, integral.moves, strict=True):
+        probability, first = integral.probability[node], sizes.cumsum() - sizes
+        means = (np.add.reduceat(part * probability, first, axis=-1) for part in (found.gradient, found.hessian))
+        total = total.plus(_by_parameter(histories, one, *means))
+    return total
 
 
-def _by_coefficient(
-    histories: PairHistories, x: np.ndarray, columns: np.ndarray, shape: float, quadrature: Quadrature
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The score by each record's ln x; then the score and Hessian by each (column, grade), with ln shape last."""
-    bounds, log_frailty, probability, _ = quadrature
-    frailty, copies = np.exp(log_frailty), histories.copies
-    size = columns.shape[1] * histories.n_rates + 1
-    record_scores = np.zeros((len(x), histories.n_rates))
-    node_scores = np.zeros((size, len(frailty)))
-    stayed_slopes = np.zeros((size, len(copies)))
-    hessian = np.zeros((size, size))
-    records = (x, histories.start, histories.end, histories.weight)
-    outputs = (record_scores, node_scores, stayed_slopes, hessian, kernels.workspace())
-    kernels.add_derivatives(records, columns, histories.bounds, copies, bounds, frailty, probability, *outputs)
-    score = np.append(columns.T @ record_scores, 0.0)
-    if shape == math.inf:
-        return record_scores, score, hessian
-
-    _, constant_slope, constant_bend = _gamma_constant(shape)
-    sizes = bounds[1:] - bounds[:-1]
-    node_scores -= frailty * stayed_slopes.repeat(sizes, axis=1)
-    node_scores[-1] = shape * (log_frailty - np.expm1(log_frailty)) + constant_slope
-    weighted = node_scores * probability
-    means = np.add.reduceat(weighted, bounds[:-1], axis=1)
-    hessian += (weighted * copies.repeat(sizes)) @ node_scores.T - (means * copies) @ means.T
-    moved = sizes > 1
-    score[-1] = copies[moved] @ means[-1, moved]
-    hessian[-1, -1] += score[-1] + copies[moved].sum() * constant_bend
-
-    # An asset that never moved has ln L = -shape ln(1 + hazard / shape), and one node at shape / (shape + hazard).
-    log_mean = log_frailty[bounds[:-1][~moved]]
-    mean, share = np.exp(log_mean), -np.expm1(log_mean)
-    slopes = stayed_slopes[:, ~moved] * mean
-    slopes[-1] = -shape * share
-    shape_score = shape * copies[~moved] @ (share + log_mean)
-    score[-1] += shape_score
-    hessian += (slopes * copies[~moved]) @ slopes.T / shape
-    hessian[-1, -1] += shape_score
-    return record_scores, score, hessian
+def _by_parameter(histories: PairHistories, one: Hazards, gradient: np.ndarray, hessian: np.ndarray) -> Evaluation:
+    """The chain rule, from derivatives by each record's ln x."""
+    span, _, clock = one
+    is_grade = span.grades == np.arange(histories.n_rates)[:, None, None]
+    jacobian = np.zeros((histories.n_parameters, *span.grades.shape))
+    jacobian[:SHAPE] = (span.columns[:, None, None] * is_grade).reshape(jacobian[:SHAPE].shape)
+    jacobian[EXPONENT] = clock[0]
+    flat = jacobian.reshape(len(jacobian), -1)
+    gradient = gradient * span.count
+    information = -flat @ np.einsum("klr,plr->pkr", hessian * span.count, jacobian).reshape(flat.shape).T
+    information[EXPONENT, EXPONENT] -= gradient.sum(axis=0) @ clock[1]
+    return Evaluation(0.0, flat @ gradient.ravel(), information)
 
 
-def _gamma_constant(shape: float) -> tuple[float, float, float]:
-    """The part of ln(density of ln frailty) that the kernels leave out, and what it adds to two derivatives."""
-    if shape > _STIRLING_FROM:
-        rest = 1 / (12 * shape)
-        return 0.5 * math.log(shape / (2 * math.pi)) - rest, 0.5 + rest, -0.5 - 2 * rest
-    slope = shape * (math.log(shape) - float(digamma(shape)))
-    value = shape * (math.log(shape) - 1) - math.lgamma(shape)
-    return value, slope, shape - shape * shape * float(zeta(2, shape))
+def _of_unknown_frailty(
+    histories: PairHistories, by_span: list[Hazards], shape: float, integral: Integral
+) -> Evaluation:
+    """The value, the shape's derivatives, and the information that is lost: the score's covariance over the nodes."""
+    nodes, copies, constant = integral.nodes, histories.copies, GammaConstant.of(shape)
+    stayed, *moved = by_span
+    scores = np.zeros((histories.n_parameters, len(copies)))
+    _add_scores(scores, stayed.span.history, stayed, 1, -stayed.x)
+    scores = scores.repeat(nodes.sizes, axis=1)
+    scores *= integral.frailty
+    for one, (sizes, node, found) in zip(moved, integral.moves, strict=True):
+        _add_scores(scores, node, one, sizes, found.gradient)
+    scores[SHAPE] = shape * (nodes.projected_log - np.expm1(nodes.log_frailty)) + constant.slope
+
+    means, weights = integral.mean(scores), integral.probability * copies.repeat(nodes.sizes)
+    information = (means * copies) @ means.T - (scores * weights) @ scores.T
+    score = np.zeros(len(scores))
+    score[SHAPE] = copies @ means[SHAPE]
+    information[SHAPE, SHAPE] -= score[SHAPE] + copies.sum() * constant.bend + shape**2 * weights @ nodes.lost_variance
+    return Evaluation(float(copies @ (integral.log_value + constant.value)), score, information)
+
+
+def _add_scores(
+    scores: np.ndarray, places: np.ndarray, one: Hazards, repeats: np.ndarray | int, gradient: np.ndarray
+) -> None:
+    """Add to `scores`, (parameters, places), the score of each record at each of the places that it is repeated for."""
+    span, _, clock = one
+    blocks = scores[:SHAPE].reshape(len(span.columns), -1)
+    # The last grade has no parameter, and a gradient of 0.
+    n_rates = len(scores[:SHAPE]) // len(blocks)
+    cells = (np.minimum(span.grades, n_rates - 1) * scores.shape[1]).repeat(repeats, axis=1) + places
+    for block, column in zip(blocks, span.columns, strict=True):
+        np.add.at(block, cells.ravel(), (gradient * (span.weight * column).repeat(repeats)).ravel())
+    np.add.at(scores[EXPONENT], places, gradient.sum(axis=0) * (span.weight * clock[0]).repeat(repeats))

@@ -3,7 +3,8 @@
 An infinite shape is a mode of its own, on the boundary. With ageing there can be another: assets that differ much and
 speed up look like assets that are alike and slow down.
 
-On a large fleet, the same search on a quarter of the assets chooses the starts.
+So the search probes from a mild mixture and from a strong one. On a large fleet a pilot, the same search on a quarter
+of the assets, supplies a close start and rules out the probes and the limit that fit far worse.
 """
 
 import math
@@ -14,13 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.frailty.estimate import FrailtyEstimate, shape_interval
-from infralife.deterioration.frailty.identification import refuse_flat, unidentified_mixture
+from infralife.deterioration.frailty.estimate import FrailtyEstimate, estimate_at
+from infralife.deterioration.frailty.identification import unidentified_mixture
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
+from infralife.deterioration.frailty.ridge import maximize_along_ridge
 from infralife.errors import InputError
 from infralife.inference.density import Z_95
-from infralife.inference.newton import CLEAR_STANDARD_ERROR, FLAT_STANDARD_ERROR, NO_GAIN, Mode, maximize, newton_step
+from infralife.inference.newton import FLAT_STANDARD_ERROR, NO_GAIN, Mode, maximize
 
 _MILD_LOG_SHAPE = 1.0
 _STRONG_LOG_SHAPE = -1.5
@@ -28,14 +30,16 @@ _LOWEST_LOG_SHAPE = -4.0
 _NEARLY_ALIKE_LOG_SHAPE = 3.0
 _LARGEST_FIRST_LOG_SHAPE = 4.0
 _ALL_BUT_INFINITE_LOG_SHAPE = 10.0
-_PILOT_FROM = 6000
+_PILOT_FROM = 2400
+"""Distinct histories."""
 _THINNING = 4
 _PILOT_RULES_OUT = 8.0
 """In ln L."""
+_SMALL_FLEET_TOLERANCE = 1e-7
+_LARGE_FLEET_TOLERANCE = 1e-5
+"""Squared standard errors, as `maximize` takes them. A large fleet's are small, and its steps are costly."""
 _RIVAL_WITHIN = 3.0
 """In ln L: the 95 % level for the shape and the exponent together."""
-# A yearly rate moves by ln(age) times a change in the exponent. A bound keeps the verdict free of the time unit.
-_LOG_OLDEST_AGE = math.log(100)
 
 
 class _Candidate(NamedTuple):
@@ -52,6 +56,7 @@ class Search:
     """The modes of a posterior, looked for once and only when they are needed."""
 
     posterior: FrailtyPosterior
+    is_pilot: bool = False
 
     @cached_property
     def pilot(self) -> "Search | None":
@@ -59,7 +64,8 @@ class Search:
         histories = self.posterior.histories
         if len(histories.copies) < _PILOT_FROM:
             return None
-        return Search(replace(self.posterior, histories=histories.thinned(len(histories.copies) // _THINNING)))
+        sample = histories.thinned(len(histories.copies) // _THINNING)
+        return Search(replace(self.posterior, histories=sample), is_pilot=True)
 
     @property
     def log_likelihood(self) -> float:
@@ -78,7 +84,7 @@ class Search:
     def estimate(self) -> FrailtyEstimate:
         """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
         best = self._modes[0]
-        estimate = _estimate(*best)
+        estimate = estimate_at(*best)
         if self.posterior.is_free[SHAPE] and not best.posterior.is_free[SHAPE]:
             estimate = replace(estimate, shape_interval=(_lowest_shape(self.posterior, best), math.inf))
         return replace(estimate, rival=self._rival())
@@ -88,13 +94,13 @@ class Search:
         if not (self.posterior.is_free[SHAPE] and self.posterior.is_free[EXPONENT]):
             return None
         best, *others = self._modes
-        for other in [*others, self._limit]:
+        for other in others if self._limit_is_ruled_out else [*others, self._limit]:
             # The exponent is the last free parameter.
             is_apart = abs(other.mode.point[-1] - best.mode.point[-1]) > Z_95 * best.mode.standard_errors[-1]
             is_high = other.mode.value > best.mode.value - _RIVAL_WITHIN
             if is_apart and is_high and _is_clear(other.mode) and (other is not self._limit or self._limit_is_a_mode):
                 with suppress(InputError):
-                    return _estimate(*other)
+                    return estimate_at(*other)
         return None
 
     @cached_property
@@ -103,7 +109,7 @@ class Search:
         start = self._guess(math.inf)
         if self.pilot is not None and _is_clear(self.pilot._limit.mode):
             start = self.pilot._limit.parameters
-        return _from(self.posterior.with_log_shape(math.inf), start)
+        return _from(self.posterior.with_log_shape(math.inf), start, self._tolerance)
 
     @cached_property
     def _modes(self) -> list[_Candidate]:
@@ -116,8 +122,20 @@ class Search:
         return found
 
     @property
+    def _tolerance(self) -> float:
+        if self.is_pilot:
+            return NO_GAIN
+        return _SMALL_FLEET_TOLERANCE if self.pilot is None else _LARGE_FLEET_TOLERANCE
+
+    @cached_property
+    def _limit_is_ruled_out(self) -> bool:
+        if (pilot := self.pilot) is None:
+            return False
+        return pilot._limit_is_ruled_out or pilot._rules_out(pilot._limit)
+
+    @property
     def _may_be_alike(self) -> bool:
-        return bool(self.posterior.prior.precision[SHAPE, SHAPE] == 0)
+        return self.posterior.prior.precision[SHAPE, SHAPE] == 0 and not self._limit_is_ruled_out
 
     def _guess(self, log_shape: float) -> np.ndarray:
         guess = np.zeros(len(self.posterior.held))
@@ -125,30 +143,53 @@ class Search:
         guess[SHAPE] = log_shape
         return guess
 
-    @cached_property
+    @property
+    def _lead(self) -> np.ndarray | None:
+        """A start at the pilot's highest mode, if that is clear."""
+        if self.pilot is None or not _is_clear(self.pilot._modes[0].mode):
+            return None
+        lead = self.pilot._modes[0].parameters
+        lead[SHAPE] = min(lead[SHAPE], _LARGEST_FIRST_LOG_SHAPE)
+        return lead
+
+    @property
     def _starts(self) -> list[np.ndarray]:
-        """A mild and a strong mixture; or the pilot's mode, and those of its starts whose shape it cannot rule out."""
-        if self.pilot is None or not _is_clear((best := self.pilot._modes[0]).mode):
+        if (lead := self._lead) is None:
+            return self._probes
+        return [lead, *(probe for probe in self._probes if _are_apart(probe, lead))]
+
+    @cached_property
+    def _probes(self) -> list[np.ndarray]:
+        """Starts at a mild mixture, and under ageing at a strong one, unless a pilot rules out that shape."""
+        if self.pilot is None or (lead := self._lead) is None:
             mild = self._limit.parameters if _is_clear(self._limit.mode) else self._guess(math.inf)
             mild[SHAPE] = _MILD_LOG_SHAPE
-            return [mild, self._guess(_STRONG_LOG_SHAPE)] if self.posterior.is_free[EXPONENT] else [mild]
-        starts = [best.parameters]
-        starts[0][SHAPE] = min(starts[0][SHAPE], _LARGEST_FIRST_LOG_SHAPE)
-        for start in self.pilot._starts:
-            if abs(start[SHAPE] - starts[0][SHAPE]) > 1:
-                profile = _from(self.pilot.posterior.with_log_shape(start[SHAPE]), start, tolerance=1.0)
-                if profile.mode.value > best.mode.value - _PILOT_RULES_OUT:
-                    starts.append(profile.parameters)
-        return starts
+            if not self.posterior.is_free[EXPONENT]:
+                return [mild]
+            return [mild, self._profile(self._guess(_STRONG_LOG_SHAPE)).parameters]
+        probes = []
+        for probe in self.pilot._probes:
+            if not _are_apart(probe, lead):
+                probes.append(probe)
+            elif not self.pilot._rules_out(profile := self.pilot._profile(probe)):
+                probes.append(profile.parameters)
+        return probes
+
+    def _rules_out(self, candidate: _Candidate) -> bool:
+        return candidate.mode.value < self._modes[0].mode.value - _PILOT_RULES_OUT
+
+    def _profile(self, start: np.ndarray) -> _Candidate:
+        """Roughly the best point at this shape."""
+        return _from(self.posterior.with_log_shape(start[SHAPE]), start, tolerance=1.0)
 
     def _maximize(self, start: np.ndarray) -> _Candidate:
         """An infinite shape would take many steps to approach, so a search that is sure to end there stops."""
 
         def is_hopeless(point: np.ndarray, value: float) -> bool:
             near_the_limit = self.posterior.parameters(point)[SHAPE] > _NEARLY_ALIKE_LOG_SHAPE
-            return near_the_limit and value < self._limit.mode.value and self._limit_is_a_mode
+            return near_the_limit and self._may_be_alike and value < self._limit.mode.value and self._limit_is_a_mode
 
-        mode = maximize(self.posterior, self.posterior.free_part(start), stop=is_hopeless)
+        mode = maximize_along_ridge(self.posterior, self.posterior.free_part(start), self._tolerance, is_hopeless)
         return self._limit if is_hopeless(mode.point, mode.value) else _Candidate(self.posterior, mode)
 
     @cached_property
@@ -163,68 +204,29 @@ def find_mode(posterior: FrailtyPosterior) -> FrailtyEstimate:
     return Search(posterior).estimate
 
 
-def polish(posterior: FrailtyPosterior, parameters: np.ndarray) -> FrailtyEstimate:
-    """The mode, from parameters that are known to be close to it."""
-    return _estimate(*_from(posterior, parameters))
-
-
 def gain_of_late_entry(late: Search, without: Search) -> float:
     """In ln L. Both are likelihoods of the same pairs, with the same parameters. A sample settles the clear cases."""
     if late.pilot_finds_assets_alike:
         return -math.inf
     if late.pilot is not None:
-        histories = late.pilot.posterior.histories
-        pairs_alone = Search(replace(late.pilot.posterior, histories=histories.only(~histories.is_entry)))
+        sample = late.pilot.posterior.histories.without_entries()
+        pairs_alone = Search(replace(late.pilot.posterior, histories=sample), is_pilot=True)
         gain = late.pilot.log_likelihood - pairs_alone.log_likelihood
         if abs(gain) > _PILOT_RULES_OUT / 2:
             return gain
     return late.log_likelihood - without.log_likelihood
 
 
-class Verdict(NamedTuple):
-    """A proposed estimate, and the Newton step from it."""
-
-    estimate: FrailtyEstimate
-    """With the exact information."""
-    distance: float
-    """In standard errors, along the worst combination of the parameters."""
-    relative_change: float
-    """The largest in a lifetime, a rate, the shape or the exponent."""
-
-
-def judge(posterior: FrailtyPosterior, parameters: np.ndarray) -> Verdict | None:
-    """None where the posterior has no clear mode nearby."""
-    point = posterior.free_part(parameters)
-    value, score, information = posterior.evaluate(point)
-    if not np.isfinite(value + information.sum()) or np.linalg.eigvalsh(information)[0] < CLEAR_STANDARD_ERROR**-2:
-        return None
-    step, covariance = newton_step(score, information)
-    estimate = _estimate(posterior, Mode(point, covariance, value, converged=True))
-    change = np.abs(posterior.jacobian(parameters) @ step)
-    of_rates = change[:SHAPE].max() + _LOG_OLDEST_AGE * math.exp(parameters[EXPONENT]) * change[EXPONENT]
-    return Verdict(estimate, math.sqrt(step @ score), max(float(np.abs(step).max()), of_rates))
-
-
-def _from(posterior: FrailtyPosterior, parameters: np.ndarray, tolerance: float = 1e-7) -> _Candidate:
+def _from(posterior: FrailtyPosterior, parameters: np.ndarray, tolerance: float) -> _Candidate:
     return _Candidate(posterior, maximize(posterior, posterior.free_part(parameters), tolerance=tolerance))
+
+
+def _are_apart(one: np.ndarray, other: np.ndarray) -> bool:
+    return bool(abs(one[SHAPE] - other[SHAPE]) > 1)
 
 
 def _is_clear(mode: Mode) -> bool:
     return bool(mode.converged and mode.standard_errors.max(initial=0) < FLAT_STANDARD_ERROR)
-
-
-def _estimate(posterior: FrailtyPosterior, mode: Mode) -> FrailtyEstimate:
-    refuse_flat(posterior, mode)
-    parameters = posterior.parameters(mode.point)
-    jacobian = posterior.jacobian(parameters)
-    covariance = jacobian @ mode.covariance @ jacobian.T
-    interval = None
-    if posterior.is_free[SHAPE]:
-        variance = math.exp(-parameters[SHAPE])
-        error = variance * math.sqrt(covariance[SHAPE, SHAPE])
-        interval = shape_interval(variance, error, posterior.histories.copies.sum())
-    log_likelihood = posterior.log_likelihood(mode.point, mode.value)
-    return FrailtyEstimate(parameters, covariance, shape_interval=interval, log_likelihood=log_likelihood)
 
 
 def _lowest_shape(posterior: FrailtyPosterior, limit: _Candidate) -> float:

@@ -12,16 +12,14 @@ import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
 from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
+from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood, log_likelihoods
 from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.priors import COEFFICIENT_PRIOR_SD, EXPONENT_PRIOR, SHAPE_PRIOR, log_normal, penalized
 from infralife.deterioration.spec import ModelSpec, lifetime_index
-from infralife.inference.density import Z_95, Evaluation, NormalPrior
+from infralife.inference.density import Evaluation, NormalPrior
 
 DefaultPriors = Literal["none", "unleft grades", "all"]
 
-SHAPE_PRIOR = (0.1, 100.0)
-EXPONENT_PRIOR = (1 / 3, 3.0)
-COEFFICIENT_PRIOR_SD = 1.5
 _NEVER_LEFT = -1e3
 
 
@@ -37,10 +35,9 @@ class FrailtyPosterior:
     @classmethod
     def of(cls, histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors = "none") -> "FrailtyPosterior":
         """`defaults` says which parameters get a weak prior where the user gave none."""
-        n_rates, terms = histories.n_rates, histories.design.terms
-        size = n_rates * (1 + len(terms)) + 2
+        n_rates, size = histories.n_rates, histories.n_parameters
         fixed = {lifetime_index(histories.grades, grade, "--fix"): years for grade, years in spec.fixed.items()}
-        prior = _normal_prior(histories, spec, defaults, size)
+        prior = _normal_prior(histories, spec, defaults)
         held = np.zeros(size)
         held[SHAPE] = 0.0 if spec.mixture else math.inf
         fitted = []
@@ -53,7 +50,7 @@ class FrailtyPosterior:
                 held[grade] = _NEVER_LEFT
 
         groups = [[grade] for grade in fitted]
-        for row, term in enumerate(terms, start=1):
+        for row, term in enumerate(histories.design.terms, start=1):
             if term.covariate in spec.shared:
                 groups.append([row * n_rates + grade for grade in fitted])
             else:
@@ -106,18 +103,21 @@ class FrailtyPosterior:
         return log_posterior - float(self.prior.log_density(self._working(free)))
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return np.array([self.evaluate(point, derivatives=0).value for point in points])
+        working = self._working(points)
+        possible = _is_possible(working)
+        values = np.full(len(points), -math.inf)
+        if possible.any():
+            values[possible] = log_likelihoods(self.histories, self.parameters(points[possible]))
+        return values + self.prior.log_density(working)
 
     def evaluate(self, point: np.ndarray, derivatives: int = 2) -> Evaluation:
-        """At these free values; impossible where the shape or the exponent is absurd."""
+        """At these free values, and always with both derivatives."""
         working = self._working(point)
-        if not (abs(working[EXPONENT]) < 3.5 and -7 < working[SHAPE] < 16):
+        if not _is_possible(working):
             return Evaluation.impossible(len(point))
         parameters = self.parameters(point)
-        likelihood = log_likelihood(self.histories, parameters, derivatives > 0)
+        likelihood = log_likelihood(self.histories, parameters)
         prior = self.prior.evaluate(working)
-        if not derivatives:
-            return likelihood._replace(value=likelihood.value + prior.value)
 
         # ln theta is not linear in the exponent, which bends the posterior.
         jacobian, n_rates = self.jacobian(parameters), self.histories.n_rates
@@ -134,10 +134,15 @@ class FrailtyPosterior:
         )
 
     def _working(self, free: np.ndarray) -> np.ndarray:
-        return np.where(self.held == math.inf, 0.0, self.held) + self.basis @ free
+        return np.where(self.held == math.inf, 0.0, self.held) + free @ self.basis.T
 
 
-def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors, size: int) -> NormalPrior:
+def _is_possible(working: np.ndarray) -> np.ndarray:
+    """Whether neither the shape nor the exponent is absurd."""
+    return (np.abs(working[..., EXPONENT]) < 3.5) & (working[..., SHAPE] > -7) & (working[..., SHAPE] < 16)
+
+
+def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors) -> NormalPrior:
     n_rates, weak = histories.n_rates, LifetimePrior()
     lifetimes = {
         grade: (weak.low * histories.typical_interval, weak.high * histories.typical_interval)
@@ -146,18 +151,12 @@ def _normal_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPr
     }
     lifetimes |= {lifetime_index(histories.grades, grade, "--prior"): ends for grade, ends in spec.priors.items()}
     ranges = {grade: (histories.unit / high, histories.unit / low) for grade, (low, high) in lifetimes.items()}
-    mean, precision = np.zeros(size), np.zeros((size, size))
-    coefficients = np.arange(n_rates, size + SHAPE)
+    mean, precision = np.zeros((2, histories.n_parameters))
+    coefficients = slice(n_rates, SHAPE)
     if defaults == "all":
         ranges |= {SHAPE: SHAPE_PRIOR, EXPONENT: EXPONENT_PRIOR}
-        precision[coefficients, coefficients] = COEFFICIENT_PRIOR_SD**-2
-    for index, (low, high) in ranges.items():
-        precision[index, index] = (2 * Z_95 / math.log(high / low)) ** 2
-        mean[index] = math.log(low * high) / 2
-    if spec.penalty is not None:
-        score_at_zero = precision @ mean
-        differences = np.diff(np.eye(n_rates), axis=0)
-        precision[:n_rates, :n_rates] += spec.penalty * differences.T @ differences
-        precision[coefficients, coefficients] += spec.penalty
-        mean[:] = np.linalg.lstsq(precision, score_at_zero, rcond=None)[0]
-    return NormalPrior(mean, precision)
+        precision[coefficients] = COEFFICIENT_PRIOR_SD**-2
+    for index, ends in ranges.items():
+        mean[index], deviation = log_normal(*ends)
+        precision[index] = deviation**-2
+    return penalized(NormalPrior(mean, np.diag(precision)), spec.penalty, n_rates, coefficients)

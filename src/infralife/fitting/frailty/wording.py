@@ -7,8 +7,9 @@ import numpy as np
 from infralife.deterioration.frailty.estimate import FrailtyEstimate
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
-from infralife.deterioration.frailty.posterior import COEFFICIENT_PRIOR_SD, EXPONENT_PRIOR, SHAPE_PRIOR, DefaultPriors
+from infralife.deterioration.frailty.posterior import DefaultPriors
 from infralife.deterioration.plain.prior import LifetimePrior
+from infralife.deterioration.priors import COEFFICIENT_PRIOR_SD, EXPONENT_PRIOR, SHAPE_PRIOR, describe_remedies
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.result import Fit
 from infralife.fitting.warnings import FEW_EXITS, grade_warnings
@@ -21,11 +22,7 @@ _FAR_FROM_ZERO = 6
 
 
 def describe_prior(histories: PairHistories, spec: ModelSpec, defaults: DefaultPriors) -> str | None:
-    parts = [f"grade {grade} lasts {low:g} to {high:g} (95 %)" for grade, (low, high) in spec.priors.items()]
-    parts += [f"grade {grade} is fixed at {years:g}" for grade, years in spec.fixed.items()]
-    if spec.penalty is not None:
-        coefficients = " and on the coefficients" if spec.covariates else ""
-        parts.append(f"a penalty of {spec.penalty:g} on the ratios of neighbouring lifetimes{coefficients}")
+    parts = describe_remedies(spec)
     weak = LifetimePrior().describe(histories.typical_interval)
     if defaults == "all":
         parts.append(f"otherwise {weak}" if parts else weak)
@@ -82,7 +79,7 @@ def unfounded_lifetimes(histories: PairHistories) -> list[str]:
 def undecided_entry(pairs: Pairs, late: np.ndarray) -> list[str]:
     """`late` holds the first pair of each asset that was no longer new. It matters where many were worn by then."""
     assert pairs.asset is not None
-    if np.count_nonzero(pairs.start[late]) < _WORN_SHARE * len(np.unique(pairs.asset.codes)):
+    if np.count_nonzero(pairs.start[late]) < _WORN_SHARE * np.count_nonzero(np.bincount(pairs.asset.codes)):
         return []
     return [
         "Many assets were already worn when the records begin, and this fit learns nothing about their speed from "
@@ -108,9 +105,9 @@ def _grade_warnings(histories: PairHistories, fit: Fit, defaults: DefaultPriors)
     bare = [index for index, grade in enumerate(grades) if grade not in spec.priors and grade not in spec.fixed]
     warnings = grade_warnings(
         [grades[index] for index in bare],
-        fit.typical_lifetimes[bare].tolist(),
-        histories.exits[bare].tolist(),
-        histories.seen[bare].tolist(),
+        fit.typical_lifetimes[bare],
+        histories.exits[bare],
+        histories.seen[bare],
         histories.typical_interval,
         has_prior=defaults == "all" or spec.penalty is not None or (defaults != "none" and not histories.exits.all()),
     )

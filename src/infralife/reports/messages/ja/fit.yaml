@@ -141,6 +141,7 @@
 "The surrogate's answer was within {#gap} standard errors of the exact one, so it stands, with intervals from the exact likelihood.": "代理モデルの答えと厳密解の差は標準誤差の{gap}倍以内で、そのまま採用しました。区間は厳密な尤度によります。"
 "The surrogate's answer was {#gap} standard errors from the exact one; {>fault}, so exact steps refined it.": "代理モデルの答えと厳密解の差は標準誤差の{gap}倍でした。{fault}ため、厳密計算で修正しました。"
 "The surrogate had no usable answer, so exact steps replaced it.": "代理モデルでは答えが得られず、厳密計算に置き換えました。"
+"The surrogate was trained on at most {#n} pairs, so exact steps replaced it.": "代理モデルの学習範囲は{n}ペアまでのため、厳密計算に置き換えました。"
 "The surrogate's answers are within {#gap} standard errors of the exact ones.": "代理モデルの答えと厳密解の差は、標準誤差の{gap}倍以内です。"
 "that is too far": "差が大きすぎる"
 "taking its parameters together, that is too far": "パラメータ全体としては差が大きすぎる"
