@@ -28,11 +28,9 @@ class Truth:
 
     def simulate(self, n_assets: int, rng: np.random.Generator, intervals=(4.0, 6.0)) -> tuple[Pairs, np.ndarray]:
         """Five inspections of each asset from new, with renewal in the last grade; and each asset's frailty."""
-        frailty, load, site = (
-            gamma_frailty(self.shape, n_assets, rng),
-            rng.normal(size=n_assets),
-            rng.integers(2, size=n_assets),
-        )
+        frailty = gamma_frailty(self.shape, n_assets, rng)
+        load = rng.normal(size=n_assets)
+        site = rng.integers(2, size=n_assets)
         effect = np.outer(load, SLOPES) + SEASIDE * site[:, None]
         rates = rates_for(LIFETIMES, self.exponent) * frailty[:, None] * np.exp(effect * self.covariates)
         pairs = inspect(rates, rng.choice(intervals, (n_assets, 5)), rng, exponent=self.exponent, repair_at=3)
@@ -46,22 +44,40 @@ class Truth:
         start = (_ages_at_leaving(rates, self.exponent, rng) < age[:, None]).sum(axis=1)
         return inspect(rates, np.full((n_assets, 4), 5.0), rng, exponent=self.exponent, age=age, start=start)
 
+    def ages_at_leaving(self, lifetimes: np.ndarray, n_assets: int, rng: np.random.Generator) -> np.ndarray:
+        """(assets, grades - 1), for assets that begin new."""
+        rates = rates_for(lifetimes, self.exponent) * gamma_frailty(self.shape, n_assets, rng)[:, None]
+        return _ages_at_leaving(rates, self.exponent, rng)
+
 
 def _ages_at_leaving(rates: np.ndarray, exponent: float, rng: np.random.Generator) -> np.ndarray:
     return (rng.exponential(size=rates.shape) / rates).cumsum(axis=1) ** (1 / exponent)
 
 
-def write_dated_fleet(path: Path, n_assets: int, truth: Truth, oldest: int = 30) -> None:
-    """Four dated inspections of assets that are up to `oldest` years old at the first, and are never repaired."""
+def write_late_fleet(path: Path, n_assets: int, truth: Truth) -> None:
+    """Four dated inspections of assets that are up to 30 years old in 2000, when the records begin."""
     rng = np.random.default_rng(0)
-    rates = rates_for(2 * LIFETIMES, truth.exponent) * gamma_frailty(truth.shape, n_assets, rng)[:, None]
-    leaving = _ages_at_leaving(rates, truth.exponent, rng)
-    built = 2000 - rng.integers(1 + oldest, size=n_assets)
+    leaving = truth.ages_at_leaving(2 * LIFETIMES, n_assets, rng)
+    built = 2000 - rng.integers(31, size=n_assets)
     days = (365.25 * rng.uniform([0.6, 4, 4, 4], [5, 6, 6, 6], (n_assets, 4))).cumsum(axis=1).astype(int)
     ages = 2000 + days / 365.25 - (built[:, None] + 0.5)
+    _write_inspections(path, days, ages, leaving, built=built.repeat(4))
+
+
+def write_new_fleet(path: Path, n_assets: int, truth: Truth) -> None:
+    """Four dated inspections, of which the first finds each asset new."""
+    rng = np.random.default_rng(0)
+    leaving = truth.ages_at_leaving(LIFETIMES, n_assets, rng)
+    days = (365.25 * rng.uniform([-30, 3, 3, 3], [0, 8, 8, 8], (n_assets, 4))).cumsum(axis=1).astype(int)
+    ages = (days - days[:, :1]) / 365.25
+    _write_inspections(path, days, ages, leaving, age=ages.ravel().round(3))
+
+
+def _write_inspections(path: Path, days: np.ndarray, ages: np.ndarray, leaving: np.ndarray, **more: np.ndarray) -> None:
+    """Days count from 2000. Nothing is repaired."""
     columns = {
-        "asset": np.arange(n_assets).repeat(4),
-        "built": built.repeat(4),
+        "asset": np.arange(len(days)).repeat(days.shape[1]),
+        **more,
         "date": (np.datetime64("2000-01-01") + days).ravel().astype(str),
         "grade": 1 + (leaving[:, None, :] < ages[..., None]).sum(axis=2).ravel(),
     }

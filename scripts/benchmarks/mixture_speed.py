@@ -1,6 +1,7 @@
 """Mixture, ageing and covariate fits: whole commands beside the first release, each method, and msm."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -14,7 +15,7 @@ import numpy as np
 import infralife
 from benchmarks import msm
 from benchmarks.harness import ROOT, race, released, seconds, shared_data
-from benchmarks.mixture_cases import Truth, write_dated_fleet
+from benchmarks.mixture_cases import Truth, write_late_fleet, write_new_fleet
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.frailty.run import fit_frailty
 from infralife.fitting.settings import Settings
@@ -31,34 +32,40 @@ def run() -> Document:
 
 
 def _commands(document: Document) -> None:
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
-        fleet = Path(folder, "fleet.csv")
-        write_dated_fleet(fleet, LARGE_FLEET, Truth(2, 1.5))
-        example = ROOT / "examples" / "simulated_assets.csv"
+        late, new = Path(folder, "late.csv"), Path(folder, "new.csv")
+        write_late_fleet(late, LARGE_FLEET, Truth(2, 1.5))
+        write_new_fleet(new, LARGE_FLEET, Truth(2, 1.5))
+        large = f"`fit --mixture --ageing`, {LARGE_FLEET:,} assets"
         commands = {
-            "the first `fit --mixture` after installing": [example, "--mixture"],
-            f"`fit --mixture --ageing`, {LARGE_FLEET:,} assets": [fleet, "--mixture", "--ageing"],
+            "the first `fit --mixture` after installing": [ROOT / "examples" / "simulated_assets.csv", "--mixture"],
+            f"{large} seen from new": [new, "--mixture", "--ageing"],
+            f"{large} seen late": [late, "--mixture", "--ageing"],
         }
-        rows = []
         for name, arguments in commands.items():
-            before, note = _time_command(released(), Path(folder, "before"), arguments)
-            now, own_note = _time_command(ROOT / "src", Path(folder, "now"), arguments)
-            rows.append([name, f"{now:.1f}{own_note}", f"{before:.1f}{note}", f"{before / now:.1f}"])
+            before, its_deviance = _time_command(released(), Path(folder, "before"), arguments)
+            now, deviance = _time_command(ROOT / "src", Path(folder, "now"), arguments)
+            rows.append([name, f"{now:.1f}", f"{before:.1f}", f"{before / now:.1f}", deviance, its_deviance])
     document.heading("Whole commands")
     document.text(
-        "Seconds, on simulated records. The large fleet has four dated inspections of each asset, which begin up to 30 "
-        "years after construction. Its fit uses every core, and includes the choice of late entry."
+        "Seconds, on simulated records. The large fleets have four dated inspections of each asset. Those seen late "
+        "are up to 30 years old when the records begin, so that fit includes the choice of late entry."
     )
-    document.table(["command", "now", "first release", "times faster"], rows)
+    document.table(["command", "now", "first release", "times faster", "deviance now", "first release's"], rows)
 
 
 def _time_command(source: Path, cache: Path, arguments: list) -> tuple[float, str]:
+    """Seconds, and the deviance as it is printed."""
+    command = [sys.executable, "-m", "infralife", "fit", *arguments]
     environment = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, "-m", "infralife", "fit", *arguments], env=environment, capture_output=True)
-    if done.returncode not in (0, 2):
-        raise RuntimeError(done.stderr.decode())
-    return time.perf_counter() - started, ", then refused" if done.returncode else ""
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    elapsed = time.perf_counter() - started
+    if "cannot be identified" in done.stderr:
+        return elapsed, "refused"
+    done.check_returncode()
+    return elapsed, re.findall(r"-2 ln L = ([\d,]+\.\d+)", done.stdout)[0]
 
 
 def _methods(document: Document) -> None:
