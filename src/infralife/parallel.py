@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -68,20 +68,23 @@ def map_threads(function: Callable[[Task], Result], tasks: Sequence[Task]) -> It
         return function(task)
 
     pool = ThreadPoolExecutor(threads)
-    # Each of our threads would otherwise start as many of BLAS's own, which then wait for one another.
-    one_each = _native_pools().limit(limits=1, user_api="blas")
-    try:
-        # A few tasks run ahead of the reader, and no more, so that results do not pile up in memory.
-        ahead: deque[Any] = deque()
-        for task in tasks:
-            ahead.append(pool.submit(copy_context().run, run, task))
-            if len(ahead) > 2 * threads:
+    with one_blas_thread():
+        try:
+            # A few tasks run ahead of the reader, and no more, so that results do not pile up in memory.
+            ahead: deque[Any] = deque()
+            for task in tasks:
+                ahead.append(pool.submit(copy_context().run, run, task))
+                if len(ahead) > 2 * threads:
+                    yield ahead.popleft().result()
+            while ahead:
                 yield ahead.popleft().result()
-        while ahead:
-            yield ahead.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-        one_each.restore_original_limits()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """BLAS's own threads only spin on small matrices, and get in the way of ours."""
+    return _native_pools().limit(limits=1, user_api="blas")
 
 
 @cache

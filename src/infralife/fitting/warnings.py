@@ -22,9 +22,9 @@ def outside_range(reason: str) -> str:
 
 def grade_warnings(
     grades: Sequence[str],
-    lifetimes: Sequence[float] | np.ndarray,
-    exits: Sequence[float] | np.ndarray,
-    seen: Sequence[bool] | np.ndarray,
+    lifetimes: np.ndarray,
+    exits: np.ndarray,
+    seen: np.ndarray,
     typical_interval: float,
     *,
     has_prior: bool,
