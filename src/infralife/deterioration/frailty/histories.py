@@ -28,8 +28,8 @@ class Span(NamedTuple):
     """(grades spanned, records)"""
     history: np.ndarray
     weight: np.ndarray
-    count: np.ndarray
-    """The weight over all copies of the history."""
+    total_weight: np.ndarray
+    """Over all copies of the history."""
     columns: np.ndarray
     """(1 + terms, records)"""
 
@@ -165,13 +165,13 @@ class PairHistories:
     def spans(self) -> list[Span]:
         """First the records that stayed in their grade, even if there are none."""
         exits, history = self.end - self.start, self.history
-        count = self.weight * self.copies[history]
+        total = self.weight * self.copies[history]
         spans = []
         for n_exits in np.flatnonzero(np.bincount(np.append(exits, 0))):
             records = np.flatnonzero(exits == n_exits)
             grades = self.start[records] + np.arange(n_exits + 1)[:, None]
             columns = np.ascontiguousarray(self.columns[records].T)
-            spans.append(Span(records, grades, history[records], self.weight[records], count[records], columns))
+            spans.append(Span(records, grades, history[records], self.weight[records], total[records], columns))
         return spans
 
     def without_entries(self) -> "PairHistories":

@@ -42,6 +42,12 @@ class _AtNodes(NamedTuple):
     node: np.ndarray
     passage: Passage
 
+    def mean(self, probability: np.ndarray) -> Passage:
+        """Each record's derivatives, averaged by the probabilities of all nodes."""
+        _, gradient, hessian = self.passage
+        own, first = probability[self.node], self.sizes.cumsum() - self.sizes
+        return Passage(np.zeros(len(first)), *(np.add.reduceat(own * part, first, -1) for part in (gradient, hessian)))
+
 
 class Integral(NamedTuple):
     log_value: np.ndarray
@@ -139,7 +145,7 @@ def _values(histories: PairHistories, points: np.ndarray) -> np.ndarray:
     if points[0, SHAPE] == math.inf:
         terms = np.zeros(len(histories.start))
         for span, x, _ in by_span:
-            terms[span.records] = span.count * quick_passage(x, 0).log_probability
+            terms[span.records] = span.total_weight * quick_passage(x, 0).log_probability
         return terms.reshape(len(points), -1).sum(axis=1)
     shape = np.exp(points[:, SHAPE, None])
     shapes = shape.repeat(len(histories.copies) // len(points))
@@ -149,11 +155,7 @@ def _values(histories: PairHistories, points: np.ndarray) -> np.ndarray:
 
 
 def _without_mixture(parameters: np.ndarray, histories: PairHistories) -> Evaluation:
-    parts = []
-    for one in hazards(histories, parameters[None]):
-        found = quick_passage(one.x, 2)
-        value = float(one.span.count @ found.log_probability)
-        parts.append(_by_parameter(histories, one, found.gradient, found.hessian)._replace(value=value))
+    parts = [_by_parameter(histories, one, quick_passage(one.x, 2)) for one in hazards(histories, parameters[None])]
     return reduce(Evaluation.plus, parts)
 
 
@@ -162,19 +164,14 @@ def _with_mixture(parameters: np.ndarray, histories: PairHistories) -> Evaluatio
     shapes = np.full(len(histories.copies), shape)
     by_span = hazards(histories, parameters[None])
     integral = integrate(by_span, shapes, fewest_nodes(envelope_of(by_span, shapes)), derivatives=2)
-    total = _of_unknown_frailty(histories, by_span, shape, integral)
-
-    stayed, *moved = by_span
-    found = passage(stayed.x * integral.mean(integral.frailty)[stayed.span.history], 2)
-    total = total.plus(_by_parameter(histories, stayed, found.gradient, found.hessian))
-    for one, (sizes, node, found) in zip(moved, integral.moves, strict=True):
-        probability, first = integral.probability[node], sizes.cumsum() - sizes
-        means = (np.add.reduceat(part * probability, first, axis=-1) for part in (found.gradient, found.hessian))
-        total = total.plus(_by_parameter(histories, one, *means))
-    return total
+    stayed_x = by_span[0].x * integral.mean(integral.frailty)[by_span[0].span.history]
+    means = [passage(stayed_x, 2), *(at_nodes.mean(integral.probability) for at_nodes in integral.moves)]
+    parts = [_by_parameter(histories, one, mean) for one, mean in zip(by_span, means, strict=True)]
+    total = reduce(Evaluation.plus, parts, _of_unknown_frailty(histories, by_span, shape, integral))
+    return total._replace(value=float(histories.copies @ (integral.log_value + GammaConstant.of(shape).value)))
 
 
-def _by_parameter(histories: PairHistories, one: Hazards, gradient: np.ndarray, hessian: np.ndarray) -> Evaluation:
+def _by_parameter(histories: PairHistories, one: Hazards, found: Passage) -> Evaluation:
     """The chain rule, from derivatives by each record's ln x."""
     span, _, clock = one
     is_grade = span.grades == np.arange(histories.n_rates)[:, None, None]
@@ -182,16 +179,16 @@ def _by_parameter(histories: PairHistories, one: Hazards, gradient: np.ndarray, 
     jacobian[:SHAPE] = (span.columns[:, None, None] * is_grade).reshape(jacobian[:SHAPE].shape)
     jacobian[EXPONENT] = clock[0]
     flat = jacobian.reshape(len(jacobian), -1)
-    gradient = gradient * span.count
-    information = -flat @ np.einsum("klr,plr->pkr", hessian * span.count, jacobian).reshape(flat.shape).T
+    gradient, hessian = span.total_weight * found.gradient, span.total_weight * found.hessian
+    information = -flat @ np.einsum("klr,plr->pkr", hessian, jacobian).reshape(flat.shape).T
     information[EXPONENT, EXPONENT] -= gradient.sum(axis=0) @ clock[1]
-    return Evaluation(0.0, flat @ gradient.ravel(), information)
+    return Evaluation(float(span.total_weight @ found.log_probability), flat @ gradient.ravel(), information)
 
 
 def _of_unknown_frailty(
     histories: PairHistories, by_span: list[Hazards], shape: float, integral: Integral
 ) -> Evaluation:
-    """The value, the shape's derivatives, and the information that is lost: the score's covariance over the nodes."""
+    """The shape's derivatives, and the information that is lost: the score's covariance over the nodes."""
     nodes, copies, constant = integral.nodes, histories.copies, GammaConstant.of(shape)
     stayed, *moved = by_span
     scores = np.zeros((histories.n_parameters, len(copies)))
@@ -199,6 +196,7 @@ def _of_unknown_frailty(
     scores = scores.repeat(nodes.sizes, axis=1)
     scores *= integral.frailty
     for one, (sizes, node, found) in zip(moved, integral.moves, strict=True):
+        assert found.gradient is not None
         _add_scores(scores, node, one, sizes, found.gradient)
     scores[SHAPE] = shape * (nodes.projected_log - np.expm1(nodes.log_frailty)) + constant.slope
 
@@ -207,7 +205,7 @@ def _of_unknown_frailty(
     score = np.zeros(len(scores))
     score[SHAPE] = copies @ means[SHAPE]
     information[SHAPE, SHAPE] -= score[SHAPE] + copies.sum() * constant.bend + shape**2 * weights @ nodes.lost_variance
-    return Evaluation(float(copies @ (integral.log_value + constant.value)), score, information)
+    return Evaluation(0.0, score, information)
 
 
 def _add_scores(

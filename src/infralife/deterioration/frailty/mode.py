@@ -35,9 +35,6 @@ _PILOT_FROM = 2400
 _THINNING = 4
 _PILOT_RULES_OUT = 8.0
 """In ln L."""
-_SMALL_FLEET_TOLERANCE = 1e-7
-_LARGE_FLEET_TOLERANCE = 1e-5
-"""Squared standard errors, as `maximize` takes them. A large fleet's are small, and its steps are costly."""
 _RIVAL_WITHIN = 3.0
 """In ln L: the 95 % level for the shape and the exponent together."""
 
@@ -123,9 +120,8 @@ class Search:
 
     @property
     def _tolerance(self) -> float:
-        if self.is_pilot:
-            return NO_GAIN
-        return _SMALL_FLEET_TOLERANCE if self.pilot is None else _LARGE_FLEET_TOLERANCE
+        """In squared standard errors. A pilot need only come close."""
+        return NO_GAIN if self.is_pilot else 1e-7
 
     @cached_property
     def _limit_is_ruled_out(self) -> bool:

@@ -76,7 +76,7 @@ class GammaConstant(NamedTuple):
             shape * (1 - shape * zeta(2, shape)),
         ]
         stirling = [0.5 * (log_shape - math.log(2 * math.pi)) - rest, 0.5 + rest, -0.5 - 2 * rest]
-        return cls(*np.where(shape > _STIRLING_FROM, stirling, exact))
+        return cls(*np.where(shape > _STIRLING_FROM, np.array(stirling), np.array(exact)))
 
 
 def fewest_nodes(envelope: Envelope) -> Nodes:
