@@ -46,7 +46,7 @@ def _of_chunk(parameters: np.ndarray, histories: PairHistories) -> np.ndarray:
     envelope = envelope_of(by_span, shapes)
     integral = integrate(by_span, shapes, fewest_nodes(envelope))
     mean = integral.mean(integral.frailty)
-    variance = integral.mean((integral.frailty - mean.repeat(integral.nodes.sizes)) ** 2)
+    variance = integral.mean((integral.frailty - mean[integral.nodes.history]) ** 2)
 
     scale_variance = (envelope.shape * variance / mean**2 - 1) / (envelope.shape + 1)
     gamma_ends = middle_95(envelope.shape).T

@@ -6,6 +6,8 @@ x is a grade's rate times the pair's operational time. Under late entry the prod
 to its first inspection, and L is divided by the chance of that alone. Parameters are in the histories' own units:
 ln theta, the coefficients term by term, ln shape and ln exponent. Derivatives follow Louis (1982): the posterior mean
 of those at known frailty, plus the score's covariance.
+
+Long arrays are spread by `take` and summed by `bincount`, since `repeat` and `add.at` keep other threads waiting.
 """
 
 import math
@@ -17,8 +19,7 @@ import numpy as np
 from infralife import parallel
 from infralife.deterioration.frailty.histories import PairHistories, Span
 from infralife.deterioration.frailty.partial_fractions import quick_passage
-from infralife.deterioration.frailty.quadrature import Envelope, GammaConstant, Nodes, fewest_nodes
-from infralife.deterioration.plain.cells import ranges
+from infralife.deterioration.frailty.quadrature import Envelope, GammaConstant, Nodes, fewest_nodes, runs
 from infralife.deterioration.transition import Passage, passage
 from infralife.inference.density import Evaluation
 
@@ -38,15 +39,14 @@ class Hazards(NamedTuple):
 class _AtNodes(NamedTuple):
     """Records that moved, each repeated for every node of its history."""
 
-    sizes: np.ndarray
+    record: np.ndarray
     node: np.ndarray
     passage: Passage
 
     def mean(self, probability: np.ndarray) -> Passage:
-        """Each record's derivatives, averaged by the probabilities of all nodes."""
-        _, gradient, hessian = self.passage
-        own, first = probability[self.node], self.sizes.cumsum() - self.sizes
-        return Passage(np.zeros(len(first)), *(np.add.reduceat(own * part, first, -1) for part in (gradient, hessian)))
+        """Each record's, by the probabilities of all nodes."""
+        own = probability[self.node]
+        return Passage._make(_sums(self.record, own * part, self.record[-1] + 1) for part in self.passage)
 
 
 class Integral(NamedTuple):
@@ -60,7 +60,7 @@ class Integral(NamedTuple):
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """From (..., nodes) to (..., histories)."""
-        return np.add.reduceat(values * self.probability, self.nodes.first, axis=-1)
+        return _sums(self.nodes.history, values * self.probability, len(self.log_value))
 
 
 def log_likelihood(histories: PairHistories, parameters: np.ndarray) -> Evaluation:
@@ -107,27 +107,34 @@ def envelope_of(by_span: list[Hazards], shapes: np.ndarray) -> Envelope:
         lowest = x.min(axis=0)
         excess = x.sum(axis=0) / len(x) - lowest
         for total, added in zip(envelope[1:], [len(x) - 1, lowest, x.max(axis=0), excess, excess**2], strict=True):
-            np.add.at(total, span.history, span.weight * added)
+            total += np.bincount(span.history, span.weight * added, len(shapes))
     return envelope
 
 
 def integrate(by_span: list[Hazards], shapes: np.ndarray, nodes: Nodes, derivatives: int = 0) -> Integral:
     (stayed, stayed_x, _), *moved = by_span
     first, frailty = nodes.first, np.exp(nodes.log_frailty)
-    log_prior = shapes.repeat(nodes.sizes) * (nodes.log_frailty - np.expm1(nodes.log_frailty))
-    stayed_hazard = np.bincount(stayed.history, stayed.weight * stayed_x[0], len(first))
-    log_terms = nodes.log_weight + log_prior - frailty * stayed_hazard.repeat(nodes.sizes)
+    log_prior = shapes[nodes.history] * (nodes.log_frailty - np.expm1(nodes.log_frailty))
+    stayed_hazard = _sums(stayed.history, stayed.weight * stayed_x[0], len(shapes))
+    log_terms = nodes.log_weight + log_prior - frailty * stayed_hazard[nodes.history]
     moves = []
     for span, x, _ in moved:
-        sizes = nodes.sizes[span.history]
-        node = ranges(first[span.history], sizes)
-        found = quick_passage(x.repeat(sizes, axis=1) * frailty[node], derivatives)
-        np.add.at(log_terms, node, span.weight.repeat(sizes) * found.log_probability)
-        moves.append(_AtNodes(sizes, node, found))
+        record, node = runs(first[span.history], nodes.sizes[span.history])
+        found = quick_passage(x.take(record, axis=1) * frailty[node], derivatives)
+        log_terms += _sums(node, span.weight[record] * found.log_probability, len(frailty))
+        moves.append(_AtNodes(record, node, found))
     highest = np.maximum.reduceat(log_terms, first)
-    terms = np.exp(log_terms - highest.repeat(nodes.sizes))
-    sums = np.add.reduceat(terms, first)
-    return Integral(highest + np.log(sums), nodes, frailty, terms / sums.repeat(nodes.sizes), moves)
+    terms = np.exp(log_terms - highest[nodes.history])
+    totals = _sums(nodes.history, terms, len(shapes))
+    return Integral(highest + np.log(totals), nodes, frailty, terms / totals[nodes.history], moves)
+
+
+def _sums(places: np.ndarray, values: np.ndarray, n_places: int) -> np.ndarray:
+    """From (..., len(places)) to (..., n_places)."""
+    sums = np.empty((*values.shape[:-1], n_places))
+    for row in np.ndindex(values.shape[:-1]):
+        sums[row] = np.bincount(places, values[row], n_places)
+    return sums
 
 
 def _ageing_clock(age: np.ndarray, interval: np.ndarray, exponent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -192,15 +199,15 @@ def _of_unknown_frailty(
     nodes, copies, constant = integral.nodes, histories.copies, GammaConstant.of(shape)
     stayed, *moved = by_span
     scores = np.zeros((histories.n_parameters, len(copies)))
-    _add_scores(scores, stayed.span.history, stayed, 1, -stayed.x)
-    scores = scores.repeat(nodes.sizes, axis=1)
+    _add_scores(scores, stayed, np.arange(stayed.x.size), stayed.span.history, -stayed.x)
+    scores = scores.take(nodes.history, axis=1)
     scores *= integral.frailty
-    for one, (sizes, node, found) in zip(moved, integral.moves, strict=True):
+    for one, (record, node, found) in zip(moved, integral.moves, strict=True):
         assert found.gradient is not None
-        _add_scores(scores, node, one, sizes, found.gradient)
+        _add_scores(scores, one, record, node, found.gradient)
     scores[SHAPE] = shape * (nodes.projected_log - np.expm1(nodes.log_frailty)) + constant.slope
 
-    means, weights = integral.mean(scores), integral.probability * copies.repeat(nodes.sizes)
+    means, weights = integral.mean(scores), integral.probability * copies[nodes.history]
     information = (means * copies) @ means.T - (scores * weights) @ scores.T
     score = np.zeros(len(scores))
     score[SHAPE] = copies @ means[SHAPE]
@@ -208,15 +215,14 @@ def _of_unknown_frailty(
     return Evaluation(0.0, score, information)
 
 
-def _add_scores(
-    scores: np.ndarray, places: np.ndarray, one: Hazards, repeats: np.ndarray | int, gradient: np.ndarray
-) -> None:
-    """Add to `scores`, (parameters, places), the score of each record at each of the places that it is repeated for."""
+def _add_scores(scores: np.ndarray, one: Hazards, record: np.ndarray, place: np.ndarray, gradient: np.ndarray) -> None:
+    """Add each column of `gradient`, which belongs to that `record`, to that `place` of (parameters, places)."""
     span, _, clock = one
-    blocks = scores[:SHAPE].reshape(len(span.columns), -1)
+    n_places = scores.shape[1]
+    by_term = scores[:SHAPE].reshape(len(span.columns), -1)
     # The last grade has no parameter, and a gradient of 0.
-    n_rates = len(scores[:SHAPE]) // len(blocks)
-    cells = (np.minimum(span.grades, n_rates - 1) * scores.shape[1]).repeat(repeats, axis=1) + places
-    for block, column in zip(blocks, span.columns, strict=True):
-        np.add.at(block, cells.ravel(), (gradient * (span.weight * column).repeat(repeats)).ravel())
-    np.add.at(scores[EXPONENT], places, gradient.sum(axis=0) * (span.weight * clock[0]).repeat(repeats))
+    grades = np.minimum(span.grades, by_term.shape[1] // n_places - 1)
+    cells = (grades * n_places).take(record, axis=1) + place
+    for term, column in zip(by_term, span.columns, strict=True):
+        term += np.bincount(cells.ravel(), (gradient * (span.weight * column)[record]).ravel(), len(term))
+    scores[EXPONENT] += np.bincount(place, gradient.sum(axis=0) * (span.weight * clock[0])[record], n_places)

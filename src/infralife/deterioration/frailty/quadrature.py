@@ -44,6 +44,7 @@ class Nodes(NamedTuple):
 
     sizes: np.ndarray
     """(histories,)"""
+    history: np.ndarray
     log_frailty: np.ndarray
     log_weight: np.ndarray
     """For an integral over ln z."""
@@ -101,9 +102,10 @@ def fewest_nodes(envelope: Envelope) -> Nodes:
             tables.append(np.array([even.log_frailty, even.log_weight, even.projected_log, even.lost_variance]))
             sizes[chosen] = even.sizes
             offsets[chosen] = filled + even.first
-    log_frailty, log_weight, projected_log, lost_variance = np.hstack(tables).take(ranges(offsets, sizes), axis=1)
-    shift = centre.repeat(sizes)
-    return Nodes(sizes, log_frailty + shift, log_weight, projected_log + shift, lost_variance)
+    history, places = runs(offsets, sizes)
+    log_frailty, log_weight, projected_log, lost_variance = np.hstack(tables).take(places, axis=1)
+    shift = centre[history]
+    return Nodes(sizes, history, log_frailty + shift, log_weight, projected_log + shift, lost_variance)
 
 
 def even_nodes(envelope: Envelope, fineness: float = 1.0) -> Nodes:
@@ -113,9 +115,14 @@ def even_nodes(envelope: Envelope, fineness: float = 1.0) -> Nodes:
     step = 0.9 / np.sqrt(envelope.shape + 1.5) / fineness
     step = np.maximum(step, (high - low) / _MAX_NODES)
     sizes = ((high - low) / step).astype(int) + 1
-    steps = step.repeat(sizes)
-    log_frailty = low.repeat(sizes) + steps * (0.5 + ranges(np.zeros_like(sizes), sizes))
-    return Nodes(sizes, log_frailty, np.log(steps), log_frailty, np.zeros(len(steps)))
+    history, index = runs(np.zeros_like(sizes), sizes)
+    log_frailty = low[history] + step[history] * (0.5 + index)
+    return Nodes(sizes, history, log_frailty, np.log(step)[history], log_frailty, np.zeros(len(history)))
+
+
+def runs(first: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which run each item of `ranges` belongs to, and the items."""
+    return np.arange(len(sizes)).repeat(sizes), ranges(first, sizes)
 
 
 def _gauss_rule_for(envelope: Envelope, spread: np.ndarray) -> np.ndarray:
