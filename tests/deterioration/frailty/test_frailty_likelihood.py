@@ -96,6 +96,18 @@ def test_gauss_rules_keep_the_information_that_the_ridge_leaves(shape, monkeypat
     )
 
 
+def test_large_groups_of_fast_assets_need_few_nodes_and_lose_nothing(monkeypatch):
+    pairs = small_set(3000)
+    pairs = replace(pairs, asset=Labels(pairs.asset.codes % 2, ("a", "b")), interval=pairs.interval.round())
+    histories, parameters = PairHistories.from_pairs(pairs, ModelSpec(mixture=True)), np.log([9, 1, 4, 2, 1])
+    envelope = likelihood.envelope_of(likelihood.hazards(histories, parameters[None]), np.full(2, 2.0))
+    assert quadrature.fewest_nodes(envelope).sizes.max() <= 41
+    found = log_likelihood(histories, parameters)
+    monkeypatch.setattr(quadrature, "_NARROWINGS", 0)
+    for part, expected in zip(found, log_likelihood(histories, parameters), strict=True):
+        assert part == pytest.approx(expected, rel=1e-6, abs=1e-4)
+
+
 def test_a_group_of_a_million_records_is_a_spike_that_the_quadrature_finds():
     stayed, left, shape = np.array([9e5, 1e5]), np.array([1e5, 9e5]), 2.0
     asset = Labels(np.array([0, 0, 1, 1]), ("slow", "fast"))

@@ -19,7 +19,7 @@ import numpy as np
 from infralife import parallel
 from infralife.deterioration.frailty.histories import PairHistories, Span
 from infralife.deterioration.frailty.partial_fractions import quick_passage
-from infralife.deterioration.frailty.quadrature import Envelope, GammaConstant, Nodes, fewest_nodes, runs
+from infralife.deterioration.frailty.quadrature import Envelope, GammaConstant, Nodes, fewest_nodes, narrowed, runs
 from infralife.deterioration.transition import Passage, passage
 from infralife.inference.density import Evaluation
 
@@ -95,20 +95,23 @@ def hazards(histories: PairHistories, points: np.ndarray) -> list[Hazards]:
         own_slopes = slopes.reshape(len(slopes), -1).take(point[span.records] * n_grades + span.grades, axis=1)
         log_rates = np.einsum("pkr,pr->kr", own_slopes, span.columns)
         x = (np.exp(np.minimum(log_rates, 200)) * time[span.records]).clip(1e-22, 1e22)
-        x[-1] *= span.grades[-1] < histories.n_rates
+        x[-1, span.grades[-1] == histories.n_rates] = 0.0
         found.append(Hazards(span, x, clock.take(span.records, axis=1)))
     return found
 
 
 def envelope_of(by_span: list[Hazards], shapes: np.ndarray) -> Envelope:
     """`shapes` has the prior's for each history, here and below."""
-    envelope = Envelope(*np.outer([1, 1, 1, 1, 0, 0], shapes))
+    sums = np.zeros((5, len(shapes)))
     for span, x, _ in by_span:
         lowest = x.min(axis=0)
         excess = x.sum(axis=0) / len(x) - lowest
-        for total, added in zip(envelope[1:], [len(x) - 1, lowest, x.max(axis=0), excess, excess**2], strict=True):
+        for total, added in zip(sums, [len(x) - 1, lowest, x.max(axis=0), excess, excess**2], strict=True):
             total += np.bincount(span.history, span.weight * added, len(shapes))
-    return envelope
+    exits, lowest, highest, excess, squared = sums
+    far = np.full(len(shapes), np.inf)
+    envelope = Envelope(shapes, shapes + exits, shapes + lowest, shapes + highest, excess, squared, -far, far)
+    return narrowed(envelope, lambda nodes: integrate(by_span, shapes, nodes).probability)
 
 
 def integrate(by_span: list[Hazards], shapes: np.ndarray, nodes: Nodes, derivatives: int = 0) -> Integral:

@@ -7,6 +7,7 @@ rule in ln z covers all of those gammas, however wide or sharp they are.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,15 @@ _GAUSS_PAYS_FROM = 200
 _NEGLIGIBLE = 18.0
 """A fall in the integrand's logarithm."""
 _MAX_NODES = 4096
+_SHARP_FROM_EXITS = 50
+_NARROW_FROM_NODES = 40
+_COARSE_NODES = 10
+_NARROWINGS = 4
 _STIRLING_FROM = 1e3
 
 
 class Envelope(NamedTuple):
-    """The gammas that each history's posterior is a mixture of. Each field is the prior's plus a sum over records."""
+    """The gammas that each history's posterior is a mixture of."""
 
     prior_shape: np.ndarray
     shape: np.ndarray
@@ -37,6 +42,10 @@ class Envelope(NamedTuple):
     excess: np.ndarray
     """What sharing each interval evenly adds to the lowest rate."""
     squared_excess: np.ndarray
+    """Summed record by record."""
+    low: np.ndarray
+    """Outside these two, in ln z, the integrand has been seen to be negligible."""
+    high: np.ndarray
 
 
 class Nodes(NamedTuple):
@@ -111,18 +120,45 @@ def fewest_nodes(envelope: Envelope) -> Nodes:
 def even_nodes(envelope: Envelope, fineness: float = 1.0) -> Nodes:
     """The trapezoid rule in ln z, out to where the integrand is negligible."""
     low, high = _ends(envelope)
-    # A coarser step errs by 1e-7 an asset, which on a large even fleet outweighs what a mixture gains.
-    step = 0.9 / np.sqrt(envelope.shape + 1.5) / fineness
-    step = np.maximum(step, (high - low) / _MAX_NODES)
-    sizes = ((high - low) / step).astype(int) + 1
-    history, index = runs(np.zeros_like(sizes), sizes)
-    log_frailty = low[history] + step[history] * (0.5 + index)
-    return Nodes(sizes, history, log_frailty, np.log(step)[history], log_frailty, np.zeros(len(history)))
+    step = np.maximum(_step(envelope) / fineness, (high - low) / _MAX_NODES)
+    return _midpoints(low, step, ((high - low) / step).astype(int) + 1)
+
+
+def narrowed(envelope: Envelope, probabilities: Callable[[Nodes], np.ndarray]) -> Envelope:
+    """A large group's posterior is a spike, far narrower than its gammas lie apart. Coarse nodes close in on it."""
+    is_sharp = envelope.shape > envelope.prior_shape + _SHARP_FROM_EXITS
+    if not is_sharp.any():
+        return envelope
+    for _ in range(_NARROWINGS):
+        low, high = _ends(envelope)
+        is_wide = is_sharp & (high - low > _NARROW_FROM_NODES * _step(envelope))
+        if not is_wide.any():
+            break
+        sizes = np.where(is_wide, _COARSE_NODES, 1)
+        step = (high - low) / sizes
+        nodes = _midpoints(low, step, sizes)
+        matters = np.where(probabilities(nodes) > math.exp(-_NEGLIGIBLE), nodes.log_frailty, np.nan)
+        envelope = envelope._replace(
+            low=np.fmax(low, np.fmin.reduceat(matters, nodes.first) - step),
+            high=np.fmin(high, np.fmax.reduceat(matters, nodes.first) + step),
+        )
+    return envelope
 
 
 def runs(first: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which run each item of `ranges` belongs to, and the items."""
     return np.arange(len(sizes)).repeat(sizes), ranges(first, sizes)
+
+
+def _step(envelope: Envelope) -> np.ndarray:
+    """A coarser one errs by 1e-7 an asset, which on a large even fleet outweighs what a mixture gains."""
+    return 0.9 / np.sqrt(envelope.shape + 1.5)
+
+
+def _midpoints(low: np.ndarray, step: np.ndarray, sizes: np.ndarray) -> Nodes:
+    history, index = runs(np.zeros_like(sizes), sizes)
+    log_frailty = low[history] + step[history] * (0.5 + index)
+    return Nodes(sizes, history, log_frailty, np.log(step)[history], log_frailty, np.zeros(len(history)))
 
 
 def _gauss_rule_for(envelope: Envelope, spread: np.ndarray) -> np.ndarray:
@@ -144,14 +180,14 @@ def _ends(envelope: Envelope) -> tuple[np.ndarray, np.ndarray]:
     The larger z, the more of an interval goes to its slowest grade. A record's excess hazard is log-concave, so its
     mean falls from m at z = 0 to no less than m / (1 + z m). Times z, it is never more than the record's exits.
     """
-    prior_shape, shape, lowest_rate, _, excess, squared_excess = envelope
+    prior_shape, shape, lowest_rate, _, excess, squared_excess, low, high = envelope
     lowest = np.maximum(_tails(shape)[0] - np.log(lowest_rate + excess), _tails(prior_shape)[0] - np.log(lowest_rate))
     far = np.exp(_tails(shape)[1])
     typical_excess = squared_excess / (excess + 1e-300)
     highest = far / lowest_rate
     for _ in range(3):
         highest = far / (lowest_rate + excess / (1 + highest * typical_excess))
-    return lowest, np.log(highest)
+    return np.maximum(low, lowest), np.minimum(high, np.log(highest))
 
 
 def _tails(shape: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

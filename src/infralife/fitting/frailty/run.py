@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from infralife import progress
+from infralife import parallel, progress
 from infralife.deterioration.frailty.effects import exact_effects, ranked
 from infralife.deterioration.frailty.histories import PairHistories, late_entries
 from infralife.deterioration.frailty.identification import why_unidentified
@@ -40,7 +40,7 @@ class _Problem(NamedTuple):
 def fit_frailty(pairs: Pairs, spec: ModelSpec, settings: Settings) -> Fit:
     if not _uses_surrogate(spec, settings.method):
         _refuse_surrogate(settings)
-    with progress.doing(f"Fitting the {spec.name} model"):
+    with progress.doing(f"Fitting the {spec.name} model"), parallel.one_blas_thread():
         problem = _Problem.of(pairs, spec, settings.method)
         cautions = []
         if cause := why_unidentified(problem.search.posterior.histories, spec):
