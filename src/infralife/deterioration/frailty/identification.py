@@ -48,7 +48,8 @@ def refuse_flat(posterior: FrailtyPosterior, mode: Mode) -> None:
     if flat[SHAPE] or parameters[SHAPE] < -6:
         raise unidentified_mixture()
     loose = flat[histories.n_rates : SHAPE].reshape(-1, histories.n_rates) & histories.seen
-    for row, grade in np.argwhere(loose)[:1]:
+    if loose.any():
+        row, grade = np.argwhere(loose)[0]
         term = histories.design.terms[row]
         cause = "the pairs that left the grade, and those that stayed, do not overlap in it"
         if term.level is not None:

@@ -64,7 +64,10 @@ class Population:
     flawed_share: float = 0.4
 
     def draw(self, rng: np.random.Generator) -> tuple[Pairs, ModelSpec]:
-        """A third each of mixture, ageing and both. Time is in typical intervals."""
+        """A third each of mixture, ageing and both. Time is in typical intervals.
+
+        A track is one structure's inspections. It is an asset of its own, unless the set is of groups.
+        """
         mixture, ageing = [(True, False), (False, True), (True, True)][rng.integers(3)]
         flawed = rng.random() < self.flawed_share
         n_rates = int(min(_log_uniform(rng, 1.5, self.max_grades), self.max_grades - 1))
@@ -73,9 +76,9 @@ class Population:
         n_visits = int(_log_uniform(rng, 1, 4) if grouped or not mixture else _log_uniform(rng, 2, 13))
         n_tracks = max(int(n_records / n_visits), 20)
         n_assets = min(int(_log_uniform(rng, 4, 100)), n_tracks // 3) if grouped else n_tracks
-        owner = (
-            rng.choice(n_assets, n_tracks, p=rng.dirichlet(np.full(n_assets, 2))) if grouped else np.arange(n_tracks)
-        )
+        owner = np.arange(n_tracks)
+        if grouped:
+            owner = rng.choice(n_assets, n_tracks, p=rng.dirichlet(np.full(n_assets, 2)))
 
         intervals = _intervals(rng, n_tracks, n_visits)
         age = np.zeros(n_tracks) if rng.random() < 0.4 else np.round(rng.uniform(0, _log_uniform(rng, 2, 20), n_tracks))

@@ -33,6 +33,7 @@ def summarize(
     found = _by_name(table, n_rates)
     rates, coefficients = found["rates"], found["coefficients"]
     coefficients[~posterior.is_free[n_rates:SHAPE].reshape(-1, n_rates), 1:] = np.nan
+    # The records give these grades no rate.
     lost = (estimate.covariance.diagonal()[:n_rates] > FLAT_STANDARD_ERROR**2) | posterior.never_left
     _refuse_distant_zero(histories, table[:n_rates][~lost, 0], coefficients[:, ~lost, 0])
 
@@ -41,13 +42,14 @@ def summarize(
         modes = [estimate] if estimate.rival is None else [estimate, estimate.rival]
         ends = [end for mode in modes for end in mode.shape_interval or [math.inf]]
         found["shape"][1:] = min(ends), max(ends)
-    unbounded = np.flatnonzero(posterior.never_left & histories.seen).tolist()
     rates[lost] = coefficients[:, lost] = np.nan
+    unbounded = np.flatnonzero(posterior.never_left & histories.seen).tolist()
     rates[unbounded, 0] = 0.0
+    at_highest_rate = {grade: _at_highest_rate(histories, estimate.point, grade) for grade in unbounded}
     for name in ("lifetimes", "typical_lifetimes"):
         found[name][lost] = np.nan
-        for grade in unbounded:
-            found[name][grade] = np.inf, _at_highest_rate(histories, estimate.point, grade)[name][grade, 0], np.inf
+        for grade, shortest in at_highest_rate.items():
+            found[name][grade] = np.inf, shortest[name][grade, 0], np.inf
         for label, years in spec.fixed.items():
             found[name][histories.grades.index(label)] = years
 
@@ -56,15 +58,10 @@ def summarize(
         key: Quantity(values.take(0, axis=-1), values[..., 1:], names if key == "coefficients" else None)
         for key, values in _of_model(found, spec).items()
     }
-    unknown = np.concatenate([lost, [estimate.point[SHAPE] == np.inf, False], np.tile(lost, len(names))])
-    covariance = covariance[: len(unknown), : len(unknown)]
-    covariance[unknown] = covariance[:, unknown] = np.nan
-    present = np.ones(len(unknown), bool)
-    present[n_rates : n_rates + 2] = spec.mixture, spec.ageing
     model = DeteriorationModel(
         grades=histories.grades,
         rates=rates[:, 0],
-        covariance=covariance[present][:, present],
+        covariance=_model_covariance(covariance, histories, spec, estimate, lost),
         shape=float(found["shape"][0]) if spec.mixture else None,
         exponent=float(found["exponent"][0]) if spec.ageing else None,
         terms=histories.design.terms,
@@ -78,6 +75,19 @@ def named_draws(histories: PairHistories, spec: ModelSpec, chains: np.ndarray) -
     """Each quantity as (chains, draws, ...)."""
     found = _of_model(_by_name(_reported(histories, np.concatenate(chains)).T, histories.n_rates), spec)
     return {key: np.moveaxis(rows, -1, 0).reshape(*chains.shape[:2], *rows.shape[:-1]) for key, rows in found.items()}
+
+
+def _model_covariance(
+    reported: np.ndarray, histories: PairHistories, spec: ModelSpec, estimate: FrailtyEstimate, lost: np.ndarray
+) -> np.ndarray:
+    """Of the parameters that the model has. It is NaN for an infinite shape, and for all that concerns a lost grade."""
+    unknown = np.concatenate(
+        [lost, [estimate.point[SHAPE] == np.inf, False], np.tile(lost, len(histories.design.terms))]
+    )
+    present = np.ones(len(unknown), bool)
+    present[histories.n_rates : histories.n_rates + 2] = spec.mixture, spec.ageing
+    covariance = np.where(unknown | unknown[:, None], np.nan, reported[: len(unknown), : len(unknown)])
+    return covariance[present][:, present]
 
 
 def _reported(histories: PairHistories, parameters: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ class RecordSet(NamedTuple):
             histories.bounds,
             histories.copies,
             guess=histories.guess,
-            prior_precision=(histories.exits == 0) / prior.log_rate_sd**2,
+            prior_precision=np.where(histories.exits == 0, 1 / prior.log_rate_sd**2, 0.0),
             prior_mean=prior.log_rate_mean + math.log(histories.unit / histories.typical_interval),
             mixture=bool(spec.mixture),
             ageing=bool(spec.ageing),

@@ -42,17 +42,27 @@ class MixtureSurrogate(Surrogate):
     def predict(self, histories: PairHistories, spec: ModelSpec) -> tuple[FrailtyEstimate, np.ndarray]:
         """The estimate, and the mean and the gamma shape of each history's frailty."""
         found = self.run(inputs_of(RecordSet.of(histories, spec)))
-        parameters, covariance = found["values"], found["covariance"]
-        variance, error = parameters[-1], math.sqrt(max(covariance[-1, -1], 1e-300))
-        differ = spec.mixture and variance > _NEGLIGIBLE_VARIANCE * error
-        interval = shape_interval(variance * differ, error, histories.copies.sum()) if spec.mixture else None
         # The module ends in (ln exponent, variance), and the likelihood in (ln shape, ln exponent).
-        parameters[EXPONENT], parameters[SHAPE] = parameters[-2], -math.log(variance) if differ else math.inf
-        jacobian = np.eye(len(parameters))
-        jacobian[SHAPE:, SHAPE:] = (0, -1 / variance if differ else 0), (spec.ageing, 0)
-        return FrailtyEstimate(parameters, jacobian @ covariance @ jacobian.T, shape_interval=interval), found[
-            "effects"
-        ]
+        *log_rates, log_exponent, variance = found["values"]
+        covariance = found["covariance"]
+        error = math.sqrt(max(covariance[-1, -1], 1e-300))
+        jacobian = np.eye(len(covariance))
+        jacobian[SHAPE:] = 0.0
+        if spec.ageing:
+            jacobian[EXPONENT, -2] = 1.0
+        if spec.mixture and variance > _NEGLIGIBLE_VARIANCE * error:
+            log_shape = -math.log(variance)
+            jacobian[SHAPE, -1] = -1 / variance
+        else:
+            log_shape = math.inf
+        estimate = FrailtyEstimate(
+            np.array([*log_rates, log_shape, log_exponent]),
+            jacobian @ covariance @ jacobian.T,
+            shape_interval=shape_interval(math.exp(-log_shape), error, histories.copies.sum())
+            if spec.mixture
+            else None,
+        )
+        return estimate, found["effects"]
 
     def outside_range(self, histories: PairHistories, n_pairs: int, estimate: FrailtyEstimate) -> str | None:
         """How the set differs from those that it was trained on, if it does."""
