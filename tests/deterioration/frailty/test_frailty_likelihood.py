@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from infralife.deterioration.frailty import likelihood, quadrature
 from infralife.deterioration.frailty.effects import exact_effects
 from infralife.deterioration.frailty.histories import PairHistories
+from infralife.deterioration.frailty.integral import envelope_of, hazards
 from infralife.deterioration.frailty.likelihood import log_likelihood
 from infralife.deterioration.frailty.partial_fractions import quick_passage
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
@@ -100,7 +101,7 @@ def test_large_groups_of_fast_assets_need_few_nodes_and_lose_nothing(monkeypatch
     pairs = small_set(3000)
     pairs = replace(pairs, asset=Labels(pairs.asset.codes % 2, ("a", "b")), interval=pairs.interval.round())
     histories, parameters = PairHistories.from_pairs(pairs, ModelSpec(mixture=True)), np.log([9, 1, 4, 2, 1])
-    envelope = likelihood.envelope_of(likelihood.hazards(histories, parameters[None]), np.full(2, 2.0))
+    envelope = envelope_of(hazards(histories, parameters[None]), np.full(2, 2.0))
     assert quadrature.fewest_nodes(envelope).sizes.max() <= 41
     found = log_likelihood(histories, parameters)
     monkeypatch.setattr(quadrature, "_NARROWINGS", 0)

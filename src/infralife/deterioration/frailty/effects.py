@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from infralife import parallel
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import SHAPE, envelope_of, hazards, integrate
+from infralife.deterioration.frailty.histories import SHAPE, PairHistories
+from infralife.deterioration.frailty.integral import envelope_of, hazards, integrate
 from infralife.deterioration.frailty.quadrature import even_nodes, fewest_nodes
 from infralife.deterioration.gamma import middle_95
 from infralife.deterioration.model import AssetEffects

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from infralife.deterioration.frailty.histories import SHAPE
 from infralife.deterioration.frailty.identification import refuse_flat
-from infralife.deterioration.frailty.likelihood import SHAPE
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.inference.density import Z_95
 from infralife.inference.estimate import Estimate

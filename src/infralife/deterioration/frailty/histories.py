@@ -14,6 +14,9 @@ from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.records.pairs import Pairs
 
+SHAPE, EXPONENT = -2, -1
+"""The parameters, in the histories' own units: ln theta, the coefficients term by term, ln shape and ln exponent."""
+
 _PER_RECORD = ("start", "end", "interval", "age", "weight", "columns", "is_entry")
 _RECORDS_PER_CHUNK = 25_000
 _CELLS_PER_CHUNK = 400_000

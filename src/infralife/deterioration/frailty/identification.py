@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError

@@ -3,64 +3,22 @@
     L = prod over assets of  integral of  prod over its pairs of P(frailty * x)  d Gamma(frailty; shape, mean 1)
 
 x is a grade's rate times the pair's operational time. Under late entry the product also holds the asset's way from new
-to its first inspection, and L is divided by the chance of that alone. Parameters are in the histories' own units:
-ln theta, the coefficients term by term, ln shape and ln exponent. Derivatives follow Louis (1982): the posterior mean
-of those at known frailty, plus the score's covariance.
-
-Long arrays are spread by `take` and summed by `bincount`, since `repeat` and `add.at` keep other threads waiting.
+to its first inspection, and L is divided by the chance of that alone. Derivatives follow Louis (1982): the posterior
+mean of those at known frailty, plus the score's covariance.
 """
 
 import math
 from functools import partial, reduce
-from typing import NamedTuple
 
 import numpy as np
 
 from infralife import parallel
-from infralife.deterioration.frailty.histories import PairHistories, Span
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
+from infralife.deterioration.frailty.integral import Hazards, Integral, envelope_of, hazards, integrate
 from infralife.deterioration.frailty.partial_fractions import quick_passage
-from infralife.deterioration.frailty.quadrature import Envelope, GammaConstant, Nodes, fewest_nodes, narrowed, runs
+from infralife.deterioration.frailty.quadrature import GammaConstant, fewest_nodes
 from infralife.deterioration.transition import Passage, passage
 from infralife.inference.density import Evaluation
-
-SHAPE, EXPONENT = -2, -1
-
-
-class Hazards(NamedTuple):
-    """Of the records of one span, at a frailty of 1."""
-
-    span: Span
-    x: np.ndarray
-    """(grades spanned, records); 0 in the last grade."""
-    clock: np.ndarray
-    """(2, records): two derivatives of ln x by ln exponent."""
-
-
-class _AtNodes(NamedTuple):
-    """Records that moved, each repeated for every node of its history."""
-
-    record: np.ndarray
-    node: np.ndarray
-    passage: Passage
-
-    def mean(self, probability: np.ndarray) -> Passage:
-        """Each record's, by the probabilities of all nodes."""
-        own = probability[self.node]
-        return Passage._make(_sums(self.record, own * part, self.record[-1] + 1) for part in self.passage)
-
-
-class Integral(NamedTuple):
-    log_value: np.ndarray
-    """(histories,): ln L, but for the gamma density's constant."""
-    nodes: Nodes
-    frailty: np.ndarray
-    probability: np.ndarray
-    """Of each node, in its history's posterior."""
-    moves: list[_AtNodes]
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        """From (..., nodes) to (..., histories)."""
-        return _sums(self.nodes.history, values * self.probability, len(self.log_value))
 
 
 def log_likelihood(histories: PairHistories, parameters: np.ndarray) -> Evaluation:
@@ -79,75 +37,6 @@ def log_likelihoods(histories: PairHistories, points: np.ndarray) -> np.ndarray:
         tasks = [(repeated[len(batch)], batch) for batch in batches]
         values += np.concatenate(list(parallel.map_threads(lambda task: _values(*task), tasks)))
     return values
-
-
-def hazards(histories: PairHistories, points: np.ndarray) -> list[Hazards]:
-    """For each of `histories.spans`. With several rows of parameters, each has an equal run of the records."""
-    n_points, n_grades = len(points), len(histories.grades)
-    point = np.arange(n_points).repeat(len(histories.start) // n_points)
-    time, clock = histories.interval, np.zeros((2, len(point)))
-    if histories.ageing:
-        time, clock = _ageing_clock(histories.age, histories.interval, np.exp(points[:, EXPONENT])[point])
-    slopes = np.zeros((histories.columns.shape[1], n_points, n_grades))
-    slopes[..., :-1] = points[:, :SHAPE].reshape(n_points, len(slopes), -1).swapaxes(0, 1)
-    found = []
-    for span in histories.spans:
-        own_slopes = slopes.reshape(len(slopes), -1).take(point[span.records] * n_grades + span.grades, axis=1)
-        log_rates = np.einsum("pkr,pr->kr", own_slopes, span.columns)
-        x = (np.exp(np.minimum(log_rates, 200)) * time[span.records]).clip(1e-22, 1e22)
-        x[-1, span.grades[-1] == histories.n_rates] = 0.0
-        found.append(Hazards(span, x, clock.take(span.records, axis=1)))
-    return found
-
-
-def envelope_of(by_span: list[Hazards], shapes: np.ndarray) -> Envelope:
-    """`shapes` has the prior's for each history, here and below."""
-    sums = np.zeros((5, len(shapes)))
-    for span, x, _ in by_span:
-        lowest = x.min(axis=0)
-        excess = x.sum(axis=0) / len(x) - lowest
-        for total, added in zip(sums, [len(x) - 1, lowest, x.max(axis=0), excess, excess**2], strict=True):
-            total += np.bincount(span.history, span.weight * added, len(shapes))
-    exits, lowest, highest, excess, squared = sums
-    far = np.full(len(shapes), np.inf)
-    envelope = Envelope(shapes, shapes + exits, shapes + lowest, shapes + highest, excess, squared, -far, far)
-    return narrowed(envelope, lambda nodes: integrate(by_span, shapes, nodes).probability)
-
-
-def integrate(by_span: list[Hazards], shapes: np.ndarray, nodes: Nodes, derivatives: int = 0) -> Integral:
-    (stayed, stayed_x, _), *moved = by_span
-    first, frailty = nodes.first, np.exp(nodes.log_frailty)
-    log_prior = shapes[nodes.history] * (nodes.log_frailty - np.expm1(nodes.log_frailty))
-    stayed_hazard = _sums(stayed.history, stayed.weight * stayed_x[0], len(shapes))
-    log_terms = nodes.log_weight + log_prior - frailty * stayed_hazard[nodes.history]
-    moves = []
-    for span, x, _ in moved:
-        record, node = runs(first[span.history], nodes.sizes[span.history])
-        found = quick_passage(x.take(record, axis=1) * frailty[node], derivatives)
-        log_terms += _sums(node, span.weight[record] * found.log_probability, len(frailty))
-        moves.append(_AtNodes(record, node, found))
-    highest = np.maximum.reduceat(log_terms, first)
-    terms = np.exp(log_terms - highest[nodes.history])
-    totals = _sums(nodes.history, terms, len(shapes))
-    return Integral(highest + np.log(totals), nodes, frailty, terms / totals[nodes.history], moves)
-
-
-def _sums(places: np.ndarray, values: np.ndarray, n_places: int) -> np.ndarray:
-    """From (..., len(places)) to (..., n_places)."""
-    sums = np.empty((*values.shape[:-1], n_places))
-    for row in np.ndindex(values.shape[:-1]):
-        sums[row] = np.bincount(places, values[row], n_places)
-    return sums
-
-
-def _ageing_clock(age: np.ndarray, interval: np.ndarray, exponent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(age + interval)^m - age^m without cancellation; and (2, records), two derivatives of its logarithm by ln m."""
-    power = exponent * np.log(age + interval)
-    with np.errstate(divide="ignore", over="ignore"):
-        gap = np.minimum(exponent * np.log1p(interval / age), 700.0)
-        kept = -np.expm1(-gap)
-        extra = gap * (1 - kept) / kept
-        return np.exp(power) * kept, np.array([power + extra, power + extra * (1 - gap / kept)])
 
 
 def _values(histories: PairHistories, points: np.ndarray) -> np.ndarray:

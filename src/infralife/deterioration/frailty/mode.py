@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from infralife.deterioration.frailty.estimate import FrailtyEstimate, estimate_at
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE
 from infralife.deterioration.frailty.identification import unidentified_mixture
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
+from infralife.deterioration.frailty.likelihood import log_likelihood
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.ridge import maximize_along_ridge
 from infralife.errors import InputError

@@ -11,8 +11,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood, log_likelihoods
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
+from infralife.deterioration.frailty.likelihood import log_likelihood, log_likelihoods
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.priors import COEFFICIENT_PRIOR_SD, EXPONENT_PRIOR, SHAPE_PRIOR, log_normal, penalized
 from infralife.deterioration.spec import ModelSpec, lifetime_index

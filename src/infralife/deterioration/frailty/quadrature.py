@@ -1,6 +1,6 @@
 """Nodes for the integral over each asset's frailty z.
 
-Were the moments of its moves known, a history would have borne a known hazard H at frailty 1, and z would be gamma with
+Were the times of its moves known, a history would have borne a known hazard H at frailty 1, and z would be gamma with
 shape + exits for its shape and shape + H for its rate. So its posterior is a mixture of gammas, over the H that the
 records allow. Where that range is narrow, a few Gauss-Laguerre nodes are exact to about 1e-9. Elsewhere the trapezoid
 rule in ln z covers all of those gammas, however wide or sharp they are.
@@ -17,6 +17,7 @@ from infralife.deterioration.plain.cells import ranges
 
 _GAUSS_SIZES = np.array([2, 4, 6, 9, 14])
 _GAUSS_ERROR = 1e-4
+"""It keeps the shape's standard error within about 0.01 %."""
 _WIDEST_FOR_GAUSS = 1.4
 """The range of the rate about its middle, in the gamma's own standard deviations."""
 _GAUSS_PAYS_FROM = 200

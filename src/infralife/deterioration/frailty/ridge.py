@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from infralife.deterioration.frailty.likelihood import SHAPE
+from infralife.deterioration.frailty.histories import SHAPE
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.inference.density import Evaluation
 from infralife.inference.newton import Mode, maximize, newton_step

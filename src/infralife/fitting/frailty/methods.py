@@ -8,7 +8,7 @@ import numpy as np
 
 from infralife.deterioration.frailty.effects import gamma_effects
 from infralife.deterioration.frailty.estimate import FrailtyEstimate, estimate_at
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE
 from infralife.deterioration.frailty.mode import Search
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.spec import ModelSpec

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from infralife.deterioration.frailty.estimate import FrailtyEstimate
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE, log_likelihood
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
+from infralife.deterioration.frailty.likelihood import log_likelihood
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.model import AssetEffects, DeteriorationModel
 from infralife.deterioration.plain.mle import EXPECTED_EXITS_LIMIT

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from infralife.deterioration.frailty.estimate import FrailtyEstimate
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
 from infralife.deterioration.frailty.posterior import DefaultPriors
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.deterioration.priors import COEFFICIENT_PRIOR_SD, EXPONENT_PRIOR, SHAPE_PRIOR, describe_remedies

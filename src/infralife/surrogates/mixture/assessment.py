@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from infralife.deterioration.frailty.estimate import FrailtyEstimate
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
 from infralife.deterioration.frailty.mode import find_mode
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import Population

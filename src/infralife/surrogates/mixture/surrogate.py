@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from infralife.deterioration.frailty.estimate import FrailtyEstimate, shape_interval
-from infralife.deterioration.frailty.histories import PairHistories
-from infralife.deterioration.frailty.likelihood import EXPONENT, SHAPE
+from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
 from infralife.deterioration.spec import ModelSpec
 from infralife.surrogates.base import Surrogate
 from infralife.surrogates.checkpoint import Checkpoint
