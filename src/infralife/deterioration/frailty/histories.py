@@ -150,14 +150,16 @@ class PairHistories:
         return [whole.take(np.arange(first, stop)) for first, stop in pairwise(cuts) if first < stop]
 
     @cached_property
-    def conditions(self) -> list["PairHistories"]:
-        """The entries alone, in chunks. The likelihood is divided by theirs, so their copies are negative."""
+    def factors(self) -> list["PairHistories"]:
+        """The likelihood's chunks. It is divided by that of the entries alone, so they follow with negative copies."""
         entries = np.flatnonzero(self.is_entry)
         if not len(entries):
-            return []
+            return self.chunks
         rows, kind = _distinct(_fingerprints({name: getattr(self, name)[entries] for name in _PER_RECORD}))
-        copies = np.bincount(kind, self.copies[self.history[entries]])
-        return self._rebuilt(entries[rows], np.ones(len(rows), int), -copies).chunks
+        records = np.append(np.arange(len(self.start)), entries[rows])
+        sizes = np.append(np.diff(self.bounds), np.ones(len(rows), int))
+        copies = np.append(self.copies, -np.bincount(kind, self.copies[self.history[entries]]))
+        return self._rebuilt(records, sizes, copies).chunks
 
     @property
     def history(self) -> np.ndarray:

@@ -24,7 +24,7 @@ from infralife.inference.density import Evaluation
 def log_likelihood(histories: PairHistories, parameters: np.ndarray) -> Evaluation:
     """An infinite ln shape means no mixture."""
     of_chunk = partial(_without_mixture if parameters[SHAPE] == math.inf else _with_mixture, parameters)
-    return reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.chunks + histories.conditions))
+    return reduce(Evaluation.plus, parallel.map_threads(of_chunk, histories.factors))
 
 
 def log_likelihoods(histories: PairHistories, points: np.ndarray) -> np.ndarray:
@@ -32,7 +32,7 @@ def log_likelihoods(histories: PairHistories, points: np.ndarray) -> np.ndarray:
     size = max(histories.records_per_chunk // len(histories.start), 1)
     batches = [points[first : first + size] for first in range(0, len(points), size)]
     values = np.zeros(len(points))
-    for chunk in histories.chunks + histories.conditions:
+    for chunk in histories.factors:
         repeated = {n: chunk.take(np.tile(np.arange(len(chunk.copies)), n)) for n in set(map(len, batches))}
         tasks = [(repeated[len(batch)], batch) for batch in batches]
         values += np.concatenate(list(parallel.map_threads(lambda task: _values(*task), tasks)))
