@@ -13,7 +13,7 @@ from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.likelihood import log_likelihood
 from infralife.deterioration.frailty.mode import find_mode
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
-from infralife.deterioration.frailty.simulator import gamma_frailty, inspect, rates_for
+from infralife.deterioration.frailty.simulator import Population, gamma_frailty, inspect, rates_for
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
 from infralife.fitting.frailty.run import fit_frailty
@@ -227,6 +227,18 @@ def test_no_fleet_is_refused_or_ends_below_the_true_parameters(n_assets, exponen
     truth = np.log([*rates_for(LIFETIMES / histories.unit, power), shape, power])
     found = find_mode(FrailtyPosterior.of(histories, spec))
     assert found.log_likelihood > log_likelihood(histories, truth).value - 1e-3
+
+
+def test_a_second_mode_is_found_though_a_step_from_the_strong_guess_would_pass_it():
+    rng = np.random.default_rng(7)
+    pairs, _ = [Population(min_records=30, max_records=2500).draw(rng) for _ in range(49)][-1]
+    spec = ModelSpec(mixture=True, ageing=True)
+    histories = PairHistories.from_pairs(pairs, spec)
+    found = find_mode(FrailtyPosterior.of(histories, spec))
+    value, score, information = log_likelihood(histories, found.rival.point)
+    assert found.point[-2] == math.inf > found.rival.point[-2]
+    assert found.log_likelihood - 1 < value < found.log_likelihood
+    assert np.abs(score).max() < 0.01 < np.linalg.eigvalsh(information)[0]
 
 
 def late_fleet(*, is_repaired_at_entry):
