@@ -20,13 +20,12 @@ from infralife.errors import InputError, printable
 
 COMMANDS = tuple(module.name for module in iter_modules(commands.__path__))
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
+_LARGEST_REUSED_BLOCK = 32_000_000
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    # The libraries' objects live until the end, so searching them for garbage only slows the start and the exit.
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
+    _tune_memory()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A console that lacks a character shows its code.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -44,6 +43,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except OSError as error:
         _discard_output()
         _fail(f"{error.filename or 'the output'}: {error.strerror or error}")
+
+
+def _tune_memory() -> None:
+    # The libraries' objects live until the end, so searching them for garbage only slows the start and the exit.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    # Once glibc has freed a block this large, it reuses smaller ones instead of fetching new pages for each array.
+    bytes(_LARGEST_REUSED_BLOCK)
 
 
 def _run(arguments: list[str]) -> None:

@@ -62,7 +62,7 @@ def fit_plain(pairs: Pairs, settings: Settings, *, by_group: bool) -> list[Fit]:
     if settings.method == "auto":
         return _fits(_checked_surrogate(load_surrogate(settings.checkpoint), cells), pairs.grades)
     if settings.method == "mle":
-        batches = parallel.map_tasks(_mle, list(cells.chunks(_MLE_CELLS_PER_TASK)), "Fitting")
+        batches = parallel.map_tasks(_mle, list(cells.chunks(_MLE_CELLS_PER_TASK)), "Fitting", threaded=True)
     else:
         sample = partial(_bayes, load_surrogate(settings.checkpoint).prior, settings.seed, by_group)
         batches = parallel.map_tasks(sample, list(cells.chunks(_BAYES_CELLS_PER_TASK)), "Sampling posteriors")
@@ -171,15 +171,15 @@ def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
 
 def _add_findings(fits: list[Fit], batch: _Batch) -> None:
     """What only some methods give."""
-    units = batch.cells.typical_interval.tolist()
+    units = batch.cells.typical_interval
     for index, warning in batch.warnings.items():
         fits[index].warnings.append(warning)
     if batch.log_likelihood is not None:
         for fit, log_likelihood in zip(fits, batch.log_likelihood.tolist(), strict=True):
             fit.minus2loglik = -2 * log_likelihood
     if batch.prior is not None:
-        for fit, unit in zip(fits, units, strict=True):
-            fit.prior = batch.prior.describe(unit)
+        for fit, prior in zip(fits, batch.prior.describe_each(units), strict=True):
+            fit.prior = prior
     for fit, check in zip(fits, batch.checks, strict=False):
         fit.check = check
         fit.method = "refined" if check.refined else "surrogate"

@@ -127,7 +127,7 @@ def _by_family(records: Records, spec: ModelSpec, settings: Settings, by_group: 
         from infralife.fitting.hidden.run import fit_hidden
 
         return fit_hidden(records, spec, settings, by_group=by_group)
-    if not len(pairs.start) or not pairs.weights.any():
+    if not len(pairs.start) or (pairs.count is not None and not pairs.count.any()):
         raise InputError("there are no usable pairs of inspections")
     if spec.is_plain:
         return fit_plain(pairs, settings, by_group=by_group)

@@ -40,37 +40,39 @@ class Cells:
         n_grades = len(pairs.grades)
         group = pairs.group if by_group else None
         n_sets = 1 if group is None else len(group.names)
-        weight, time, log_interval = pairs.count, pairs.interval, np.log(pairs.interval)
-        log_time, moved = log_interval, pairs.start != pairs.end
+        weight, time = pairs.count, pairs.interval
+        log_time = np.log(time)
+        moved = pairs.start != pairs.end
         if weight is not None:
-            time, log_time, moved = time * weight, log_time * weight, moved & (weight > 0)
+            time = time * weight
+            log_time *= weight
+            moved &= weight > 0
         rows = moved.nonzero()[0]
-        state = np.multiply(pairs.start, n_grades, dtype=np.intp)
-        state += pairs.end
         if group is None:
-            n_pairs = np.array([len(state) if weight is None else weight.sum()], float)
-            log_typical = log_time.sum() / np.maximum(n_pairs, 1e-300)
-            log_relative = log_interval[rows] - log_typical
+            n_pairs = np.array([len(time) if weight is None else weight.sum()], float)
+            log_totals = log_time.sum()
+            state = pairs.start.astype(np.intp)
         else:
-            owner = group.codes.astype(np.intp, copy=False)
-            n_pairs = np.bincount(owner, weight, n_sets).astype(float)
-            log_typical = np.bincount(owner, log_time, n_sets) / np.maximum(n_pairs, 1e-300)
-            log_relative = log_interval[rows] - log_typical[owner[rows]]
-            state += owner * n_grades**2
-        typical = np.exp(log_typical)
+            state = group.codes.astype(np.intp)
+            n_pairs = np.bincount(state, weight, n_sets).astype(float)
+            log_totals = np.bincount(state, log_time, n_sets)
+            state *= n_grades
+            state += pairs.start
+        # In place, since fresh arrays of a million rows cost more than the arithmetic.
+        state *= n_grades
+        state += pairs.end
+        typical = np.exp(log_totals / np.maximum(n_pairs, 1e-300))
         totals = np.bincount(state, time, n_sets * n_grades**2).reshape(n_sets, n_grades**2)
         stayed = totals[:, : -1 : n_grades + 1] / typical[:, None]
-        owner, start, end, interval, count = _merge(
-            state[rows], log_relative / bin_width, None if weight is None else weight[rows], time[rows], n_grades
-        )
-        return cls(typical, n_pairs, stayed, owner, start, end, interval / typical[owner], count)
+        state = state[rows]
+        interval = pairs.interval[rows] / (typical if group is None else typical[state // n_grades**2])
+        moves = _merge(state, interval, None if weight is None else weight[rows], n_grades, bin_width)
+        return cls(typical, n_pairs, stayed, *moves)
 
     def merged(self, bin_width: float) -> "Cells":
         """The same sets in wider bins."""
         state = (self.owner * self.n_grades + self.start) * self.n_grades + self.end
-        moves = _merge(
-            state, np.log(self.interval) / bin_width, self.weight, self.weight * self.interval, self.n_grades
-        )
+        moves = _merge(state, self.interval, self.weight, self.n_grades, bin_width)
         return Cells(self.typical_interval, self.n_pairs, self.stayed, *moves)
 
     @classmethod
@@ -145,15 +147,16 @@ def ranges(first: np.ndarray, sizes: np.ndarray) -> np.ndarray:
 
 
 def _merge(
-    state: np.ndarray, position: np.ndarray, weight: np.ndarray | None, time: np.ndarray, n_grades: int
+    state: np.ndarray, interval: np.ndarray, weight: np.ndarray | None, n_grades: int, bin_width: float
 ) -> tuple[np.ndarray, ...]:
-    """Owner, start, end, mean interval and weight of the moves that share a state and a rounded position."""
-    slot = np.rint(position).astype(np.intp)
+    """Owner, start, end, mean interval and weight of the moves that share a bin and a state: (set, start, end)."""
+    slot = np.rint(np.log(interval) / bin_width).astype(np.intp)
     slots, slot = _ranked(slot - slot.min(initial=0))
     keys, cell = _ranked(state * len(slots) + slot)
     count = np.bincount(cell, weight).astype(float)
+    time = np.bincount(cell, interval if weight is None else interval * weight)
     owner, transition = np.divmod(keys // len(slots), n_grades**2)
-    return owner, *np.divmod(transition, n_grades), np.bincount(cell, time) / count, count
+    return owner, *np.divmod(transition, n_grades), time / count, count
 
 
 def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -164,6 +167,6 @@ def _ranked(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     present = np.zeros(size, bool)
     present[values] = True
     distinct = present.nonzero()[0]
-    rank = np.empty(size, np.intp)
+    rank = np.empty(size, np.min_scalar_type(len(distinct)))
     rank[distinct] = np.arange(len(distinct))
-    return distinct, rank[values]
+    return distinct, rank[values].astype(np.intp)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 
 import numpy as np
 
@@ -33,8 +34,13 @@ class LifetimePrior:
         return _normal(self.log_rate_mean, self.log_rate_sd, n_rates)
 
     def describe(self, typical_interval: float) -> str:
-        low, high = f"{self.low * typical_interval:.3g}", f"{self.high * typical_interval:.3g}"
-        return _in_words(low, high, self.low, self.high)
+        return self.describe_each(np.array([typical_interval]))[0]
+
+    def describe_each(self, typical_intervals: np.ndarray) -> list[str]:
+        ends = np.multiply.outer((self.low, self.high), typical_intervals)
+        last_digit = 10 ** (np.floor(np.log10(ends)) - 2)
+        lows, highs = ((ends / last_digit).round() * last_digit).tolist()
+        return list(map(_in_words, lows, highs, repeat(self.low), repeat(self.high)))
 
 
 @lru_cache
@@ -43,8 +49,8 @@ def _normal(mean: float, sd: float, size: int) -> NormalPrior:
 
 
 @lru_cache(maxsize=4096)
-def _in_words(rounded_low: str, rounded_high: str, low: float, high: float) -> str:
+def _in_words(low: float, high: float, low_in_intervals: float, high_in_intervals: float) -> str:
     return (
-        f"log-normal lifetimes, 95 % between {float(rounded_low):g} and {float(rounded_high):g} "
-        f"({low:g} to {high:g} times the typical interval)"
+        f"log-normal lifetimes, 95 % between {low:g} and {high:g} "
+        f"({low_in_intervals:g} to {high_in_intervals:g} times the typical interval)"
     )

@@ -71,10 +71,6 @@ def _able(sampler: Sampler, interactions: bool) -> list[str]:
     return [each.name for each in offered if each.can_serve(sampler)]
 
 
-def choose_estimator(sampler: Sampler) -> tuple[None, pivotal.Owen]:
-    return None, pivotal.owen_estimator(sampler)
-
-
 def sample_indices(
     sampler: Sampler, subsets: Sequence[Subset], effort: Effort, estimator: str | None = None
 ) -> tuple[Replicates, str]:

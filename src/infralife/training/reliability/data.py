@@ -7,7 +7,7 @@ from pydantic import Field
 
 from infralife import parallel
 from infralife.files.documents import Schema
-from infralife.network.estimators.choice import choose_estimator
+from infralife.network.estimators.pivotal import owen_estimator
 from infralife.network.estimators.sampler import Sampler
 from infralife.network.model import Network
 from infralife.surrogates.reliability.features import node_features
@@ -46,7 +46,7 @@ def _label(
     count = task[1]
     scenarios = valid_range.draw(rng, count, len(network.ids))
     base = Sampler(network)
-    _, estimate = choose_estimator(base)
+    estimate = owen_estimator(base)
     # Joining with a uniform probability makes every size of coalition equally likely.
     chosen = rng.random((count, labelling.coalitions, len(base.nodes))) < rng.random((count, labelling.coalitions, 1))
     samples = 1 << (labelling.samples.bit_length() - 1)
