@@ -1,4 +1,4 @@
-"""Regenerate the published figures in docs/benchmarks.md: python scripts/benchmark.py [SUITE...]
+"""Regenerate the published figures in docs/benchmarks.md and docs/benchmarks/: python scripts/benchmark.py [SUITE...]
 
 A suite is a module of scripts/benchmarks with `run() -> Document`. Run the `*_speed` suites on an idle machine.
 """
@@ -15,9 +15,16 @@ from benchmarks.harness import ROOT
 from infralife.files.output import write_text
 from infralife.reports.document import Document, Heading, Table
 
-PAGE = ROOT / "docs" / "benchmarks.md"
-# The page's order, by the start of a suite's name.
-JOBS = "backtest hidden posterior lifetimes mixture records network learn budget planning trees"
+# Each page under docs/, and the starts of its suites' names, in order.
+PAGES = {
+    "benchmarks.md": ["commands"],
+    "benchmarks/forecasts.md": ["backtest", "hidden", "posterior"],
+    "benchmarks/lifetimes.md": ["lifetimes", "records"],
+    "benchmarks/mixture.md": ["mixture"],
+    "benchmarks/networks.md": ["network", "learn"],
+    "benchmarks/budgets.md": ["budget", "planning"],
+    "benchmarks/trees.md": ["trees"],
+}
 
 
 def hardware() -> str:
@@ -45,19 +52,23 @@ def known_suites() -> list[str]:
 
 
 def publish(suite: str, text: str) -> None:
-    """Replace one section. The introduction before the first is written by hand."""
-    introduction, *pieces = re.split(r"<!-- suite (\w+) -->", PAGE.read_text(encoding="utf-8"))
+    """Replace one section of its page. The introduction before the first is written by hand."""
+    name, starts = next((name, starts) for name, starts in PAGES.items() if suite.startswith(tuple(starts)))
+    page = ROOT / "docs" / name
+    # A suite's links are relative to docs/.
+    text = text.replace("](", "](" + "../" * name.count("/"))
+    introduction, *pieces = re.split(r"<!-- suite (\w+) -->", page.read_text(encoding="utf-8"))
     sections = dict(zip(pieces[::2], pieces[1::2], strict=True)) | {suite: text}
-    names = [name for job in JOBS.split() for name in known_suites() if name.startswith(job) and name in sections]
-    body = "".join(f"\n<!-- suite {name} -->\n{sections[name].strip()}\n" for name in names)
-    write_text(PAGE, introduction.rstrip() + "\n" + body)
+    order = [one for start in starts for one in known_suites() if one.startswith(start) and one in sections]
+    body = "".join(f"\n<!-- suite {one} -->\n{sections[one].strip()}\n" for one in order)
+    write_text(page, introduction.rstrip() + "\n" + body)
 
 
 def main() -> None:
     known = known_suites()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: all of {', '.join(known)}")
-    parser.add_argument("--print-only", action="store_true", help="leave docs/benchmarks.md as it is")
+    parser.add_argument("--print-only", action="store_true", help="leave the pages as they are")
     parser.add_argument("--stage", type=Path, metavar="FOLDER", help="write each section there instead")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(known):

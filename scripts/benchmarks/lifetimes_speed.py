@@ -1,8 +1,6 @@
 """The plain model's speed, beside msm and SciPy."""
 
 import os
-import subprocess
-import sys
 from functools import partial
 from statistics import geometric_mean
 from unittest.mock import patch
@@ -13,7 +11,7 @@ from scipy.optimize import minimize
 
 import infralife
 from benchmarks import msm
-from benchmarks.harness import race, seconds, shared_data
+from benchmarks.harness import race
 from benchmarks.real_sets import SOURCES, real_sets
 from infralife.deterioration.plain.cells import Cells
 from infralife.deterioration.plain.mle import first_guess
@@ -71,31 +69,40 @@ def _add_real_sets(document: Document) -> None:
             for name, time in mean.items()
         ],
     )
-    command = [sys.executable, "-m", "infralife", "fit", shared_data("inspections", "sewer_jp.csv")]
-    whole = seconds(partial(subprocess.run, command, check=True, capture_output=True), budget=3, repeats=5)
-    document.text(f"The whole `infralife fit` command on the sewers takes {whole:.2f} s, nearly all of it imports.")
+
+
+def simulated_groups() -> dict[str, np.ndarray]:
+    rng, size = np.random.default_rng(0), GROUPS * PAIRS_PER_GROUP
+    pairs = simulate_pairs(rng, np.array([12.0, 20, 30]), rng.integers(3, size=size), rng.integers(1, 11, size) * 1.0)
+    sites = np.arange(size) // PAIRS_PER_GROUP
+    return {"from": pairs.start + 1, "to": pairs.end + 1, "dt": pairs.interval, "site": sites}
 
 
 def _add_groups(document: Document) -> None:
-    rng, size = np.random.default_rng(0), GROUPS * PAIRS_PER_GROUP
-    pairs = simulate_pairs(rng, np.array([12.0, 20, 30]), rng.integers(3, size=size), rng.integers(1, 11, size) * 1.0)
-    columns = {
-        "from": pairs.start + 1,
-        "to": pairs.end + 1,
-        "dt": pairs.interval,
-        "site": np.arange(size) // PAIRS_PER_GROUP,
-    }
-    rows = []
-    for method in ("auto", "surrogate", "mle", "bayes"):
-        groups = BAYES_GROUPS if method == "bayes" else GROUPS
-        records = infralife.read_records({k: v[: groups * PAIRS_PER_GROUP] for k, v in columns.items()}, by="site")
-        fit = partial(infralife.fit, records, by="site", method=method)
-        with patch.dict(os.environ, NUMBA_NUM_THREADS="1"):
-            alone = seconds(fit, 3, 5)
-        rows.append([f"`{method}`", *(number(time * GROUPS / groups, 3) for time in (alone, seconds(fit, 3, 5)))])
+    columns = simulated_groups()
+    records = infralife.read_records(columns, by="site")
+    few = infralife.read_records({k: v[: BAYES_GROUPS * PAIRS_PER_GROUP] for k, v in columns.items()}, by="site")
+    fits = {name: partial(infralife.fit, records, by="site", method=name) for name in ("auto", "surrogate", "mle")}
+    fits["bayes"] = partial(infralife.fit, few, by="site", method="bayes")
+    with patch.dict(os.environ, NUMBA_NUM_THREADS="1"):
+        alone = race(fits, rounds=5)
+    together = race(fits, rounds=5)
+    for times in (alone, together):
+        times["bayes"] *= GROUPS / BAYES_GROUPS
+    distances = [fit.check.distance for fit in fits["auto"]().values()]
     document.heading(f"{GROUPS:,} groups")
     document.text(
-        f"Seconds for simulated groups of {PAIRS_PER_GROUP} pairs and 4 grades, with every result built. `bayes` is "
-        f"timed on {BAYES_GROUPS} groups and scaled up. Only the surrogate uses more than one thread."
+        f"Simulated groups of {PAIRS_PER_GROUP} pairs and 4 grades, with every result built. The surrogate's worst "
+        f"group is {max(distances):.2f} standard errors from the exact mode. `bayes` is timed on {BAYES_GROUPS} groups "
+        "and scaled up."
     )
-    document.table(["method", "one thread", "all cores"], rows)
+    document.table(
+        ["method", "seconds on one thread", "times faster than `mle`", "on every core", "times faster"],
+        [
+            [
+                f"`{name}`",
+                *(number(x, 2) for times in (alone, together) for x in (times[name], times["mle"] / times[name])),
+            ]
+            for name in fits
+        ],
+    )

@@ -1,14 +1,13 @@
-"""The compiled fleet step against NumPy, and the time and memory of whole plans."""
+"""The compiled fleet step against NumPy."""
 
 import json
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import RELEASE, ROOT, race, released, whole_command
+from benchmarks.harness import race
 from infralife.reports.document import Document, number
 from infralife.risk import Step
 from infralife.risk.fleets.corrosion.fleet import Corrosion, CorrosionFleet
@@ -20,7 +19,6 @@ Stepper = Callable[[np.ndarray, int, np.random.Generator], Step]
 
 def run() -> Document:
     document = Document("Maintenance planning: speed")
-    _commands(document)
     _steps(document)
     return document
 
@@ -96,22 +94,3 @@ def _steps(document: Document) -> None:
             for name, loss in losses.items()
         ],
     )
-
-
-def _commands(document: Document) -> None:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for name, path in {
-            "2,000 graded assets, 6 periods": graded_fleet_file(Path(folder)),
-            "1,000 corroding slabs, 3 periods": ROOT / "examples" / "fleet.yaml",
-        }.items():
-            measured = []
-            for source in (released(), None):
-                whole_command(["plan", path, "--draws", 10, "--periods", 1, "--replays", 100], source)
-                measured.append(whole_command(["plan", path], source))
-            (before, _), (now, peak) = measured
-            rows.append([name, number(now, 3), round(peak), number(before, 3), number(before / now, 3)])
-    document.text(
-        "`infralife plan` on simulated fleets with 3 strategies, at the defaults, once its kernels are compiled."
-    )
-    document.table(["fleet", "seconds", "peak MB", f"seconds at commit {RELEASE}", "times faster"], rows)
