@@ -1,5 +1,5 @@
 # A pair of strategies from Osawa and Honda (2016). Their chloride model is not available, so ours stands in for it
-# with the defaults that fleet.yaml spells out. docs/benchmarks.md sets our table beside theirs.
+# with the defaults that fleet.yaml spells out. docs/benchmarks/budgets.md sets our table beside theirs.
 format_version: 1
 name: 16 replacements with a fine inspection, or 20 with a rough one
 periods: 2

@@ -1,71 +1,25 @@
-"""Mixture, ageing and covariate fits: whole commands beside the first release, each method, and msm."""
+"""Mixture, ageing and covariate fits: each method, msm, and growth with size."""
 
-import os
-import re
-import subprocess
-import sys
-import tempfile
-import time
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 import infralife
 from benchmarks import msm
-from benchmarks.harness import ROOT, race, released, seconds, shared_data
-from benchmarks.mixture_cases import Truth, write_late_fleet, write_new_fleet
+from benchmarks.harness import race, seconds, shared_data
+from benchmarks.mixture_cases import Truth
 from infralife.deterioration.spec import ModelSpec
 from infralife.fitting.frailty.run import fit_frailty
 from infralife.fitting.settings import Settings
 from infralife.reports.document import Document, number
 
-LARGE_FLEET = 50_000
-
 
 def run() -> Document:
     document = Document("Assets that differ and age: speed")
-    for section in (_methods, _covariates, _growth, _commands):
+    for section in (_methods, _covariates, _growth):
         section(document)
     return document
-
-
-def _commands(document: Document) -> None:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        late, new = Path(folder, "late.csv"), Path(folder, "new.csv")
-        write_late_fleet(late, LARGE_FLEET, Truth(2, 1.5))
-        write_new_fleet(new, LARGE_FLEET, Truth(2, 1.5))
-        large = f"`fit --mixture --ageing`, {LARGE_FLEET:,} assets"
-        commands = {
-            "the first `fit --mixture` after installing": [ROOT / "examples" / "simulated_assets.csv", "--mixture"],
-            f"{large} seen from new": [new, "--mixture", "--ageing"],
-            f"{large} seen late": [late, "--mixture", "--ageing"],
-        }
-        for name, arguments in commands.items():
-            before, its_deviance = _time_command(released(), Path(folder, "before"), arguments)
-            now, deviance = _time_command(ROOT / "src", Path(folder, "now"), arguments)
-            rows.append([name, f"{now:.1f}", f"{before:.1f}", f"{before / now:.1f}", deviance, its_deviance])
-    document.heading("Whole commands")
-    document.text(
-        "Seconds, on simulated records. The large fleets have four dated inspections of each asset. Those seen late "
-        "are up to 30 years old when the records begin, so that fit includes the choice of late entry."
-    )
-    document.table(["command", "now", "first release", "times faster", "deviance now", "first release's"], rows)
-
-
-def _time_command(source: Path, cache: Path, arguments: list) -> tuple[float, str]:
-    """Seconds, and the deviance as it is printed."""
-    command = [sys.executable, "-m", "infralife", "fit", *arguments]
-    environment = os.environ | {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
-    started = time.perf_counter()
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    elapsed = time.perf_counter() - started
-    if "cannot be identified" in done.stderr:
-        return elapsed, "refused"
-    done.check_returncode()
-    return elapsed, re.findall(r"-2 ln L = ([\d,]+\.\d+)", done.stdout)[0]
 
 
 def _methods(document: Document) -> None:

@@ -22,9 +22,7 @@ def test_every_row_is_used_or_counted(cli, records):
 
 def test_the_table_names_method_check_and_prior(cli, records):
     printed = cli("fit", records).out
-    assert all(
-        words in printed for words in ("Method: surrogate", "standard errors from the exact", "Prior: log-normal")
-    )
+    assert all(words in printed for words in ("Method: surrogate", "standard errors of the exact", "Prior: log-normal"))
 
 
 @pytest.mark.parametrize("method", ["auto", "surrogate", "mle", "bayes"])

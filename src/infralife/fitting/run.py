@@ -121,7 +121,7 @@ def _fit_sets(records: Records, spec: ModelSpec, settings: Settings, select: boo
 
 
 def _by_family(records: Records, spec: ModelSpec, settings: Settings, by_group: bool) -> list[Fit]:
-    """The richer families are imported only when asked for, since they load a compiler."""
+    """The richer families are imported only when asked for, to keep the plain fit quick to start."""
     pairs = records.pairs
     if spec.is_hidden:
         from infralife.fitting.hidden.run import fit_hidden

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from infralife import parallel, progress
 from infralife.deterioration.frailty.effects import exact_effects, ranked
 from infralife.deterioration.frailty.histories import PairHistories, late_entries
@@ -42,7 +40,6 @@ class _Problem(NamedTuple):
 def fit_frailty(pairs: Pairs, spec: ModelSpec, settings: Settings) -> Fit:
     if not _uses_surrogate(spec, settings.method):
         _refuse_surrogate(settings)
-    _let_memory_be_reused()
     with progress.doing(f"Fitting the {spec.name} model"), parallel.one_blas_thread():
         problem = _Problem.of(pairs, spec, settings.method)
         cautions = []
@@ -54,11 +51,6 @@ def fit_frailty(pairs: Pairs, spec: ModelSpec, settings: Settings) -> Fit:
         fit = _as_fit(pairs, problem, _solve(problem, settings, pairs.n_pairs))
     fit.warnings += cautions + doubts
     return fit
-
-
-def _let_memory_be_reused() -> None:
-    """glibc returns a step's arrays to the system, and faults them in again, until it has once freed a larger block."""
-    np.empty(32_000_000, np.uint8)
 
 
 def _choose_entry(pairs: Pairs, problem: _Problem, settings: Settings) -> tuple[_Problem, list[str]]:
