@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
+from pickle import UnpicklingError
 from typing import Any
 
 import numba
@@ -29,9 +30,13 @@ class _OptionalCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first load its whole compiler, and SciPy with it. A cached kernel needs only the runtime.
         rtsys.initialize(context)
-        with suppress(OSError):
+        try:
             return self._load_overload(signature, context)
-        return None
+        except (OSError, EOFError, UnpicklingError):
+            # A damaged entry is compiled again. Saving that reads the index, which must therefore be emptied.
+            with suppress(OSError):
+                self.flush()
+            return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):
