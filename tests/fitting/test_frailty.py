@@ -266,6 +266,18 @@ def test_the_records_decide_whether_a_first_grade_tells_an_assets_speed(is_repai
         assert np.nanmax(errors(mle(pairs, mixture=True, ageing=True, late_entry=False))) > 5
 
 
+def test_late_entry_is_taken_where_it_fits_better_even_if_assets_hardly_differ():
+    n_assets = 12_000
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        rates = rates_for(2 * LIFETIMES, 1.0) * gamma_frailty(25, n_assets, rng)[:, None]
+        age = rng.uniform(0, 60, n_assets)
+        worn = ((rng.exponential(size=rates.shape) / rates).cumsum(axis=1) < age[:, None]).sum(axis=1)
+        pairs = inspect(rates, np.full((n_assets, 1), 5.0), rng, age=age, start=worn)
+        late, without, chosen = (mle(pairs, mixture=True, late_entry=choice) for choice in (True, False, None))
+        assert ("late_entry" in chosen.spec.parts) == (without.minus2loglik - late.minus2loglik > 2)
+
+
 @pytest.mark.parametrize("shape", [1.0, math.inf])
 def test_a_pilot_leaves_the_answer_as_it_is(shape, monkeypatch):
     pairs, _ = simulate(3000, shape=shape, exponent=1.3, intervals=np.linspace(3, 8, 1000), visits=3)

@@ -71,13 +71,6 @@ class Search:
         posterior, mode = self._modes[0]
         return posterior.log_likelihood(mode.point, mode.value)
 
-    @property
-    def pilot_finds_assets_alike(self) -> bool:
-        """Whether it leaves no start but a mixture so slight that an asset's first grade would tell nothing."""
-        if self.pilot is None or self.pilot._modes[0].parameters[SHAPE] <= _NEARLY_ALIKE_LOG_SHAPE:
-            return False
-        return len(self._starts) == 1 and self._starts[0][SHAPE] > _NEARLY_ALIKE_LOG_SHAPE
-
     @cached_property
     def estimate(self) -> FrailtyEstimate:
         """Raises `InputError` where the records cannot identify the shape, the exponent or a coefficient."""
@@ -203,8 +196,6 @@ def find_mode(posterior: FrailtyPosterior) -> FrailtyEstimate:
 
 def gain_of_late_entry(late: Search, without: Search) -> float:
     """In ln L. Both are likelihoods of the same pairs, with the same parameters. A sample settles the clear cases."""
-    if late.pilot_finds_assets_alike:
-        return -math.inf
     if late.pilot is not None:
         sample = late.pilot.posterior.histories.without_entries()
         pairs_alone = Search(replace(late.pilot.posterior, histories=sample), is_pilot=True)
