@@ -1,6 +1,9 @@
 """The plain model by each method, for a whole batch of sets at once."""
 
+import gc
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import repeat
@@ -138,6 +141,19 @@ def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
     return batch
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Thousands of new results hold no garbage, but would be searched for it again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_garbage_collection()
 def _fits(batch: _Batch, grades: tuple[str, ...]) -> list[Fit]:
     """In the user's units."""
     cells = batch.cells

@@ -14,9 +14,9 @@ from infralife.deterioration.frailty.effects import exact_effects
 from infralife.deterioration.frailty.histories import PairHistories
 from infralife.deterioration.frailty.integral import envelope_of, hazards
 from infralife.deterioration.frailty.likelihood import log_likelihood
-from infralife.deterioration.frailty.partial_fractions import quick_passage
 from infralife.deterioration.frailty.posterior import FrailtyPosterior
 from infralife.deterioration.frailty.simulator import gamma_frailty, inspect
+from infralife.deterioration.partial_fractions import quick_passage
 from infralife.deterioration.spec import ModelSpec
 from infralife.deterioration.transition import passage
 from infralife.records.pairs import Labels, Pairs

@@ -15,8 +15,8 @@ import numpy as np
 from infralife import parallel
 from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories
 from infralife.deterioration.frailty.integral import Hazards, Integral, envelope_of, hazards, integrate
-from infralife.deterioration.frailty.partial_fractions import quick_passage
 from infralife.deterioration.frailty.quadrature import GammaConstant, fewest_nodes
+from infralife.deterioration.partial_fractions import quick_passage
 from infralife.deterioration.transition import Passage, passage
 from infralife.inference.density import Evaluation
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from infralife.deterioration.partial_fractions import quick_passage
 from infralife.deterioration.plain.cells import Cells
-from infralife.deterioration.transition import passage
 from infralife.inference.density import Evaluation
 
 # The contour's arrays for this many (cell, grade) entries fit in the processor's cache.
@@ -25,7 +25,7 @@ def evaluate(cells: Cells, log_rates: np.ndarray) -> Evaluation:
     for rows, grades in _blocks(cells):
         owner, weight = cells.owner[rows], cells.weight[rows]
         slots = owner * n_grades + grades
-        found = passage(rates.ravel()[slots] * cells.interval[rows], derivatives=2)
+        found = quick_passage(rates.ravel()[slots] * cells.interval[rows], derivatives=2)
         assert found.gradient is not None and found.hessian is not None
         np.add.at(value, owner, weight * found.log_probability)
         np.add.at(gradient, slots.ravel(), (weight * found.gradient).ravel())
@@ -42,7 +42,7 @@ def log_likelihood_of_draws(cells: Cells, log_rates: np.ndarray) -> np.ndarray:
         step = max(1, _BLOCK // grades.size)
         for first in range(0, len(value), step):
             x = rates[grades, first : first + step] * cells.interval[rows, None]
-            log_probability = passage(x.reshape(len(grades), -1)).log_probability
+            log_probability = quick_passage(x.reshape(len(grades), -1), derivatives=0).log_probability
             value[first : first + step] += cells.weight[rows] @ log_probability.reshape(len(rows), -1)
     return value
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 KIND = "lifetimes"
 
 # Small enough for a round's arrays to stay in the processor's cache.
-_CELLS_PER_PASS = 3000
+_CELLS_PER_PASS = 12_000
 # In typical intervals; about the longest that the simulator draws.
 _LONGEST_INTERVAL = 1000
 _MOST_PAIRS_OF_A_DRAFT = 1000
