@@ -46,6 +46,8 @@ def warnings_of_sets(
     """`grade_warnings` for arrays with a row for each set. Each warning comes with its row."""
     intervals = lifetimes / typical_intervals
     doubtful = (~(seen & (exits > FEW_EXITS) & (intervals <= _BEYOND_THE_RECORDS))).nonzero()
+    if not len(doubtful[0]):
+        return
     columns = (values.tolist() for values in (*doubtful, intervals[doubtful], exits[doubtful], seen[doubtful]))
     for row, index, length, left, was_seen in zip(*columns, strict=True):
         grade = grades[index]

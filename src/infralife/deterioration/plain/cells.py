@@ -10,6 +10,7 @@ from infralife.records.pairs import Pairs
 
 EXACT_BIN_WIDTH = 1e-4
 """Merging at this width moves a lifetime by about a part in 10^9, and bounds the work on millions of pairs."""
+_FEW_SLOTS = 100
 _SMALL_TABLE = 100_000
 
 
@@ -151,11 +152,14 @@ def _merge(
 ) -> tuple[np.ndarray, ...]:
     """Owner, start, end, mean interval and weight of the moves that share a bin and a state: (set, start, end)."""
     slot = np.rint(np.log(interval) / bin_width).astype(np.intp)
-    slots, slot = _ranked(slot - slot.min(initial=0))
-    keys, cell = _ranked(state * len(slots) + slot)
+    slot -= slot.min(initial=0)
+    if slot.max(initial=0) > _FEW_SLOTS:
+        _, slot = _ranked(slot)
+    n_slots = slot.max(initial=0) + 1
+    keys, cell = _ranked(state * n_slots + slot)
     count = np.bincount(cell, weight).astype(float)
     time = np.bincount(cell, interval if weight is None else interval * weight)
-    owner, transition = np.divmod(keys // len(slots), n_grades**2)
+    owner, transition = np.divmod(keys // n_slots, n_grades**2)
     return owner, *np.divmod(transition, n_grades), time / count, count
 
 
