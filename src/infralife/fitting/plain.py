@@ -65,7 +65,7 @@ def fit_plain(pairs: Pairs, settings: Settings, *, by_group: bool) -> list[Fit]:
     if settings.method == "auto":
         return _fits(_checked_surrogate(load_surrogate(settings.checkpoint), cells), pairs.grades)
     if settings.method == "mle":
-        batches = parallel.map_tasks(_mle, list(cells.chunks(_MLE_CELLS_PER_TASK)), "Fitting", threaded=True)
+        batches = parallel.map_tasks(_mle, list(cells.chunks(_MLE_CELLS_PER_TASK)), "Fitting")
     else:
         sample = partial(_bayes, load_surrogate(settings.checkpoint).prior, settings.seed, by_group)
         batches = parallel.map_tasks(sample, list(cells.chunks(_BAYES_CELLS_PER_TASK)), "Sampling posteriors")
