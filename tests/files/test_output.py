@@ -28,6 +28,12 @@ def test_json_has_null_for_what_is_not_finite():
     assert json.loads(strict_json({1: np.array([np.nan, np.inf, 2])})) == {"1": [None, None, 2]}
 
 
+@pytest.mark.parametrize("name", ['橋\n\x1b"', "not UTF-8 \udc8b"])
+def test_json_keeps_every_digit_and_character(name):
+    value = {name: [name, 0.1 + 0.2, 1e-7, 5e-324, 1e300, 2.0, 2**70, True, {}, []]}
+    assert repr(json.loads(strict_json(value))) == repr(value)
+
+
 def test_links_and_permissions_survive(tmp_path):
     real = tmp_path / "real"
     real.write_text("old")

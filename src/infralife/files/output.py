@@ -178,7 +178,14 @@ def plain(value: Any) -> Any:
 
 
 def strict_json(value: Any) -> str:
-    return json.dumps(plain(value), allow_nan=False, ensure_ascii=False, indent=2)
+    # The standard library indents in pure Python, at a tenth of the speed.
+    from pydantic_core import PydanticSerializationError, to_json
+
+    value = plain(value)
+    try:
+        return to_json(value, indent=2).decode()
+    except PydanticSerializationError:  # Only the standard library takes a file name that is not valid Unicode.
+        return json.dumps(value, allow_nan=False, ensure_ascii=False, indent=2)
 
 
 def write_json(path: str | Path, value: Any) -> None:
