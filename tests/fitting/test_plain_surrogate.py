@@ -69,8 +69,9 @@ def test_the_draft_answers_only_sets_that_it_gets_right():
     sizes = [30, 200, 900, 1500] * 100
     sets = [draw_set(rng, 5, size, full.prior, flawed=rng.random() < 0.4).pairs for size in sizes]
     cells = Cells.concatenate([Cells.from_pairs(pairs, bin_width=0.04) for pairs in sets])
-    found, exact = load_surrogate().predict(cells)[0], maximize(cells, full.prior)
-    drafted = ~np.isclose(found, full.predict(cells)[0], rtol=0, atol=2e-5).all(axis=1)
+    merged = cells.merged(full.bin_width)
+    found, exact = load_surrogate().predict(merged)[0], maximize(cells, full.prior)
+    drafted = ~np.isclose(found, full.predict(merged)[0], rtol=0, atol=2e-5).all(axis=1)
     assert 0.3 < drafted[cells.n_pairs <= 1000].mean() < 0.7
     assert not drafted[cells.n_pairs > 1000].any()
     distance = (np.abs(found - exact.log_rates) / exact.standard_errors).max(axis=1)

@@ -112,7 +112,7 @@ def _surrogate_alone(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
 def _checked_surrogate(surrogate: LifetimeSurrogate, cells: Cells) -> _Batch:
     """One Newton step of the exact posterior tells how far the surrogate is from its mode."""
     prior = surrogate.prior
-    answer, intervals = surrogate.predict(cells)
+    answer, intervals = surrogate.predict(cells.merged(surrogate.bin_width))
     likelihood = evaluate(cells, answer)
     posterior = likelihood.plus(prior.normal(cells.n_grades - 1).evaluate(answer))
     step, covariance = newton_step(posterior.score, posterior.information)

@@ -37,7 +37,7 @@ def assess(
         lifetimes.append(simulated.lifetimes)
     cells = Cells.concatenate(sets)
     truth = np.log(cells.typical_interval[:, None] / lifetimes)
-    log_rates, intervals = surrogate.predict(cells)
+    log_rates, intervals = surrogate.predict(cells.merged(surrogate.bin_width))
     optimum = maximize(cells)
     errors = np.where(optimum.estimable(cells), optimum.standard_errors, np.nan)
     columns = (

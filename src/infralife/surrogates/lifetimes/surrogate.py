@@ -52,12 +52,14 @@ class LifetimeSurrogate(Surrogate):
         self._shortest, self._longest = map(float, valid["lifetimes_in_typical_intervals"])
 
     def predict(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Log rates per typical interval (sets, grades - 1), and their 95 % intervals (sets, grades - 1, 2)."""
+        """Log rates per typical interval (sets, grades - 1), and their 95 % intervals (sets, grades - 1, 2).
+
+        The cells should be merged at `bin_width`.
+        """
         log_rates, half_widths, _ = self.answer(cells)
         return log_rates, log_rates[..., None] + half_widths * _DOWN_AND_UP
 
     def answer(self, cells: Cells) -> Answer:
-        cells = cells.merged(self.bin_width)
         if cells.n_sets == 1:
             return self._answer_at_once(cells)
         parts = parallel.map_threads(self._answer_at_once, list(cells.chunks(_CELLS_PER_PASS)))
@@ -107,7 +109,8 @@ class _ShippedSurrogate(LifetimeSurrogate):
         small = (cells.n_pairs <= _MOST_PAIRS_OF_A_DRAFT).nonzero()[0]
         if not len(small):
             return super().answer(cells)
-        draft = _Draft.load().answer(cells if len(small) == cells.n_sets else cells.select(small))
+        drafter = _Draft.load()
+        draft = drafter.answer((cells if len(small) == cells.n_sets else cells.select(small)).merged(drafter.bin_width))
         standard_errors = draft.half_widths.mean(axis=2) / Z_95
         settled = (np.abs(draft.log_rates - draft.guess) < _SETTLED_STEP * standard_errors).all(axis=1)
         kept = small[settled]
