@@ -83,7 +83,7 @@ def main() -> None:
         print(text, end="\n\n", flush=True)
         if arguments.stage:
             write_text(arguments.stage / f"{suite}.md", text)
-        elif not arguments.print_only:
+        elif not arguments.print_only and not suite.endswith("_figures"):
             publish(suite, text)
 
 

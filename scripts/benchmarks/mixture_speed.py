@@ -32,7 +32,7 @@ def _methods(document: Document) -> None:
     document.heading("Each method")
     document.text(
         "Milliseconds for a mixture fit of real records already read, with every asset ranked. `auto` pays for the "
-        "surrogate and for exact steps, so it saves nothing over `mle` where it has to refine."
+        "surrogate and for exact steps, so it saves little over `mle` where it has to refine."
     )
     document.table(["set", "`auto`", "`surrogate`", "`mle`", "`bayes`"], rows)
 
