@@ -10,7 +10,7 @@ import numpy as np
 from infralife.deterioration.transition import Passage, passage
 
 _MOST_CANCELLATION = 1e6
-_MOST_IN_DERIVATIVES = 1e11
+_MOST_IN_DERIVATIVES = 1e10
 _PAYS_FROM = 100
 """Records."""
 _CELLS_IN_CACHE = 100_000
