@@ -1,4 +1,4 @@
-"""The priors and remedies that the frailty model and the hidden-grade model share."""
+"""The priors and remedies that the deterioration models share."""
 
 import math
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from infralife.files.tables.cells import any_number
 from infralife.files.tables.guesses import Account, Guess, Support
+from infralife.ragged import runs
 from infralife.records.candidates import Inspections
 from infralife.records.histories import Repairs
 from infralife.records.pairs import Labels
@@ -210,10 +211,7 @@ def _overlaps(events: _Spans, gaps: _Spans) -> tuple[np.ndarray, np.ndarray]:
     # Complex numbers sort by their real part first, so this searches by asset and then by time.
     first = np.searchsorted(gaps.asset + 1j * gaps.end, events.asset + 1j * events.start)
     stop = np.searchsorted(gaps.asset + 1j * gaps.start, events.asset + 1j * events.end, side="right")
-    counts = np.maximum(0, stop - first)
-    event = np.repeat(np.arange(len(counts)), counts)
-    nth = np.arange(len(event)) - (np.cumsum(counts) - counts)[event]
-    return event, first[event] + nth
+    return runs(first, np.maximum(0, stop - first))
 
 
 def _latest_in_each(matches: list[Match]) -> Repairs | None:

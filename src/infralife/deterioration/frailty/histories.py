@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from infralife.deterioration.frailty.design import Design, standardize
-from infralife.deterioration.plain.cells import ranges
 from infralife.deterioration.spec import ModelSpec
 from infralife.errors import InputError
+from infralife.ragged import ranges
 from infralife.records.pairs import Pairs
 
 SHAPE, EXPONENT = -2, -1

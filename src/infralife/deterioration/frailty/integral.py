@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from infralife.deterioration.frailty.histories import EXPONENT, SHAPE, PairHistories, Span
-from infralife.deterioration.frailty.quadrature import Envelope, Nodes, narrowed, runs
+from infralife.deterioration.frailty.quadrature import Envelope, Nodes, narrowed
 from infralife.deterioration.partial_fractions import quick_passage
 from infralife.deterioration.transition import Passage
+from infralife.ragged import runs
 
 
 class Hazards(NamedTuple):

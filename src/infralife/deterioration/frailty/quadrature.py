@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, gammaln, zeta
 
-from infralife.deterioration.plain.cells import ranges
+from infralife.ragged import runs
 
 _GAUSS_SIZES = np.array([2, 4, 6, 9, 14])
 _GAUSS_ERROR = 1e-4
@@ -144,11 +144,6 @@ def narrowed(envelope: Envelope, probabilities: Callable[[Nodes], np.ndarray]) -
             high=np.fmin(high, np.fmax.reduceat(matters, nodes.first) + step),
         )
     return envelope
-
-
-def runs(first: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Which run each item of `ranges` belongs to, and the items."""
-    return np.arange(len(sizes)).repeat(sizes), ranges(first, sizes)
 
 
 def _step(envelope: Envelope) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from infralife.ragged import runs
 from infralife.records.pairs import Pairs
 
 EXACT_BIN_WIDTH = 1e-4
@@ -95,12 +96,12 @@ class Cells:
         """The sets at these indices, which may repeat."""
         first = np.searchsorted(self.owner, sets)
         sizes = np.searchsorted(self.owner, sets, side="right") - first
-        rows = ranges(first, sizes)
+        owner, rows = runs(first, sizes)
         return Cells(
             self.typical_interval[sets],
             self.n_pairs[sets],
             self.stayed[sets],
-            np.repeat(np.arange(len(sets)), sizes),
+            owner,
             self.start[rows],
             self.end[rows],
             self.interval[rows],
@@ -139,12 +140,6 @@ class Cells:
     def _count_at(self, grade: np.ndarray) -> np.ndarray:
         counts = np.bincount(self.owner * self.n_grades + grade, self.weight, self.n_sets * self.n_grades)
         return counts.reshape(self.n_sets, self.n_grades)[:, :-1].astype(float)
-
-
-def ranges(first: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """`arange(first[i], first[i] + sizes[i])` for every i, end to end."""
-    shift = (first - sizes.cumsum() + sizes).repeat(sizes)
-    return shift + np.arange(len(shift))
 
 
 def _merge(

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.plain.cells import Cells, ranges
+from infralife.deterioration.plain.cells import Cells
 from infralife.deterioration.plain.likelihood import evaluate
 from infralife.deterioration.plain.prior import LifetimePrior
 from infralife.inference.density import Evaluation
 from infralife.inference.newton import FLAT_STANDARD_ERROR, maximize_batch
+from infralife.ragged import ranges
 
 EXPECTED_EXITS_LIMIT = -math.log(0.025)
 """With no exits, the 97.5 % limit of a Poisson mean."""

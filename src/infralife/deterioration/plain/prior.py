@@ -1,13 +1,13 @@
 """The prior that the shipped surrogate is trained under, and that `bayes` and `auto` share."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import repeat
 
 import numpy as np
 
-from infralife.inference.density import Z_95, NormalPrior
+from infralife.deterioration.priors import log_normal
+from infralife.inference.density import NormalPrior
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class LifetimePrior:
     @property
     def log_rate_mean(self) -> float:
         """Of ln(rate * typical interval)."""
-        return -0.5 * math.log(self.low * self.high)
+        return -log_normal(self.low, self.high)[0]
 
     @property
     def log_rate_sd(self) -> float:
-        return math.log(self.high / self.low) / (2 * Z_95)
+        return log_normal(self.low, self.high)[1]
 
     def normal(self, n_rates: int) -> NormalPrior:
         """Of the log rates."""

@@ -16,6 +16,7 @@ from infralife.fitting.hidden.coverage import beyond_surrogate, is_slow_to_sampl
 from infralife.fitting.hidden.mle import fit_mle
 from infralife.fitting.hidden.result import posterior_fit
 from infralife.fitting.result import Check, Fit
+from infralife.fitting.warnings import outside_range
 from infralife.inference.diagnostics import MIN_EFFECTIVE_DRAWS
 from infralife.inference.estimate import Estimate
 from infralife.records.histories import Histories
@@ -95,10 +96,7 @@ class PosteriorFitter:
             estimate = Estimate.from_chains(points[index].T[None].astype(float))
             found = posterior_fit(likelihood, self.prior, "surrogate", estimate)
             if index in outside:
-                found.warnings.append(
-                    f"This set is outside the surrogate's trained range ({outside[index]}); "
-                    "--method auto would refine the answer."
-                )
+                found.warnings.append(outside_range(outside[index]))
             results.append(found)
         return results
 

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from infralife.deterioration.plain.cells import Cells, ranges
+from infralife.deterioration.plain.cells import Cells
+from infralife.ragged import runs
 
 BIN_WIDTH = 0.2
 """Intervals this close in ln t share a token, which bounds the module's work however many rows there are."""
@@ -56,8 +57,8 @@ def tokenize(cells: Cells, n_rates: np.ndarray | None = None) -> Tokens:
 
     spanned = cells.end - cells.start + 1
     first_token = spanned.cumsum() - spanned
-    cell = np.arange(len(spanned)).repeat(spanned)
-    node = node_at[ranges(cells.owner * width + cells.start + REACH, spanned)]
+    cell, places = runs(cells.owner * width + cells.start + REACH, spanned)
+    node = node_at[places]
     position = np.zeros((2, len(node)), np.float32)
     position[0, first_token] = position[1, first_token + spanned - 1] = 1
     time = (cells.weight * cells.interval)[cell]
